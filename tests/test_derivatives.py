@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+from grids import awkward
+from scipy import sparse
+
+from vsrplan.ac.callbacks import Callbacks
+from vsrplan.ac.goals import maximise_loadability, minimise_cost
+from vsrplan.ac.model import Model
+from vsrplan.ac.solver import limited
+from vsrplan.grid.circuit import energise
+from vsrplan.grid.devices import Devices
+
+
+def differences(function, x, step=1e-6):
+    return np.column_stack(
+        [(function(x + h) - function(x - h)) / (2 * step) for h in step * np.eye(len(x))]
+    )
+
+
+@pytest.fixture(params=[maximise_loadability, minimise_cost])
+def problem(request):
+    circuit = energise(awkward())
+    model = Model(circuit, Devices(np.array([0, 3, 4, 5]), np.full(4, -0.5), np.full(4, 0.3)))
+    model.bound("shift", [1, 4], -0.3, 0.3)
+    model.bound("susceptance", [2, 3], -1, 1)
+    request.param(model)
+    model.variables["p"].cost = np.arange(16.0).reshape(4, 4)
+    model.scale = 0.7
+    calls = Callbacks(model, limited(circuit))
+    rng = np.random.default_rng(1)
+    start = calls.flatten({name: block.start for name, block in model.variables.items()})
+    return calls, start + rng.uniform(-0.1, 0.1, len(start)), rng.normal(size=len(calls.row_lower))
+
+
+def jacobian(calls, x):
+    shape = (len(calls.row_lower), len(x))
+    return sparse.coo_array((calls.jacobian(x), calls.jacobianstructure()), shape).toarray()
+
+
+def test_gradient(problem):
+    calls, x, _ = problem
+    np.testing.assert_allclose(calls.gradient(x), differences(calls.objective, x)[0], atol=1e-6)
+
+
+def test_jacobian(problem):
+    calls, x, _ = problem
+    np.testing.assert_allclose(jacobian(calls, x), differences(calls.constraints, x), atol=1e-6)
+
+
+def test_hessian(problem):
+    calls, x, multipliers = problem
+    entries = (calls.hessian(x, multipliers, 2.0), calls.hessianstructure())
+    lower = sparse.coo_array(entries, (len(x), len(x))).toarray()
+    expected = differences(lambda y: 2 * calls.gradient(y) + multipliers @ jacobian(calls, y), x)
+    np.testing.assert_allclose(lower, np.tril(expected), atol=1e-5)

@@ -1,0 +1,40 @@
+"""Plan and operate variable series reactors on transmission grids."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from vsrplan._version import __version__
+from vsrplan.api import dispatch, info, loadability, powerflow
+from vsrplan.errors import InputError
+from vsrplan.result import Result, read_result
+
+if TYPE_CHECKING:
+    from vsrplan.grid.network import Network
+    from vsrplan.io.case import read_case, write_case
+
+__all__ = [
+    "InputError",
+    "Network",
+    "Result",
+    "__version__",
+    "dispatch",
+    "info",
+    "loadability",
+    "powerflow",
+    "read_case",
+    "read_result",
+    "write_case",
+]
+
+# These need NumPy, which the command line's help must not wait for.
+_ON_DEMAND = {"Network": "grid.network", "read_case": "io.case", "write_case": "io.case"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_DEMAND:
+        raise AttributeError(f"module 'vsrplan' has no attribute '{name}'")
+    return getattr(import_module(f"vsrplan.{_ON_DEMAND[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

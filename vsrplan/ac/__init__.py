@@ -1,0 +1,1 @@
+"""The AC branch equations, the Newton power flow and the nonlinear program."""

@@ -1,0 +1,33 @@
+"""The limits that hold an AC optimum back, and what relaxing each would bring."""
+
+from typing import Any
+
+import numpy as np
+
+from vsrplan.ac.solver import Solution
+from vsrplan.grid.limits import binding_records
+
+
+def binding_limits(solution: Solution) -> list[dict[str, Any]]:
+    point, c = solution.point, solution.point.circuit
+    low, high, limits = (
+        solution.lower_multipliers,
+        solution.upper_multipliers,
+        solution.multipliers["limits"],
+    )
+    across = point.va[c.from_bus] - point.va[c.to_bus]
+    return binding_records(
+        c,
+        solution.objective,
+        [
+            ("overload", point.carried, c.rating, limits[0] + limits[1]),
+            ("angle_min", across, c.angle_min, np.maximum(-limits[2], 0)),
+            ("angle_max", across, c.angle_max, np.maximum(limits[2], 0)),
+            ("low_voltage", point.vm, c.vmin, low["vm"]),
+            ("high_voltage", point.vm, c.vmax, high["vm"]),
+            ("output_min", point.p, c.pmin, low["p"]),
+            ("output_max", point.p, c.pmax, high["p"]),
+            ("reactive_min", point.q, c.qmin, low["q"]),
+            ("reactive_max", point.q, c.qmax, high["q"]),
+        ],
+    )

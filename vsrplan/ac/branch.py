@@ -1,0 +1,80 @@
+"""The AC branch equations and their derivatives (Zhang 2017, 4.2-4.10).
+
+With series admittance y = 1/(r + jx(1 + s)), tap τ at the from end and δ = θf − θt − shift,
+
+    Sf = conj(y + jb/2)·Vf²/τ² − conj(y)·Vf·Vt·exp(+jδ)/τ
+    St = conj(y + jb/2)·Vt²    − conj(y)·Vf·Vt·exp(−jδ)/τ
+
+Arrays are indexed [end, branch], with local variables in between for the derivatives.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from vsrplan.grid.arrays import Complexes, Floats, total_at
+from vsrplan.grid.circuit import Circuit
+
+ANGLE, V_FROM, V_TO, SETTING = range(4)  # the local variables δ, Vf, Vt and s
+PAIRS = [(a, b) for a in range(4) for b in range(a + 1)]
+_TURN = np.array([[1j], [-1j]])  # d/dδ of each end's exponential
+
+
+class BranchFlows:
+    """Power into both ends of every branch at one operating point."""
+
+    def __init__(
+        self,
+        circuit: Circuit,
+        va: Floats,
+        vm: Floats,
+        setting: Floats | float = 0.0,
+        shift: Floats | None = None,
+    ) -> None:
+        c = self._circuit = circuit
+        impedance = np.where(c.closed, c.r - 1j * c.x * (1 + setting), 1.0)
+        self._y = c.closed / impedance  # conj(y)
+        self._own = self._y - 0.5j * c.b * c.closed
+        self._vf, self._vt = vm[c.from_bus] / c.tap, vm[c.to_bus]
+        turn = np.exp(1j * (va[c.from_bus] - va[c.to_bus] - (c.shift if shift is None else shift)))
+        self._turn = np.array([turn, turn.conj()])
+        self._square = np.array([self._vf**2, self._vt**2])
+        self._cross = self._vf * self._vt * self._turn
+        self.power: Complexes = self._own * self._square - self._y * self._cross
+
+    def leaving_buses(self) -> Complexes:
+        c = self._circuit
+        return total_at(np.concatenate([c.from_bus, c.to_bus]), self.power.ravel(), len(c.load))
+
+    @cached_property
+    def gradient(self) -> Complexes:
+        """[end, local variable, branch]"""
+        c, y = self._circuit, self._y
+        first = np.empty((2, 4, len(y)), dtype=complex)
+        first[:, ANGLE] = -_TURN * y * self._cross
+        first[:, V_FROM] = -y * self._vt / c.tap * self._turn
+        first[:, V_TO] = -y * self._vf * self._turn
+        first[0, V_FROM] += 2 * self._own * self._vf / c.tap
+        first[1, V_TO] += 2 * self._own * self._vt
+        first[:, SETTING] = 1j * c.x * y**2 * (self._square - self._cross)
+        return first
+
+    def hessian(self, weight: Complexes) -> Floats:
+        """Second derivatives of Re Σ weight·S over both ends, as [index in PAIRS, branch]."""
+        c, y, vf, vt = self._circuit, self._y, self._vf, self._vt
+        dy, ddy = 1j * c.x * y**2, -2 * c.x**2 * y**3
+        turned = weight * self._turn
+        even, odd = turned[0] + turned[1], 1j * (turned[0] - turned[1])
+        second = {
+            (ANGLE, ANGLE): y * vf * vt * even,
+            (V_FROM, ANGLE): -y * vt / c.tap * odd,
+            (V_FROM, V_FROM): 2 * weight[0] * self._own / c.tap**2,
+            (V_TO, ANGLE): -y * vf * odd,
+            (V_TO, V_FROM): -y / c.tap * even,
+            (V_TO, V_TO): 2 * weight[1] * self._own,
+            (SETTING, ANGLE): -dy * vf * vt * odd,
+            (SETTING, V_FROM): dy * (2 * weight[0] * vf - vt * even) / c.tap,
+            (SETTING, V_TO): dy * (2 * weight[1] * vt - vf * even),
+            (SETTING, SETTING): ddy * ((weight * self._square).sum(axis=0) - vf * vt * even),
+        }
+        return np.array([second[pair].real for pair in PAIRS])

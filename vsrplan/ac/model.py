@@ -1,0 +1,124 @@
+"""A nonlinear program on the AC equations, stated as named blocks.
+
+The power balance (Zhang 4.11-4.12), the ratings (4.21) and the angle limits are always part of
+it. A study adds its objective, and any variables and linear rows of its own.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from vsrplan.ac.point import Point
+from vsrplan.grid.arrays import Floats, mask
+from vsrplan.grid.circuit import Circuit
+from vsrplan.grid.devices import Devices
+
+
+@dataclass
+class Variables:
+    lower: Floats
+    upper: Floats
+    start: Floats
+    cost: Floats  # coefficients by rising power, one column a variable
+    relief: Any = None  # complex matrix: the load each variable takes off each bus
+
+
+@dataclass
+class Rows:
+    terms: dict[str, Any]  # a sparse matrix for each block of variables
+    lower: Floats
+    upper: Floats
+
+
+class Model:
+    """Minimises the variables' costs. `setting` and `shift` have one entry for every branch."""
+
+    def __init__(self, circuit: Circuit, devices: Devices | None = None) -> None:
+        c = self.circuit = circuit
+        self.variables: dict[str, Variables] = {}
+        self.rows: dict[str, Rows] = {}
+        self.scale = 1.0  # of the objective, as the solver sees it
+        size, branches = len(c.load), len(c.x)
+        held = ~c.live | mask(size, c.reference)
+        flat = np.append(c.va[c.reference], 0.0)[c.island]
+        self.add("va", np.where(held, flat, -np.inf), np.where(held, flat, np.inf), flat)
+        self.add("vm", np.where(c.live, c.vmin, 1.0), np.where(c.live, c.vmax, 1.0))
+        self.add("p", c.pmin, c.pmax)
+        self.add("q", c.qmin, c.qmax)
+        self.add("setting", np.zeros(branches), np.zeros(branches), np.zeros(branches))
+        self.add("shift", c.shift, c.shift)
+        self.add("susceptance", np.zeros(size), np.zeros(size), np.zeros(size))
+        self.variables["vm"].start = np.where(np.isfinite(c.vmax), self.variables["vm"].start, 1.0)
+        if devices is not None:
+            working = devices.take(c.closed[devices.branch])
+            self.bound("setting", working.branch, working.least, working.most)
+        self._link_dc_terminals()
+
+    def add(
+        self,
+        name: str,
+        lower: Any,
+        upper: Any,
+        start: Any = None,
+        cost: Any = 0.0,
+        relief: Any = None,
+    ) -> None:
+        """New variables. They start midway between their bounds unless told otherwise."""
+        lower, upper = (
+            np.array(b, dtype=float, ndmin=1) for b in np.broadcast_arrays(lower, upper)
+        )
+        if start is None:
+            bounded = np.isfinite(lower) & np.isfinite(upper)
+            start = (np.where(bounded, lower, 0) + np.where(bounded, upper, 0)) / 2
+        costs = np.zeros((2, len(lower)))
+        costs[1] = cost
+        self.variables[name] = Variables(lower, upper, np.clip(start, lower, upper), costs, relief)
+
+    def bound(self, name: str, where: Any, lower: Any, upper: Any) -> None:
+        self.variables[name].lower[where], self.variables[name].upper[where] = lower, upper
+
+    def constrain(self, name: str, terms: dict[str, Any], lower: Any, upper: Any) -> None:
+        terms = {block: sparse.csr_array(matrix) for block, matrix in terms.items()}
+        ones = np.ones(next(iter(terms.values())).shape[0])
+        self.rows[name] = Rows(terms, lower * ones, upper * ones)
+
+    def select(self, name: str, where: Any, factor: Any = 1.0) -> Any:
+        """The matrix whose row i picks factor[i] times variable where[i]."""
+        shape = (len(where), len(self.variables[name].lower))
+        return sparse.csr_array(
+            (factor * np.ones(len(where)), (np.arange(len(where)), where)), shape
+        )
+
+    def penalise_distance(self, name: str, where: Any, target: Any, price: Any) -> None:
+        """Add price·|variable − target| to the objective, which leaves most of them on target."""
+        identity, count = sparse.eye_array(len(where)), len(where)
+        for side in ("up", "down"):
+            self.add(f"{name} {side}", np.zeros(count), np.inf, cost=price)
+        terms = {name: self.select(name, where), f"{name} up": -identity, f"{name} down": identity}
+        self.constrain(f"{name} distance", terms, target, target)
+
+    def start_from(self, point: Point) -> None:
+        for name in ("va", "vm", "p", "q", "setting"):
+            self.variables[name].start = getattr(point, name)
+        reference = self.circuit.reference
+        offset = np.append(self.variables["va"].lower[reference] - point.va[reference], 0.0)
+        self.variables["va"].start = point.va + offset[self.circuit.island]
+
+    def point(self, values: dict[str, Floats]) -> Point:
+        c = self.circuit
+        reliefs = [v.relief @ values[n] for n, v in self.variables.items() if v.relief is not None]
+        at = replace(
+            c,
+            load=c.load - sum(reliefs),
+            shunt=c.shunt + 1j * values["susceptance"],
+            shift=values["shift"],
+        )
+        return Point(at, *(values[name] for name in ("va", "vm", "p", "q", "setting")))
+
+    def _link_dc_terminals(self) -> None:
+        sending, receiving, delivered, loss = self.circuit.links()
+        if len(sending):
+            terms = self.select("p", receiving) + self.select("p", sending, delivered)
+            self.constrain("dc lines", {"p": terms}, -loss, -loss)

@@ -1,0 +1,56 @@
+"""An AC operating point, and the limits it breaks."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vsrplan.ac.branch import BranchFlows
+from vsrplan.grid.arrays import Complexes, Floats
+from vsrplan.grid.circuit import Circuit
+from vsrplan.grid.limits import Violation, outside, shared_violations
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """The circuit carries the load, shunts and phase shifts at which the point stands."""
+
+    circuit: Circuit
+    va: Floats
+    vm: Floats
+    p: Floats
+    q: Floats
+    setting: Floats  # by branch
+
+    @cached_property
+    def flows(self) -> BranchFlows:
+        return BranchFlows(self.circuit, self.va, self.vm, self.setting)
+
+    @property
+    def flow(self) -> Floats:
+        """Real power into the from end."""
+        return self.flows.power[0].real
+
+    @property
+    def carried(self) -> Floats:
+        """What the rating limits: apparent power at the more loaded end."""
+        return np.abs(self.flows.power).max(axis=0)
+
+    @property
+    def loss(self) -> float:
+        return float(self.flows.power.real.sum())
+
+    def mismatch(self) -> Complexes:
+        c = self.circuit
+        drawn = c.load + c.shunt.conj() * self.vm**2 + self.flows.leaving_buses()
+        return drawn - c.at_buses(self.p + 1j * self.q)
+
+    def violations(self, tolerance: float = 1e-5) -> list[Violation]:
+        c = self.circuit
+        voltage = ("low_voltage", "high_voltage")
+        reactive = ("reactive_min", "reactive_max")
+        return [
+            *shared_violations(c, self.carried, self.va, self.p, tolerance),
+            *outside(voltage, self.vm, c.vmin, c.vmax, c.live, tolerance),
+            *outside(reactive, self.q, c.qmin, c.qmax, c.running, tolerance),
+        ]

@@ -1,0 +1,162 @@
+"""The best permitted settings of a set of devices in one state, using as few as will do."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vsrplan.ac.model import Model
+from vsrplan.ac.point import Point
+from vsrplan.ac.solver import Solution, solve
+from vsrplan.clock import Deadline
+from vsrplan.grid.arrays import Floats, Ints, Mask
+from vsrplan.grid.circuit import Circuit
+from vsrplan.grid.devices import Devices
+
+# The first two are shares of the objective.
+USE_PRICE = 1e-6  # per unit setting: parks a device that does nothing at 0
+SPARSITY_ALLOWANCE = 1e-5  # given up, at most, to be rid of candidates that do next to nothing
+NEAR = 0.02  # of a device's range
+
+
+@dataclass(frozen=True, eq=False)
+class Budget:
+    """Zhang (4.22): Σ |added reactance| on these branches is at most `reactance`."""
+
+    branch: Ints
+    reactance: float
+
+    @classmethod
+    def share_of(cls, share: float, candidates: Devices, circuit: Circuit) -> "Budget":
+        return cls(
+            candidates.branch, share * float(circuit.x[candidates.branch] @ candidates.reach)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class StateProblem:
+    circuit: Circuit
+    goal: Callable[[Model], None]
+    deadline: Deadline
+    start: Point | None = None
+    budget: Budget | None = None
+
+    def baseline(self, warm: Solution | None = None) -> Solution:
+        return solve(self._model(Devices.none()), self.deadline, warm)
+
+    def best(
+        self,
+        devices: Devices,
+        warm: Solution | None,
+        allowance: float = 1e-7,
+        barrier: float = 1e-4,
+    ) -> Solution:
+        """Devices whose loss costs less than `allowance` of the objective are bypassed."""
+        devices = devices.take(self.circuit.closed[devices.branch] & (devices.reach > 0))
+        if self.budget is not None and self.budget.reactance == 0:
+            devices = devices.take(~np.isin(devices.branch, self.budget.branch))
+        warm = warm if warm is not None and warm.solved else None
+        size = max(abs(warm.objective), 1e-3) if warm else 1.0
+        full = self._solve(devices, warm, size, barrier)
+        if not full.solved or not len(devices):
+            return full
+        # The barrier method leaves a little reactance everywhere; take off what is not needed.
+        for share in (allowance, allowance / 100):
+            needed = devices.take(~_dispensable(devices, full, share * size))
+            if len(needed) == len(devices):
+                break
+            lean = self._solve(needed, full, size, 1e-6)
+            if lean.solved and lean.objective <= full.objective + (2 * share + 5e-7) * size:
+                devices, full = needed, lean
+                break
+        return self._permitted(devices, full, size)
+
+    def _permitted(self, devices: Devices, solution: Solution, size: float) -> Solution:
+        """Move settings out of the gap between bypass and the least setting, by rounding."""
+        on = np.zeros(len(devices), dtype=bool)
+        while solution.solved:
+            setting = solution.point.setting[devices.branch]
+            in_gap = ~devices.permits(setting)
+            if not in_gap.any():
+                break
+            trials: list[tuple[bool, float, int, Solution, Mask, Mask]] = []
+            for raised in _roundings(in_gap, devices.nearest(setting) != 0):
+                kept = ~in_gap | raised
+                trial = self._solve(devices.take(kept), solution, size, 1e-4, (on | raised)[kept])
+                trials.append((not trial.solved, trial.objective, len(trials), trial, kept, raised))
+            *_, solution, kept, raised = min(trials)
+            devices, on = devices.take(kept), (on | raised)[kept]
+        return solution
+
+    def _model(self, devices: Devices) -> Model:
+        model = Model(self.circuit, devices)
+        if self.start is not None:
+            model.start_from(self.start)
+        self.goal(model)
+        return model
+
+    def _solve(
+        self,
+        devices: Devices,
+        warm: Solution | None,
+        size: float,
+        barrier: float,
+        on: Mask | None = None,
+    ) -> Solution:
+        model = self._model(devices)
+        if on is not None:
+            model.bound("setting", devices.branch[on], devices.low[on], devices.high[on])
+        magnitude = _magnitudes(model, devices)
+        for name, factor in magnitude.items():
+            model.variables[name].cost[1] = USE_PRICE * size * factor
+        if self.budget is not None and np.isin(devices.branch, self.budget.branch).any():
+            weight = np.zeros(len(self.circuit.x))
+            weight[self.budget.branch] = self.circuit.x[self.budget.branch] / self.budget.reactance
+            terms = {name: (weight * factor)[None, :] for name, factor in magnitude.items()}
+            model.constrain("budget", terms, -np.inf, 1.0)
+        solution = solve(model, self.deadline, warm, barrier)
+        price = (
+            USE_PRICE
+            * size
+            * sum(factor @ solution.values[name] for name, factor in magnitude.items())
+        )
+        return replace(solution, objective=solution.objective - price)
+
+
+def _magnitudes(model: Model, devices: Devices) -> dict[str, Floats]:
+    """|setting| as factors on variables; a range that spans 0 needs a variable of its own."""
+    sign, joint = np.zeros((2, len(model.circuit.x)))
+    sign[devices.branch] = np.sign(devices.least) + np.sign(devices.most)
+    both = devices.branch[sign[devices.branch] == 0]
+    if not len(both):
+        return {"setting": sign}
+    joint[both] = 1.0
+    model.add("magnitude", 0.0, np.where(joint > 0, np.inf, 0.0))
+    for side in (1.0, -1.0):
+        terms = {
+            "magnitude": model.select("magnitude", both),
+            "setting": model.select("setting", both, side),
+        }
+        model.constrain(f"magnitude {side:+}", terms, 0.0, np.inf)
+    return {"setting": sign, "magnitude": joint}
+
+
+def _dispensable(devices: Devices, solution: Solution, allowance: float) -> Mask:
+    """The cheapest devices to lose. One inside its range has no slope but may matter, so stays."""
+    setting = solution.point.setting[devices.branch]
+    used = np.abs(setting) / np.maximum(np.where(setting > 0, devices.most, -devices.least), 1e-12)
+    worth = np.maximum(solution.slope[devices.branch] * setting, 0.0)
+    # The barrier's residue under a budget has worth, but only that of the budget it uses.
+    if "budget" in solution.multipliers:
+        worth = np.where(used < 1e-4, 0.0, worth)
+    worth[(used > NEAR) & (used < 1 - NEAR)] = np.inf
+    order = np.argsort(worth)
+    dispensable = np.zeros(len(devices), dtype=bool)
+    dispensable[order] = np.cumsum(worth[order]) <= allowance
+    return dispensable
+
+
+def _roundings(in_gap: Mask, nearer_on: Mask) -> list[Mask]:
+    """Which of the devices in the gap to switch on: the nearer way, all of them, or none."""
+    options = (in_gap & nearer_on, in_gap, in_gap & False)
+    return list({option.tobytes(): option for option in options}.values())

@@ -1,0 +1,257 @@
+"""Solving a Model with Ipopt: rating screening, warm starts, and the final check."""
+
+import logging
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from vsrplan.ac.branch import SETTING
+from vsrplan.ac.callbacks import Callbacks
+from vsrplan.ac.model import Model
+from vsrplan.ac.point import Point
+from vsrplan.clock import Deadline
+from vsrplan.grid.arrays import Floats, Mask
+from vsrplan.grid.circuit import Circuit
+
+log = logging.getLogger(__name__)
+
+WATCH_ABOVE = 0.6  # loading at which a limit is handed to Ipopt
+STOP_ERROR, STOP_COUNT = (
+    0.05,
+    15,
+)  # an iterate's flows mean something below this error, or this late
+MAX_MISMATCH = 1e-6  # per unit
+_STOPPED = 5
+_STATUS = {0: "locally_optimal", 1: "feasible", 2: "infeasible", 4: "unbounded", -5: "time_limit"}
+_OPTIONS: dict[str, Any] = {
+    "sb": "yes",
+    "print_level": 0,
+    "option_file_name": "",  # an ipopt.opt in the working folder must not change answers
+    "tol": 1e-6,
+    "constr_viol_tol": 1e-7,
+    "acceptable_tol": 1e-4,
+    "acceptable_constr_viol_tol": 1e-7,
+    "max_iter": 600,
+    # Relaxed voltage bounds, pulled back at the end, unbalance buses on very short lines.
+    "bound_relax_factor": 0.0,
+    "mumps_pivot_order": 2,
+    "mumps_permuting_scaling": 0,
+    "mumps_mem_percent": 100,
+    "fast_step_computation": "yes",
+}
+_CAREFUL = {"mu_strategy": "adaptive", "fast_step_computation": "no", "mumps_permuting_scaling": 7}
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Multipliers are in units of the model's own objective, before scaling."""
+
+    status: str
+    message: str
+    point: Point
+    objective: float
+    values: dict[str, Floats] = field(repr=False)
+    lower_multipliers: dict[str, Floats] = field(repr=False)
+    upper_multipliers: dict[str, Floats] = field(repr=False)
+    multipliers: dict[str, Any] = field(repr=False)
+    watched: Mask = field(repr=False)
+    slope: Floats = field(repr=False)  # fall of the objective per unit setting, on every branch
+    iterations: int
+    solved: bool  # the point is checked, and within every limit
+
+
+def solve(
+    model: Model, deadline: Deadline, warm: Solution | None = None, barrier: float = 1e-4
+) -> Solution:
+    """`barrier` is where a warm start resumes: the smaller, the closer `warm` is trusted to be."""
+    watched = first_watched(model, warm)
+    solution = _solve_screened(model, deadline, watched, warm, barrier, {})
+    if warm is not None and _worth_retrying(solution):
+        solution = _solve_screened(model, deadline, watched | solution.watched, None, barrier, {})
+    if _worth_retrying(solution):
+        log.info("Ipopt: %s Trying again with every limit.", solution.message)
+        again = _solve_screened(model, deadline, limited(model.circuit), None, barrier, _CAREFUL)
+        solution = again if again.solved or solution.status == "failed" else solution
+    return solution
+
+
+def limited(c: Circuit) -> Mask:
+    """The limits that exist, as [from-end rating, to-end rating, angle] by branch."""
+    rated = np.isfinite(c.rating)
+    return c.closed & np.array([rated, rated, np.isfinite(c.angle_min) | np.isfinite(c.angle_max)])
+
+
+def first_watched(model: Model, warm: Solution | None) -> Mask:
+    """Most limits never bind, and each one costs Ipopt time in every iteration."""
+    c = model.circuit
+    if len(c.x) < 100:
+        return limited(c)
+    if warm is not None:
+        point = replace(warm.point, circuit=c)
+        near = _loading(c, point.flows.power, point.va) > WATCH_ABOVE
+        return limited(c) & (near | (warm.watched & (_point_loading(warm.point) > WATCH_ABOVE)))
+    return np.zeros((3, len(c.x)), dtype=bool)
+
+
+def _worth_retrying(solution: Solution) -> bool:
+    return solution.status in ("failed", "infeasible")
+
+
+def _point_loading(point: Point) -> Floats:
+    return _loading(point.circuit, point.flows.power, point.va)
+
+
+def _loading(c: Circuit, power: Any, va: Floats) -> Floats:
+    """1 is on the limit."""
+    across = va[c.from_bus] - va[c.to_bus]
+    room = np.minimum(c.angle_max - across, across - c.angle_min)
+    span = np.minimum(c.angle_max - c.angle_min, np.pi / 3) / 2
+    angle = np.maximum(1 - room / np.maximum(span, 1e-9), 0.0)
+    return np.vstack([np.abs(power) / c.rating, angle]) * c.closed
+
+
+class _Run(Callbacks):
+    """Stops Ipopt as soon as a nearly balanced iterate breaks a limit it was not given."""
+
+    def __init__(self, model: Model, watched: Mask, deadline: Deadline) -> None:
+        super().__init__(model, watched)
+        self.deadline, self.iterations, self.barrier = deadline, 0, 0.1
+
+    def loading(self) -> Floats:
+        return _loading(self._circuit, self._flows.power, self.va)
+
+    def intermediate(
+        self,
+        restoring: int,
+        count: int,
+        _: float,
+        error: float,
+        __: float,
+        barrier: float,
+        *rest: Any,
+    ) -> bool:
+        self.iterations, self.barrier = count, barrier
+        if self.deadline.passed:
+            return False
+        if count < 2 or restoring or (error > STOP_ERROR and count < STOP_COUNT):
+            return True
+        return not np.any(self.loading()[~self.watched] > 1)
+
+
+def _solve_screened(
+    model: Model,
+    deadline: Deadline,
+    watched: Mask,
+    warm: Solution | None,
+    barrier: float,
+    options: dict[str, Any],
+) -> Solution:
+    iterations = 0
+    while True:
+        run = _Run(model, watched, deadline)
+        x, info = _call_ipopt(run, warm, barrier, options)
+        iterations += run.iterations
+        warm = _solution(run, x, info, iterations)
+        loading = _point_loading(warm.point)
+        log.debug(
+            "Ipopt: %d limits, %d iterations, status %d",
+            watched.sum(),
+            run.iterations,
+            info["status"],
+        )
+        near = limited(model.circuit) & ~watched & (loading > WATCH_ABOVE)
+        unfinished = info["status"] == _STOPPED or (warm.solved and np.any(loading[near] > 1))
+        if not unfinished:
+            return _checked(warm)
+        if deadline.passed:
+            return replace(
+                warm, solved=False, status="time_limit", message="The time limit was reached."
+            )
+        watched, barrier = watched | near, max(run.barrier, 1e-4)
+
+
+def _call_ipopt(run: _Run, warm: Solution | None, barrier: float, options: dict[str, Any]) -> Any:
+    import cyipopt
+
+    blocks = run.model.variables
+    options = _OPTIONS | {"max_wall_time": max(run.deadline.left, 1e-3)} | options
+    start = {name: block.start for name, block in blocks.items()}
+    duals = {}
+    if warm is not None:
+
+        def known(given: dict[str, Floats], default: dict[str, Floats]) -> dict[str, Floats]:
+            return default | {n: v for n, v in given.items() if len(v) == len(default.get(n, ()))}
+
+        zero, scale = {name: 0 * values for name, values in start.items()}, run.model.scale
+        start = known(warm.values, start)
+        duals = {
+            "lagrange": scale * run.flatten_multipliers(warm.multipliers),
+            "zl": scale * run.flatten(known(warm.lower_multipliers, zero)),
+            "zu": scale * run.flatten(known(warm.upper_multipliers, zero)),
+        }
+        options |= {"warm_start_init_point": "yes", "mu_init": barrier, "mu_strategy": "adaptive"}
+        for push in (
+            "bound_push",
+            "bound_frac",
+            "slack_bound_push",
+            "slack_bound_frac",
+            "mult_bound_push",
+        ):
+            options[f"warm_start_{push}"] = min(barrier, 1e-2)
+    problem = cyipopt.Problem(
+        len(run.lower), len(run.row_lower), run, run.lower, run.upper, run.row_lower, run.row_upper
+    )
+    for name, value in options.items():
+        problem.add_option(name, float(value) if isinstance(value, float) else value)
+    try:
+        with np.errstate(all="ignore"):  # Ipopt backs off from a trial point that overflows
+            return problem.solve(np.clip(run.flatten(start), run.lower, run.upper), **duals)
+    finally:
+        problem.close()
+
+
+def _solution(run: _Run, x: Floats, info: dict[str, Any], iterations: int) -> Solution:
+    scale = run.model.scale
+    multipliers = info["mult_g"] / scale
+    weights = run.flow_weights(x, multipliers)
+
+    def by_block(flat: Floats) -> dict[str, Floats]:
+        full = np.zeros(len(run.free))
+        full[run.free] = flat / scale
+        return {name: full[where] for name, where in run.block.items()}
+
+    return Solution(
+        status=_STATUS.get(info["status"], "failed"),
+        message=info["status_msg"].decode(),
+        point=run.model.point(run.values(x)),
+        objective=run.objective(x) / scale,
+        values=run.values(x),
+        lower_multipliers=by_block(info["mult_x_L"]),
+        upper_multipliers=by_block(info["mult_x_U"]),
+        multipliers=run.name_multipliers(multipliers),
+        watched=run.watched,
+        slope=-(weights * run.flows(x).gradient[:, SETTING]).real.sum(axis=0),
+        iterations=iterations,
+        solved=info["status"] in (0, 1),
+    )
+
+
+def _checked(solution: Solution) -> Solution:
+    """Ipopt's word is not enough: recompute the flows, and test every limit."""
+    point = solution.point
+    if not solution.solved:
+        return solution
+    if not (mismatch := np.abs(point.mismatch()).max()) < MAX_MISMATCH:
+        return replace(
+            solution,
+            solved=False,
+            status="failed",
+            message=f"A bus is {mismatch:.1e} pu off balance.",
+        )
+    if broken := point.violations():
+        cause = broken[0].describe(point.circuit.network)
+        return replace(
+            solution, solved=False, status="failed", message=f"The answer breaks a limit: {cause}."
+        )
+    return solution

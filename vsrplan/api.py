@@ -1,0 +1,55 @@
+"""One function for each command. Its keyword arguments are the command's flags."""
+
+from collections.abc import Callable
+from inspect import Parameter, Signature, cleandoc
+from typing import Any, TypeVar
+
+from vsrplan.commands import COMMANDS, FLAGS
+from vsrplan.result import Result
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _command(function: F) -> F:
+    """Show the options in help() and in editors."""
+    command = COMMANDS[function.__name__]
+    keys = (*command.flags, *command.more)
+    options = [Parameter(key, Parameter.KEYWORD_ONLY, default=None) for key in keys]
+    signature = Signature([Parameter("case", Parameter.POSITIONAL_OR_KEYWORD), *options])
+    function.__dict__["__signature__"] = signature
+    lines = [f"{key}: {FLAGS[key].help}" for key in keys]
+    function.__doc__ = "\n".join([cleandoc(function.__doc__ or ""), "", *lines])
+    return function
+
+
+def _run(command: str, case: Any, options: dict[str, Any]) -> Result:
+    from vsrplan.studies.runner import run
+
+    return Result(run(command, case, options))
+
+
+@_command
+def info(case: Any, **options: Any) -> Result:
+    """Count what a case holds, and list what is doubtful in it."""
+    return _run("info", case, options)
+
+
+@_command
+def powerflow(case: Any, **options: Any) -> Result:
+    """Solve the power flow of the base state and of each outage."""
+    return _run("powerflow", case, options)
+
+
+@_command
+def loadability(case: Any, **options: Any) -> Result:
+    """Find the greatest factor on the load that the grid can carry, with and without devices.
+
+    With outages, the headline figures are those of the worst state.
+    """
+    return _run("loadability", case, options)
+
+
+@_command
+def dispatch(case: Any, **options: Any) -> Result:
+    """Find the cheapest dispatch and device settings; in AC, objective="losses" is the other goal."""
+    return _run("dispatch", case, options)

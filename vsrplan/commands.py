@@ -1,0 +1,89 @@
+"""The commands and their options. Free of heavy imports, so that --help is instant."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Flag:
+    value: str  # the placeholder in the help; empty for a switch
+    help: str
+
+
+@dataclass(frozen=True)
+class Command:
+    help: str
+    example: str
+    flags: tuple[str, ...]
+    more: tuple[str, ...] = ()  # for study files and Python only
+
+
+FLAGS = {
+    "out": Flag("FILE", "Save the result as JSON."),
+    "model": Flag("ac|dc", "Network model."),
+    "objective": Flag("NAME", "What to optimise."),
+    "sites": Flag("LIST", "Branches that have a device: rows or FROM-TO, as in 31,49-66#2."),
+    "candidates": Flag("LIST", "Branches that may get a device, or 'all' for every line."),
+    "candidate_kv": Flag("LIST", "Only lines of these voltage levels are candidates."),
+    "candidate_areas": Flag("LIST", "Only lines with an end in these areas are candidates."),
+    "range": Flag("LOW:HIGH", "Added reactance; negative is capacitive. Default 0:0.2."),
+    "range_unit": Flag(
+        "fraction|ohm|pu", "Unit of --range. Default: fraction of the branch's own."
+    ),
+    "budget": Flag("KF", "Total added reactance, as a share of what all candidates could add."),
+    "count": Flag("N", "At most N new devices."),
+    "sweep": Flag("LIST", "Budgets (loadability) or counts (allocate) to solve in turn."),
+    "outages": Flag("LIST", "One state for each, as in 3,8+23,gen:5; or 'all'; or a file."),
+    "rating": Flag("A|B|C", "Rating column in the base state. Default A."),
+    "emergency_rating": Flag("A|B|C", "Rating column after an outage. Default: as --rating."),
+    "emergency_factor": Flag("X", "Multiplies the ratings after an outage."),
+    "load_scale": Flag("X", "Multiplies every load before the study."),
+    "growth_buses": Flag("LIST", "Only the load at these buses grows."),
+    "growth_areas": Flag("LIST", "Only the load in these areas grows."),
+    "redispatch": Flag("LIST", "Generator rows that may move, 'all' (default) or 'none'."),
+    "ramp": Flag("X", "After an outage a unit moves at most this share of its Pmax."),
+    "hold_reactive": Flag("", "Units that may not redispatch keep their MVAr too."),
+    "voltage_band": Flag("X", "Regulated buses stay within this share of their setpoint."),
+    "start": Flag("cold|hot|base|FILE", "Flat, the state's or the base power flow, or a result."),
+    "exact_gains": Flag("", "Measure each device's gain by a solve without it, on any grid."),
+    "reactive_limits": Flag("", "A unit at its MVAr limit lets its voltage go."),
+    "distributed_slack": Flag("", "Units share the imbalance in proportion to their Pmax."),
+    "dc_lines": Flag("", "Let DC lines carry their scheduled power."),
+    "time_limit": Flag("SECONDS", "Stop, and report the best answer so far. Default 3600."),
+}
+
+_RANGE = ("range", "range_unit")
+_CANDIDATES = ("sites", "candidates", "candidate_kv", "candidate_areas", *_RANGE)
+_STATES = ("outages", "rating", "emergency_rating", "emergency_factor", "load_scale")
+_GROWTH = ("growth_buses", "growth_areas")
+_UNITS = ("redispatch", "ramp")
+_AC = ("hold_reactive", "voltage_band", "start")
+_ONE_STATE = ("model", *_CANDIDATES, "budget", "count", *_STATES, *_UNITS, *_AC, "exact_gains")
+
+COMMANDS = {
+    "info": Command(
+        "Show what a case holds and what is wrong with it.", "vsrplan info corridor", ("out",)
+    ),
+    "powerflow": Command(
+        "Solve the power flow.",
+        "vsrplan powerflow corridor --reactive-limits --outages 3",
+        (
+            "model",
+            *_STATES,
+            "reactive_limits",
+            "distributed_slack",
+            "dc_lines",
+            "time_limit",
+            "out",
+        ),
+    ),
+    "loadability": Command(
+        "Find how much more load the grid can carry, and where devices help.",
+        "vsrplan loadability corridor --budget 0.1",
+        (*_ONE_STATE, *_GROWTH, "sweep", "time_limit", "out"),
+    ),
+    "dispatch": Command(
+        "Find the cheapest dispatch with these devices.",
+        "vsrplan dispatch corridor --sites 4,7 --model ac",
+        (*_ONE_STATE, "objective", "time_limit", "out"),
+    ),
+}

@@ -1,0 +1,120 @@
+"""What is doubtful in a case that could be read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vsrplan.errors import listing
+from vsrplan.grid.arrays import Mask, mask
+from vsrplan.grid.network import ISOLATED, REFERENCE, Network
+from vsrplan.grid.topology import islands
+
+
+@dataclass(frozen=True)
+class Problem:
+    kind: str
+    table: str
+    rows: list[int]  # 1-based
+    cause: str
+
+    def __str__(self) -> str:
+        rows = f" row{'s' * (len(self.rows) > 1)} {listing(self.rows)}" if self.rows else ""
+        return f"{self.table}{rows}: {self.cause}"
+
+
+def _found(kind: str, table: str, wrong: Mask, cause: str) -> list[Problem]:
+    return (
+        [Problem(kind, table, (np.flatnonzero(wrong) + 1).tolist(), cause)] if wrong.any() else []
+    )
+
+
+def inverted_limits(network: Network, reactive: bool = True) -> list[Problem]:
+    """No optimisation can start with these."""
+    bus, gen, branch, dc = network.buses, network.generators, network.branches, network.dc_lines
+    pairs = [
+        ("gen", gen.in_service, gen.pmin_mw, gen.pmax_mw, "PMIN is above PMAX"),
+        (
+            "branch",
+            network.closed,
+            branch.angle_min_deg,
+            branch.angle_max_deg,
+            "ANGMIN is above ANGMAX",
+        ),
+        ("dcline", dc.in_service, dc.pmin_mw, dc.pmax_mw, "PMIN is above PMAX"),
+    ]
+    if reactive:
+        pairs += [
+            ("bus", bus.kind != ISOLATED, bus.vmin_pu, bus.vmax_pu, "VMIN is above VMAX"),
+            ("gen", gen.in_service, gen.qmin_mvar, gen.qmax_mvar, "QMIN is above QMAX"),
+            ("dcline", dc.in_service, dc.from_qmin_mvar, dc.from_qmax_mvar, "QMINF is above QMAXF"),
+            ("dcline", dc.in_service, dc.to_qmin_mvar, dc.to_qmax_mvar, "QMINT is above QMAXT"),
+        ]
+    return [
+        problem
+        for table, on, low, high, cause in pairs
+        for problem in _found(
+            "inverted_limits",
+            table,
+            on & ((low > high) | (low == np.inf) | (high == -np.inf)),
+            cause,
+        )
+    ]
+
+
+def problems(network: Network) -> list[Problem]:
+    bus, gen, branch, closed = network.buses, network.generators, network.branches, network.closed
+    present = bus.kind != ISOLATED
+    island = islands(len(bus), branch.from_bus[closed], branch.to_bus[closed])
+    size, is_reference = np.bincount(island, present), bus.kind == REFERENCE
+    references = np.bincount(island, is_reference)[island]
+    has_unit = mask(len(bus), gen.bus[gen.in_service])
+    supplied = np.bincount(island, has_unit)[island] > 0
+    first = mask(len(bus), np.unique(island, return_index=True)[1]) & present
+    shorted = closed & (branch.r_pu == 0) & (branch.x_pu == 0)
+    checks = [
+        ("zero_impedance", "branch", shorted, "zero impedance; merge the two buses"),
+        (
+            "zero_reactance",
+            "branch",
+            closed & (branch.x_pu == 0) & ~shorted,
+            "zero reactance, which the DC model cannot take",
+        ),
+        (
+            "no_reference",
+            "bus",
+            first & supplied & (references == 0),
+            "its island has no reference bus; the strongest generating bus stands in",
+        ),
+        (
+            "several_references",
+            "bus",
+            is_reference & (references > 1),
+            "several reference buses in one island",
+        ),
+        (
+            "idle_reference",
+            "bus",
+            is_reference & ~has_unit,
+            "a reference bus with no generator in service",
+        ),
+        (
+            "island",
+            "bus",
+            first & supplied & (island != size.argmax()),
+            "it starts a separate island",
+        ),
+        ("unsupplied", "bus", present & ~supplied, "not connected to any generator"),
+        (
+            "missing_rating",
+            "branch",
+            closed & np.isinf(branch.rate_a),
+            "no rating (RATE_A is 0), so its flow is not limited",
+        ),
+    ]
+    found = inverted_limits(network) + [problem for check in checks for problem in _found(*check)]
+    if network.costs is None:
+        found.append(Problem("missing_costs", "gencost", [], "no generator costs"))
+    else:
+        bad = mask(len(gen), network.costs.not_convex())
+        found += _found("cost_not_convex", "gencost", bad, "the piecewise cost is not convex")
+    return found

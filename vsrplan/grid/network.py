@@ -1,0 +1,157 @@
+"""A case after cleaning: every row of the file, in the file's units.
+
+Columns stand in MATPOWER's order. A bus column holds a position in the bus table, not a bus
+number, and an absent limit is infinite.
+"""
+
+import hashlib
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from vsrplan.grid.arrays import Floats, Ints, Mask, Table
+from vsrplan.grid.costs import Costs
+
+PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
+
+
+@dataclass(frozen=True, eq=False)
+class Buses(Table):
+    number: Ints
+    kind: Ints
+    load_mw: Floats
+    load_mvar: Floats
+    shunt_mw: Floats
+    shunt_mvar: Floats
+    area: Ints
+    vm_pu: Floats
+    va_deg: Floats
+    base_kv: Floats
+    zone: Ints
+    vmax_pu: Floats
+    vmin_pu: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Generators(Table):
+    bus: Ints
+    p_mw: Floats
+    q_mvar: Floats
+    qmax_mvar: Floats
+    qmin_mvar: Floats
+    setpoint_pu: Floats
+    base_mva: Floats
+    in_service: Mask
+    pmax_mw: Floats
+    pmin_mw: Floats
+    other: Floats  # MATPOWER's columns 11-21, kept only to be written back
+
+
+@dataclass(frozen=True, eq=False)
+class Branches(Table):
+    from_bus: Ints
+    to_bus: Ints
+    r_pu: Floats
+    x_pu: Floats
+    b_pu: Floats
+    rate_a: Floats
+    rate_b: Floats
+    rate_c: Floats
+    tap: Floats  # 0 marks a line
+    shift_deg: Floats
+    in_service: Mask
+    angle_min_deg: Floats
+    angle_max_deg: Floats
+
+    @property
+    def is_line(self) -> Mask:
+        return (self.tap == 0) & (self.shift_deg == 0)
+
+
+@dataclass(frozen=True, eq=False)
+class DCLines(Table):
+    from_bus: Ints
+    to_bus: Ints
+    in_service: Mask
+    from_mw: Floats
+    to_mw: Floats
+    from_mvar: Floats
+    to_mvar: Floats
+    from_setpoint_pu: Floats
+    to_setpoint_pu: Floats
+    pmin_mw: Floats
+    pmax_mw: Floats
+    from_qmin_mvar: Floats
+    from_qmax_mvar: Floats
+    to_qmin_mvar: Floats
+    to_qmax_mvar: Floats
+    fixed_loss_mw: Floats
+    loss_factor: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """A grid. Get one from `read_case`; no study changes it."""
+
+    name: str
+    base_mva: float
+    buses: Buses
+    generators: Generators
+    branches: Branches
+    dc_lines: DCLines
+    new_branches: Branches  # candidate circuits, from mpc.ne_branch
+    new_branch_costs: tuple[float, ...] = ()
+    costs: Costs | None = None
+    reactive_costs: Costs | None = None
+    dc_line_costs: Costs | None = None
+    labels: dict[str, tuple[str, ...]] = field(default_factory=dict)  # bus_name, genfuel, ...
+    notes: tuple[str, ...] = ()  # what the source held that is not modelled
+
+    def __repr__(self) -> str:
+        return (
+            f"<Network {self.name}: {len(self.buses)} buses, {len(self.generators)} generators, "
+            f"{len(self.branches)} branches>"
+        )
+
+    @cached_property
+    def bus_position(self) -> dict[int, int]:
+        return {number: at for at, number in enumerate(self.buses.number.tolist())}
+
+    @cached_property
+    def branch_names(self) -> list[str]:
+        """FROM-TO, with #N where circuits run in parallel."""
+        ends = self.buses.number[[self.branches.from_bus, self.branches.to_bus]].T.tolist()
+        corridors = [(min(pair), max(pair)) for pair in ends]
+        total, seen, names = Counter(corridors), Counter[tuple[int, int]](), []
+        for (start, end), corridor in zip(ends, corridors, strict=True):
+            seen[corridor] += 1
+            names.append(f"{start}-{end}" + (f"#{seen[corridor]}" if total[corridor] > 1 else ""))
+        return names
+
+    @cached_property
+    def closed(self) -> Mask:
+        """Branches in service between buses that are in service."""
+        branches, present = self.branches, self.buses.kind != ISOLATED
+        return branches.in_service & present[branches.from_bus] & present[branches.to_bus]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of the electrical data, blind to layout, names and the stored solution."""
+        bus, unit, branch, link = self.buses, self.generators, self.branches, self.dc_lines
+        columns = [
+            [self.base_mva],
+            *(bus.number, bus.kind == ISOLATED, bus.load_mw, bus.load_mvar),
+            *(bus.shunt_mw, bus.shunt_mvar, bus.vmin_pu, bus.vmax_pu),
+            *(unit.bus, unit.in_service, unit.pmin_mw, unit.pmax_mw),
+            *(unit.qmin_mvar, unit.qmax_mvar),
+            *branch.columns().values(),
+            *(link.from_bus, link.to_bus, link.in_service, link.pmin_mw, link.pmax_mw),
+        ]
+        digest = hashlib.sha256()
+        for column in columns:
+            # Single precision forgives the last digits that a spreadsheet drops.
+            with np.errstate(over="ignore"):
+                digest.update((np.asarray(column, dtype="<f4") + np.float32(0)).tobytes() + b"|")
+        return digest.hexdigest()[:16]

@@ -1,0 +1,1 @@
+"""Case, study, plan and result files."""

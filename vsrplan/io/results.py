@@ -1,0 +1,64 @@
+"""Result files."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+from vsrplan.errors import InputError
+from vsrplan.io.files import read_text, write_text
+
+RESULT_FORMAT, RESULT_VERSION = "vsrplan-result", 1
+
+
+def plain(value: Any) -> Any:
+    """Only what strict JSON holds: a number that is not finite becomes null."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return plain(value.tolist()) if hasattr(value, "tolist") else str(value)
+
+
+def write_result(data: dict[str, Any], path: Path) -> None:
+    write_text(path, json.dumps(data, allow_nan=False) + "\n")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        data = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
+    except RecursionError:
+        raise InputError(f"{path}: nested too deeply") from None
+    if not isinstance(data, dict):
+        raise InputError(f"{path}: it must hold one JSON object")
+    return data
+
+
+def require_version(found: Any, newest: int, kind: str, file: object) -> None:
+    if type(found) is not int or found < 1:
+        raise InputError(f"{file}: the version of a {kind} file is a whole number, not {found!r}")
+    if found > newest:
+        raise InputError(
+            f"{file}: this is a version {found} {kind} file; this vsrplan reads up to version "
+            f"{newest}. Upgrade vsrplan."
+        )
+
+
+def load_result(source: Any) -> dict[str, Any]:
+    """From a file, a Result or its dictionary."""
+    if isinstance(source, str | Path):
+        data, name = read_json(Path(source)), str(source)
+    else:
+        data, name = source.to_dict() if hasattr(source, "to_dict") else source, "the result"
+    if not isinstance(data, dict) or data.get("format") != RESULT_FORMAT:
+        raise InputError(f"{name}: not a vsrplan result; save one with --out")
+    require_version(data.get("version"), RESULT_VERSION, "result", name)
+    if missing := [key for key in ("command", "case", "options", "warnings") if key not in data]:
+        raise InputError(f"{name}: the result has no {', '.join(missing)}")
+    return data

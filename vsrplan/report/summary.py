@@ -1,0 +1,72 @@
+"""The answer of each command in a sentence."""
+
+from vsrplan.report.blocks import Data, plural, text
+
+
+def is_answer(r: Data) -> bool:
+    if "status" not in r:
+        return bool(r.get("converged", True) and r.get("passed", True))
+    found = any(
+        r.get(key) is not None
+        for key in ("loadability", "cost", "loss_mw", "objective", "total_cost")
+    )
+    return found and r["status"] not in ("infeasible", "unbounded", "failed")
+
+
+def headline(r: Data) -> str:
+    if "status" in r and not is_answer(r):
+        failing = [s for s in r.get("states", []) if s.get("status") == r["status"]]
+        where = f" in state {text([s['name'] for s in failing])}" if failing else ""
+        cause = r.get("message") or (failing[0].get("message", "") if failing else "")
+        return f"No answer: {r['status'].replace('_', ' ')}{where}. {cause}".strip()
+    return _SENTENCES[r["command"]](r)
+
+
+def quality(r: Data) -> str:
+    gap = f", gap {r['gap']:.3%}" if r.get("gap") is not None and r["status"] != "optimal" else ""
+    return f"({r['model'].upper()}, {r['status'].replace('_', ' ')}{gap})"
+
+
+def _info(r: Data) -> str:
+    counts = [
+        plural(r[key], noun)
+        for key, noun in (("buses", "bus"), ("generators", "generator"), ("branches", "branch"))
+    ]
+    return f"{', '.join(counts)} and {r['load_mw']:,.1f} MW of load."
+
+
+def _powerflow(r: Data) -> str:
+    if not r["converged"]:
+        names = [state["name"] for state in r["states"] if not state["converged"]]
+        return f"The power flow did not converge in state {text(names)}."
+    if r["model"] == "dc":
+        return f"Solved in DC, with {plural(len(r['violations']), 'limit')} broken."
+    return f"Converged: {r['loss_mw']:,.3f} MW of losses, voltages from {r['vmin_pu']:.4f} to {r['vmax_pu']:.4f} pu."
+
+
+def _compared(r: Data, key: str, style: str, unit: str) -> str:
+    value = f"{text(r[key], style)}{unit}"
+    if not r["devices"]:
+        return f"{value} with no device in use"
+    without = r[f"baseline_{key}"]
+    before = "no solution" if without is None else f"{text(without, style)}{unit}"
+    return f"{value} with {plural(len(r['devices']), 'device')}, against {before} without"
+
+
+def _loadability(r: Data) -> str:
+    where = f" in the worst state, {r['state']}" if len(r["states"]) > 1 else ""
+    return f"Loadability is {_compared(r, 'loadability', '.4f', '')}{where} {quality(r)}."
+
+
+def _dispatch(r: Data) -> str:
+    if "baseline_loss_mw" in r:
+        return f"The least loss is {_compared(r, 'loss_mw', ',.3f', ' MW')} {quality(r)}."
+    return f"The dispatch costs {_compared(r, 'cost', ',.2f', ' $/h')} {quality(r)}."
+
+
+_SENTENCES = {
+    "info": _info,
+    "powerflow": _powerflow,
+    "loadability": _loadability,
+    "dispatch": _dispatch,
+}

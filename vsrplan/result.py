@@ -1,0 +1,66 @@
+"""What every study returns."""
+
+import copy
+import os
+from pathlib import Path
+from typing import Any
+
+_DEVICE = ("branch", "name", "from_bus", "to_bus", "on", "setting", "x_pu", "x_ohm")
+_LIMIT = ("kind", "where", "limit", "unit")
+_EMPTY_TABLES = {
+    "devices": _DEVICE,
+    "binding": (*_LIMIT, "multiplier", "gain_per_percent"),
+    "violations": (*_LIMIT, "value", "excess"),
+    "problems": ("kind", "table", "rows", "cause", "message"),
+}
+
+
+class Result:
+    """Every JSON key of the command is an attribute; a list of records is a DataFrame."""
+
+    def __init__(self, data: dict[str, Any]) -> None:
+        self._data = data
+
+    def __getattr__(self, key: str) -> Any:
+        if key.startswith("_") or key not in self._data:
+            raise AttributeError(f"this result has no '{key}'")
+        value = copy.deepcopy(self._data[key])
+        if isinstance(value, list) and (
+            isinstance(value[0], dict) if value else key in _EMPTY_TABLES
+        ):
+            import pandas as pd
+
+            return pd.DataFrame(value, columns=None if value else _EMPTY_TABLES[key])
+        return value
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._data]
+
+    def __repr__(self) -> str:
+        from vsrplan.report.summary import headline
+
+        return f"<{self._data['command']} of {self._data['case']}: {headline(self._data)}>"
+
+    @property
+    def ok(self) -> bool:
+        """False if there is no answer, the power flow diverged, or the plan does not pass."""
+        from vsrplan.report.summary import is_answer
+
+        return is_answer(self._data)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that --json prints."""
+        return copy.deepcopy(self._data)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result as JSON."""
+        from vsrplan.io.results import write_result
+
+        write_result(self._data, Path(path))
+
+
+def read_result(path: str | os.PathLike[str]) -> Result:
+    """Open a result saved by `--out` or `Result.save`."""
+    from vsrplan.io.results import load_result
+
+    return Result(load_result(Path(path)))

@@ -1,0 +1,186 @@
+"""One state in AC: with no devices, with the installed ones, and with the best of the candidates."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vsrplan.ac.binding import binding_limits
+from vsrplan.ac.goals import GOALS
+from vsrplan.ac.newton import Newton
+from vsrplan.ac.point import Point
+from vsrplan.ac.settings import SPARSITY_ALLOWANCE, Budget, StateProblem
+from vsrplan.ac.solver import Solution
+from vsrplan.errors import InputError
+from vsrplan.grid.circuit import Circuit
+from vsrplan.grid.devices import Devices
+from vsrplan.io.results import load_result
+from vsrplan.studies.answer import Answer
+from vsrplan.studies.search import Search, Sites, Trial
+from vsrplan.studies.states import base_state
+from vsrplan.studies.study import Study
+
+EXACT_GAINS_UP_TO = 3000  # buses times devices
+SEARCH_WIDTH = 6
+_EXPLAINED = {
+    "infeasible": "Ipopt found no point within the limits. The model is not convex, so this is "
+    "strong evidence and not a proof.",
+    "unbounded": "Nothing limits the objective.",
+    "locally_optimal": "",
+}
+
+
+def starting_point(study: Study, circuit: Circuit) -> Point | None:
+    """Zhang 4.4.2: flat, a power flow before or after the outage, or an earlier answer."""
+    start = study.options.start
+    kind = start.lower() if isinstance(start, str) else ""
+    if kind == "cold":
+        return None
+    if kind not in ("hot", "base"):
+        with study.reading("start"):
+            return _saved_point(circuit, start)
+    solved = circuit if kind == "hot" else study.circuit(base_state(study))
+    flow = Newton(solved).solve(solved)
+    if not flow.converged:
+        study.warn(f"the power flow of state {solved.state.name} does not converge: starting cold")
+    return flow.point if flow.converged else None
+
+
+def _saved_point(c: Circuit, source: Any) -> Point:
+    if isinstance(source, str) and not Path(source).exists():
+        raise InputError(f"'{source}' is not cold, hot, base or a result file")
+    result = load_result(source)
+    try:
+        buses, units = result["buses"], result["generators"]
+        if [bus["bus"] for bus in buses] != c.network.buses.number.tolist():
+            raise InputError(f"that result is for another grid, {result['case']}")
+        p, q, setting = c.p.copy(), c.q.copy(), np.zeros(len(c.x))
+        p[c.is_generator] = [unit["p_mw"] / c.base_mva for unit in units]
+        q[c.is_generator] = [unit["q_mvar"] / c.base_mva for unit in units]
+        for device in result.get("devices", []):
+            setting[device["branch"] - 1] = device["setting"]
+        va = np.radians([bus["va_deg"] or 0.0 for bus in buses])
+        return Point(c, va, np.array([bus["vm_pu"] or 1.0 for bus in buses]), p, q, setting)
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, IndexError):
+        raise InputError("that result holds no AC operating point of this grid") from None
+
+
+class AcState:
+    """Keeps its last solution, so that a sweep starts each point from the one before."""
+
+    def __init__(
+        self, study: Study, circuit: Circuit, goal: str, near: Solution | None = None
+    ) -> None:
+        self._study, self._goal = study, goal
+        self.problem = StateProblem(
+            circuit, GOALS[goal], study.deadline, starting_point(study, circuit)
+        )
+        self.baseline = self._last = self.problem.baseline(near)
+
+    def with_devices(
+        self, devices: Devices, allowance: float = 1e-7, budget: Budget | None = None
+    ) -> Solution:
+        if not len(devices):
+            return self.baseline
+        found = replace(self.problem, budget=budget).best(devices, self._last, allowance)
+        if self.baseline.solved and not (
+            found.solved and found.objective < self.baseline.objective
+        ):
+            # Every device can be bypassed, so the baseline is still an answer.
+            return self.baseline if found.solved else _fall_back(self.baseline, found)
+        self._last = found if found.solved else self._last
+        return found
+
+    def solve(
+        self, installed: Devices, candidates: Devices, share: float | None, count: int | None
+    ) -> Answer:
+        budget = None if share is None else Budget.share_of(share, candidates, self.problem.circuit)
+        allowance = SPARSITY_ALLOWANCE if len(candidates) else 1e-7
+        devices = installed.joined(candidates)
+        solution = self.with_devices(devices, allowance, budget)
+        if (
+            count is not None
+            and np.count_nonzero(solution.point.setting[candidates.branch]) > count
+        ):
+            solution = self._best_few(installed, candidates, budget, count, solution)
+        answer = self.answer(solution)
+        if solution.solved and solution.point.setting.any():
+            self._add_gains(answer, solution, devices, budget)
+        return answer
+
+    def answer(self, solution: Solution) -> Answer:
+        return ac_answer(self._goal, self.problem.circuit, solution, self.baseline)
+
+    def _best_few(
+        self,
+        installed: Devices,
+        candidates: Devices,
+        budget: Budget | None,
+        count: int,
+        unlimited: Solution,
+    ) -> Solution:
+        solutions: dict[Sites, Solution] = {}
+
+        def evaluate(sites: Sites) -> Trial:
+            found = solutions[sites] = self.with_devices(
+                installed.joined(candidates.on(sites)), budget=budget
+            )
+            promise = candidates.promise((found if found.solved else unlimited).slope)
+            value = -found.objective if found.solved else -np.inf
+            return Trial(value, dict(zip(candidates.branch.tolist(), promise, strict=True)))
+
+        search = Search(
+            evaluate, self._study.deadline, SEARCH_WIDTH, 1e-6 * abs(unlimited.objective)
+        )
+        if search.value(frozenset()) == -np.inf:
+            used = np.argsort(-np.abs(unlimited.point.setting[candidates.branch]))[:count]
+            return solutions[search.run(count, candidates.branch[used].tolist())]
+        return solutions[search.run(count)]
+
+    def _add_gains(
+        self, answer: Answer, solution: Solution, devices: Devices, budget: Budget | None
+    ) -> None:
+        setting = solution.point.setting
+        used = devices.take(setting[devices.branch] != 0)
+        small = len(used) * len(solution.point.vm) <= EXACT_GAINS_UP_TO
+        if self._study.options.exact_gains or small or not self.baseline.solved:
+            # The others keep their own reactance at most, so the freed budget hides nothing.
+            if budget is not None:
+                now = setting[used.branch]
+                used = Devices(used.branch, np.minimum(now, 0), np.maximum(now, 0))
+            for k in used.branch.tolist():
+                without = self.problem.best(used.take(used.branch != k), solution)
+                answer.gains[k] = (
+                    max(without.objective - solution.objective, 0.0) if without.solved else None
+                )
+            answer.more["gain_method"] = "bypassed"
+            return
+        # The trapezoid rule along the way from no devices to these settings, scaled to the total.
+        worth = np.maximum(((self.baseline.slope + solution.slope) * setting)[used.branch], 1e-300)
+        total = self.baseline.objective - solution.objective
+        answer.gains = dict(zip(used.branch.tolist(), total * worth / worth.sum(), strict=True))
+        answer.more["gain_method"] = "estimated"
+
+
+def _fall_back(baseline: Solution, failed: Solution) -> Solution:
+    status = "time_limit" if failed.status == "time_limit" else "feasible"
+    return replace(baseline, status=status, message=f"All devices are bypassed: {failed.message}")
+
+
+def ac_answer(goal: str, circuit: Circuit, solution: Solution, baseline: Solution | None) -> Answer:
+    answer = Answer(
+        circuit, goal, solution.status, _EXPLAINED.get(solution.status, solution.message)
+    )
+    answer.baseline = baseline.objective if baseline is not None and baseline.solved else None
+    if solution.solved:
+        answer.objective, answer.point = solution.objective, solution.point
+        answer.binding = binding_limits(solution)
+        answer.more["loss_mw"] = solution.point.loss * circuit.base_mva
+        if goal == "losses":
+            del answer.more["loss_mw"]
+        if goal == "cost":
+            answer.prices = solution.multipliers["balance"].real / circuit.base_mva
+    return answer

@@ -1,0 +1,59 @@
+"""Running a command: read its input, run its study, and stamp and save the result."""
+
+import time
+from importlib import import_module
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from vsrplan._version import __version__
+from vsrplan.commands import COMMANDS
+from vsrplan.errors import InputError, suggestion
+from vsrplan.io.files import require_writable
+from vsrplan.io.results import RESULT_FORMAT, RESULT_VERSION, plain, write_result
+from vsrplan.io.study import read_study
+from vsrplan.studies.study import Study
+
+
+def open_study(command: str, source: Any, given: dict[str, Any]) -> Study:
+    keys = {*COMMANDS[command].flags, *COMMANDS[command].more}
+    for key in given.keys() - keys:
+        raise InputError(f"{command} has no option '{key}'{suggestion(key, keys)}")
+    return Study(read_study(source, {k: v for k, v in given.items() if v is not None}, keys))
+
+
+def stamped(command: str, study: Study, found: dict[str, Any]) -> dict[str, Any]:
+    options = study.options
+    recorded = {key for key in options.model_fields_set if _can_be_stored(getattr(options, key))}
+    stamp = {
+        "format": RESULT_FORMAT,
+        "version": RESULT_VERSION,
+        "vsrplan": __version__,
+        "command": command,
+        "case": study.network.name,
+        "fingerprint": study.network.fingerprint,
+        "options": options.model_dump(include=recorded - {"out"}, exclude_unset=True),
+        "warnings": study.warnings,
+    }
+    return plain(stamp | found)
+
+
+def _can_be_stored(value: Any) -> bool:
+    return not callable(value) and not hasattr(value, "to_dict")
+
+
+def run(command: str, source: Any, given: dict[str, Any]) -> dict[str, Any]:
+    began = time.perf_counter()
+    study = open_study(command, source, given)
+    if out := study.options.out:
+        if out.suffix.lower() != ".json" and out.suffix:
+            study.refuse("out", f"a result is JSON, and must not replace {out}; use a .json name")
+        require_writable(out)
+    module = import_module(f"vsrplan.studies.{command}")
+    # The matrices are small or sparse: BLAS threads would only spin.
+    with threadpool_limits(1):
+        result = stamped(command, study, module.run(study))
+    result["seconds"] = time.perf_counter() - began
+    if out:
+        write_result(result, out)
+    return result

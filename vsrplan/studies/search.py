@@ -1,0 +1,75 @@
+"""Choosing sites by greedy addition and exchange. Fast, and proves nothing."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+from vsrplan.clock import Deadline
+
+Sites = frozenset[int]
+
+
+@dataclass(frozen=True)
+class Trial:
+    value: float  # higher is better; -inf if the sites leave a state infeasible
+    promise: dict[int, float]  # estimated gain of adding each candidate
+
+
+class Search:
+    """`width` is how many of the most promising candidates are really tried at each step."""
+
+    def __init__(
+        self, evaluate: Callable[[Sites], Trial], deadline: Deadline, width: int, tolerance: float
+    ) -> None:
+        self._evaluate, self._deadline = evaluate, deadline
+        self._width, self._tolerance = width, tolerance
+        self.trials: dict[Sites, Trial] = {}
+
+    def value(self, sites: Sites) -> float:
+        if sites not in self.trials:
+            self.trials[sites] = self._evaluate(sites)
+        return self.trials[sites].value
+
+    def best(self, count: int) -> Sites:
+        """The best set tried so far; the smallest among equals."""
+        allowed = [sites for sites in self.trials if len(sites) <= count]
+        top = max(map(self.value, allowed))
+        return min((s for s in allowed if self.value(s) >= top - self._tolerance), key=len)
+
+    def run(self, count: int, start: Collection[int] = ()) -> Sites:
+        sites = self.grow(frozenset(start), count)
+        while not self._deadline.passed:
+            swaps = (self._extended(sites - {k}, but=k) for k in sorted(sites))
+            better = next((s for s in swaps if self._better(s, sites)), None)
+            if better is None:
+                break
+            sites = self.grow(better, count)
+        return self.best(count)
+
+    def grow(self, sites: Sites, count: int) -> Sites:
+        self.value(sites)
+        while len(sites) < count and self._better(more := self._extended(sites), sites):
+            sites = more
+        return sites
+
+    def trim(self, sites: Sites) -> Sites:
+        """Without the devices that add nothing."""
+        floor = self.value(sites) - self._tolerance
+        for k in sorted(sites):
+            if not self._deadline.passed and self.value(sites - {k}) >= floor:
+                sites -= {k}
+        return sites
+
+    def _better(self, one: Sites, other: Sites) -> bool:
+        return one in self.trials and self.value(one) > self.value(other) + self._tolerance
+
+    def _extended(self, sites: Sites, but: int = -1) -> Sites:
+        if self._deadline.passed:
+            return sites
+        self.value(sites)
+        promise = self.trials[sites].promise
+        hopeful = [k for k in promise if k not in sites and k != but and promise[k] > 0]
+        best = sites
+        for k in sorted(hopeful, key=lambda k: -promise[k])[: self._width]:
+            if not self._deadline.passed and self.value(sites | {k}) > self.value(best):
+                best = sites | {k}
+        return best

@@ -1,0 +1,75 @@
+"""The states a study's options describe."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vsrplan.errors import InputError
+from vsrplan.grid.naming import branch_label, find_branch, find_unit
+from vsrplan.grid.network import Network
+from vsrplan.grid.state import Outage, State
+from vsrplan.grid.topology import bridges
+from vsrplan.studies.study import Study
+
+
+def parse_outage(network: Network, text: str) -> Outage:
+    """Branch names and gen:ROW, joined by +."""
+    branches, units = set(), set()
+    for name in (part.strip().lower() for part in text.split("+")):
+        if name.startswith("gen:") and name[4:].strip().isdecimal():
+            units.add(find_unit(network, int(name[4:])))
+        else:
+            branches.add(find_branch(network, name))
+    return Outage(tuple(sorted(branches)), tuple(sorted(units)))
+
+
+def single_outages(network: Network) -> tuple[list[Outage], list[int]]:
+    """Every branch outage that keeps the grid whole, and the branches whose loss splits it."""
+    branches = network.branches
+    splitting = bridges(len(network.buses), branches.from_bus, branches.to_bus, network.closed)
+    whole = [Outage((k,)) for k in np.flatnonzero(network.closed & ~splitting).tolist()]
+    return whole, np.flatnonzero(splitting).tolist()
+
+
+def listed_outages(study: Study, network: Network | None = None) -> dict[Outage, float | None]:
+    """Each outage once, with its own weight if it has one."""
+    network = network or study.network
+    found: dict[Outage, float | None] = {}
+    for at, entry in enumerate(study.options.outages or []):
+        if entry.outage.lower() == "all":
+            found |= {o: entry.weight for o in single_outages(network)[0] if o not in found}
+        elif entry.outage.lower() != "none":
+            with study.reading("outages", at):
+                outage = parse_outage(network, entry.outage)
+                _require_in_service(network, outage)
+            if outage in found:
+                study.warn(f"outage {outage} is listed twice and counted once")
+            found[outage] = entry.weight
+    return found
+
+
+def _require_in_service(network: Network, outage: Outage) -> None:
+    on = [
+        *network.closed[list(outage.branches)],
+        *network.generators.in_service[list(outage.units)],
+    ]
+    if not any(on):
+        names = [branch_label(network, k) for k in outage.branches]
+        names += [f"generator {unit + 1}" for unit in outage.units]
+        raise InputError(f"{' and '.join(names)} is already out of service")
+
+
+def base_state(study: Study) -> State:
+    return State(load_scale=study.options.load_scale, rating=study.options.rating)
+
+
+def after(study: Study, base: State, outage: Outage) -> State:
+    options = study.options
+    rating = options.emergency_rating or options.rating
+    return replace(base, outage=outage, rating=rating, rating_scale=options.emergency_factor)
+
+
+def operating_states(study: Study) -> list[State]:
+    """The base state, then one for each outage."""
+    base = base_state(study)
+    return [base, *(after(study, base, outage) for outage in listed_outages(study))]

@@ -1,0 +1,142 @@
+"""One run of one study: its grid, its options, its clock and its warnings."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from vsrplan.clock import Deadline
+from vsrplan.errors import InputError, listing
+from vsrplan.grid.arrays import Mask, mask
+from vsrplan.grid.checks import inverted_limits
+from vsrplan.grid.circuit import Circuit, Keep, energise
+from vsrplan.grid.naming import find_bus, find_unit
+from vsrplan.grid.state import State
+from vsrplan.io.study import StudyInput
+
+log = logging.getLogger(__name__)
+
+
+class Study:
+    def __init__(self, given: StudyInput) -> None:
+        self.network, self.options, self.origin = given.network, given.options, given.origin
+        self.deadline = Deadline.after(self.options.time_limit)
+        self.warnings: list[str] = []
+        self.warn(*(f"{self.network.name}: {note}" for note in self.network.notes))
+
+    def warn(self, *messages: str) -> None:
+        for message in messages:
+            if message not in self.warnings:
+                self.warnings.append(message)
+                log.warning(message)
+
+    @contextmanager
+    def reading(self, key: str, entry: int | None = None) -> Iterator[None]:
+        """Name the option, and the file it came from, in any error raised inside."""
+        try:
+            yield
+        except InputError as error:
+            place = f"{self.origin[key]}: {key}" if key in self.origin else key
+            raise InputError(f"{self.origin.get(f'{key}.{entry}', place)}: {error}") from None
+
+    def refuse(self, key: str, cause: str) -> None:
+        with self.reading(key):
+            raise InputError(cause)
+
+    def choice(self, key: str, *allowed: str) -> str:
+        """An option whose values depend on the command; the first is the default."""
+        value = getattr(self.options, key) or allowed[0]
+        if value not in allowed:
+            self.refuse(key, f"'{value}' is not one of {', '.join(allowed)}")
+        return value
+
+    def require_sound_limits(self, model: str) -> None:
+        network = self.network
+        if wrong := inverted_limits(network, reactive=model == "ac"):
+            raise InputError(f"{network.name}: " + "; ".join(map(str, wrong)))
+        if np.isinf(network.branches.rate_a[network.closed]).all() and self.options.rating == "A":
+            limits = "voltage and generation limit" if model == "ac" else "generation limits"
+            self.warn(f"{network.name} has no branch ratings: only {limits} the answer")
+
+    def in_areas(self, key: str) -> Mask:
+        area, wanted = self.network.buses.area, getattr(self.options, key) or []
+        if unknown := sorted(set(wanted) - set(area.tolist())):
+            self.refuse(
+                key, f"no bus is in area {listing(unknown)}; there are {listing(np.unique(area))}"
+            )
+        return np.isin(area, wanted)
+
+    @cached_property
+    def growing(self) -> Mask:
+        options, buses = self.options, self.network.buses
+        if options.growth_buses is None and options.growth_areas is None:
+            return np.ones(len(buses), dtype=bool)
+        with self.reading("growth_buses"):
+            chosen = [find_bus(self.network, number) for number in options.growth_buses or []]
+        return mask(len(buses), chosen) | self.in_areas("growth_areas")
+
+    @cached_property
+    def movable(self) -> Mask:
+        """By unit; DC terminals always move."""
+        network, names = self.network, [n.lower() for n in self.options.redispatch or []]
+        chosen = np.ones(len(network.generators) + 2 * len(network.dc_lines), dtype=bool)
+        if self.options.redispatch is None or names == ["all"]:
+            return chosen
+        chosen[: len(network.generators)] = False
+        for entry, name in enumerate([] if names == ["none"] else names):
+            with self.reading("redispatch", entry):
+                if not name.isdecimal():
+                    raise InputError(f"'{name}' is not a generator row, 'all' or 'none'")
+                chosen[find_unit(network, int(name))] = True
+        return chosen
+
+    def margin(self, circuit: Circuit) -> Any:
+        """How far each unit may move from its schedule (Zhang 5.44-5.47)."""
+        ramp, margin = self.options.ramp, np.full(len(circuit.p), np.inf)
+        if ramp is not None and circuit.state.outage:
+            size = np.abs(self.network.generators.pmax_mw) / circuit.base_mva
+            margin[: len(size)] = ramp * size if ramp else 0.0
+        return np.where(self.movable, margin, 0.0)
+
+    def free_circuit(self, state: State, keep: Keep = "main") -> Circuit:
+        """The state with every unit free, and the study's growth and voltage rules."""
+        c = energise(self.network, state, keep)
+        if not c.live.any():
+            raise InputError(
+                f"{self.network.name}: no generator is in service in state {state.name}"
+            )
+        c = replace(c, growing=c.growing & self.growing)
+        if (band := self.options.voltage_band) is None:
+            return c
+        held = c.vm.copy()
+        held[c.unit_bus[c.running]] = c.setpoint[c.running]
+        low, high = (np.clip(held * (1 + side * band), c.vmin, c.vmax) for side in (-1, 1))
+        return replace(
+            c, vmin=np.where(c.regulated, low, c.vmin), vmax=np.where(c.regulated, high, c.vmax)
+        )
+
+    def circuit(self, state: State) -> Circuit:
+        """The state with its units held to the case's schedule, as far as the study says."""
+        c = self.free_circuit(state)
+        self.warn_if_cut(c)
+        c = c.held(c.p, self.margin(c))
+        if not self.options.hold_reactive:
+            return c
+        q = np.clip(c.q, c.qmin, c.qmax)
+        return replace(
+            c, qmin=np.where(self.movable, c.qmin, q), qmax=np.where(self.movable, c.qmax, q)
+        )
+
+    def warn_if_cut(self, c: Circuit) -> None:
+        if c.splits:
+            self.warn(
+                f"state {c.state.name} splits the grid and cuts off {c.cut_off_mw:.6g} MW of load"
+            )
+        elif c.cut_off_mw and not c.state.outage:
+            self.warn(
+                f"{c.cut_off_mw:.6g} MW of load is not connected to any generator and is left out"
+            )
