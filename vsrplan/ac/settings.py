@@ -16,6 +16,7 @@ from vsrplan.grid.devices import Devices
 # The first two are shares of the objective.
 USE_PRICE = 1e-6  # per unit setting: parks a device that does nothing at 0
 SPARSITY_ALLOWANCE = 1e-5  # given up, at most, to be rid of candidates that do next to nothing
+SHORTLIST, SHORTLIST_BUDGETS = 100, 10  # at least so many candidates, able to use so many budgets
 NEAR = 0.02  # of a device's range
 
 
@@ -57,7 +58,7 @@ class StateProblem:
             devices = devices.take(~np.isin(devices.branch, self.budget.branch))
         warm = warm if warm is not None and warm.solved else None
         size = max(abs(warm.objective), 1e-3) if warm else 1.0
-        full = self._solve(devices, warm, size, barrier)
+        devices, full = self._priced_in(devices, warm, size, barrier)
         if not full.solved or not len(devices):
             return full
         # The barrier method leaves a little reactance everywhere; take off what is not needed.
@@ -70,6 +71,34 @@ class StateProblem:
                 devices, full = needed, lean
                 break
         return self._permitted(devices, full, size)
+
+    def _priced_in(
+        self, devices: Devices, warm: Solution | None, size: float, barrier: float
+    ) -> tuple[Devices, Solution]:
+        """A small budget buys few devices: start with the likeliest, and add any that would pay."""
+        chosen, budget = np.ones(len(devices), dtype=bool), self.budget
+        if budget is None or warm is None:
+            return devices, self._solve(devices, warm, size, barrier)
+        uses = (
+            self.circuit.x[devices.branch] * devices.reach * np.isin(devices.branch, budget.branch)
+        )
+        order = np.argsort(-devices.promise(warm.slope) / np.maximum(uses, 1e-300))
+        beyond = np.cumsum(uses[order]) > SHORTLIST_BUDGETS * budget.reactance
+        chosen[order[SHORTLIST:]] = ~beyond[SHORTLIST:]
+        while True:
+            chosen |= uses == 0
+            warm = self._solve(devices.take(chosen), warm, size, barrier)
+            if not warm.solved:
+                return devices, warm if chosen.all() else self._solve(devices, None, size, barrier)
+            price = (
+                warm.multipliers.get("budget", [0.0])[0] / budget.reactance if uses.any() else 0.0
+            )
+            pays = ~chosen & (
+                devices.promise(warm.slope) > price * uses + USE_PRICE * size * devices.reach
+            )
+            if not pays.any():
+                return devices.take(chosen), warm
+            chosen |= pays
 
     def _permitted(self, devices: Devices, solution: Solution, size: float) -> Solution:
         """Move settings out of the gap between bypass and the least setting, by rounding."""

@@ -37,10 +37,16 @@ _OPTIONS: dict[str, Any] = {
     "bound_relax_factor": 0.0,
     "mumps_pivot_order": 2,
     "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
     "mumps_mem_percent": 100,
     "fast_step_computation": "yes",
 }
-_CAREFUL = {"mu_strategy": "adaptive", "fast_step_computation": "no", "mumps_permuting_scaling": 7}
+_CAREFUL = {
+    "mu_strategy": "adaptive",
+    "fast_step_computation": "no",
+    "mumps_permuting_scaling": 7,
+    "mumps_scaling": 77,
+}
 
 
 @dataclass(frozen=True, eq=False)

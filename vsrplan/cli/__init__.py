@@ -1,5 +1,6 @@
 """The command line. It passes its flags, as text, to the function of the same name."""
 
+import gc
 import json
 import logging
 import os
@@ -106,6 +107,7 @@ for _name, _command in COMMANDS.items():
 def main() -> None:
     # Before NumPy loads: idle BLAS threads spin, and slow the solvers down.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)  # imports and result tables make many objects, and no garbage
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
