@@ -1,7 +1,7 @@
 """Checks that share no code with the product: PYPOWER, and dense linear algebra."""
 
 import numpy as np
-from pypower.api import ppoption, runpf
+from pypower.api import ppoption, rundcpf, runpf
 
 from vsrplan.io.matrices import to_matrices
 
@@ -52,4 +52,19 @@ def confirm_ac(network, state, load_factor=1.0):
         solved["gen"][:, 1].sum(), sum(state["dispatch_mw"][:count]), atol=1e-2
     )
     assert_within_limits(solved)
+    return solved
+
+
+def confirm_dc(network, state, load_factor=1.0, rating_scale=1.0):
+    """PYPOWER's DC power flow at a reported state: balanced, and within every limit."""
+    case = pypower_case(network)
+    case["bus"][:, 2] *= load_factor
+    case["gen"][:, 1] = state["dispatch_mw"]
+    for device in state["devices"]:
+        case["branch"][device["branch"] - 1, 3] += device["x_pu"]
+    case["branch"][np.array(state["outage"], dtype=int) - 1, 10] = 0
+    solved = rundcpf(case, QUIET)[0]
+    np.testing.assert_allclose(solved["gen"][:, 1], state["dispatch_mw"], atol=1e-3)
+    flow, rating = solved["branch"][:, 13], solved["branch"][:, 5] * rating_scale
+    assert np.all((rating == 0) | (np.abs(flow) <= rating + 1e-3))
     return solved

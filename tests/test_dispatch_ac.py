@@ -48,7 +48,7 @@ def test_least_losses_equal_the_dispatch_at_one_price():
     assert result.loss_mw == pytest.approx(peer["f"] - 620, abs=1e-3)
 
 
-@pytest.mark.parametrize("model", ["ac"])
+@pytest.mark.parametrize("model", ["ac", "dc"])
 def test_a_dc_line_carries_power_at_its_cost_and_loss(model):
     network = grid(
         [bus(1, 3), bus(2, 3, 100)],

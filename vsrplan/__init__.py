@@ -4,8 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from vsrplan._version import __version__
-from vsrplan.api import dispatch, info, loadability, powerflow
+from vsrplan.api import allocate, dispatch, info, loadability, operate, powerflow
 from vsrplan.errors import InputError
+from vsrplan.online import Operator
 from vsrplan.result import Result, read_result
 
 if TYPE_CHECKING:
@@ -15,11 +16,14 @@ if TYPE_CHECKING:
 __all__ = [
     "InputError",
     "Network",
+    "Operator",
     "Result",
     "__version__",
+    "allocate",
     "dispatch",
     "info",
     "loadability",
+    "operate",
     "powerflow",
     "read_case",
     "read_result",

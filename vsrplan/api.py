@@ -53,3 +53,15 @@ def loadability(case: Any, **options: Any) -> Result:
 def dispatch(case: Any, **options: Any) -> Result:
     """Find the cheapest dispatch and device settings; in AC, objective="losses" is the other goal."""
     return _run("dispatch", case, options)
+
+
+@_command
+def allocate(case: Any, **options: Any) -> Result:
+    """Choose at most `count` sites for the weighted mean or worst loadability, or the cost."""
+    return _run("allocate", case, options)
+
+
+@_command
+def operate(case: Any, **options: Any) -> Result:
+    """Find each state's best settings for the devices at `sites`."""
+    return _run("operate", case, options)

@@ -20,7 +20,7 @@ class Command:
 FLAGS = {
     "out": Flag("FILE", "Save the result as JSON."),
     "model": Flag("ac|dc", "Network model."),
-    "objective": Flag("NAME", "What to optimise."),
+    "objective": Flag("NAME", "allocate, operate: mean, worst or cost. dispatch: cost or losses."),
     "sites": Flag("LIST", "Branches that have a device: rows or FROM-TO, as in 31,49-66#2."),
     "candidates": Flag("LIST", "Branches that may get a device, or 'all' for every line."),
     "candidate_kv": Flag("LIST", "Only lines of these voltage levels are candidates."),
@@ -48,6 +48,15 @@ FLAGS = {
     "reactive_limits": Flag("", "A unit at its MVAr limit lets its voltage go."),
     "distributed_slack": Flag("", "Units share the imbalance in proportion to their Pmax."),
     "dc_lines": Flag("", "Let DC lines carry their scheduled power."),
+    "method": Flag("NAME", "exact (default); heuristic for allocate; two-lp for one DC state."),
+    "screen": Flag("N", "Rank all N-1 outages and add the worst N."),
+    "weights": Flag("LIST", "One for each state, the base state first. Default: equal."),
+    "base_weight": Flag("X", "Weight of the base state; an outage has 1 unless it says otherwise."),
+    "csv": Flag("FILE", "Save the table of settings, one row a state."),
+    "gap": Flag("X", "Relative gap at which a MILP counts as solved. Default 1e-4."),
+    "solver": Flag("NAME", "MILP solver, by its Pyomo name. Default highs."),
+    "edit_model": Flag("", "A function that adds constraints to the Pyomo model."),
+    "jobs": Flag("N", "Processes. Default: all cores, once the work is long enough."),
     "time_limit": Flag("SECONDS", "Stop, and report the best answer so far. Default 3600."),
 }
 
@@ -57,7 +66,21 @@ _STATES = ("outages", "rating", "emergency_rating", "emergency_factor", "load_sc
 _GROWTH = ("growth_buses", "growth_areas")
 _UNITS = ("redispatch", "ramp")
 _AC = ("hold_reactive", "voltage_band", "start")
-_ONE_STATE = ("model", *_CANDIDATES, "budget", "count", *_STATES, *_UNITS, *_AC, "exact_gains")
+_WEIGHTED = ("objective", *_STATES, "screen", "weights", "base_weight", *_GROWTH, *_UNITS, *_AC)
+_SOLVING = ("gap", "solver", "time_limit", "jobs", "out")
+_ONE_STATE = (
+    "model",
+    "method",
+    "gap",
+    "solver",
+    *_CANDIDATES,
+    "budget",
+    "count",
+    *_STATES,
+    *_UNITS,
+    *_AC,
+    "exact_gains",
+)
 
 COMMANDS = {
     "info": Command(
@@ -83,7 +106,18 @@ COMMANDS = {
     ),
     "dispatch": Command(
         "Find the cheapest dispatch with these devices.",
-        "vsrplan dispatch corridor --sites 4,7 --model ac",
+        "vsrplan dispatch corridor --sites 4,7 --load-scale 1.4",
         (*_ONE_STATE, "objective", "time_limit", "out"),
+    ),
+    "allocate": Command(
+        "Choose the sites that serve the base case and the outages together.",
+        "vsrplan allocate corridor --count 2 --outages 2,3,10",
+        ("model", "method", "count", *_CANDIDATES, "sweep", *_WEIGHTED, *_SOLVING),
+        ("edit_model",),
+    ),
+    "operate": Command(
+        "Give each state's settings for devices at fixed sites.",
+        "vsrplan operate corridor --sites 4,7 --outages all --csv settings.csv",
+        ("model", "sites", *_RANGE, *_WEIGHTED, "csv", *_SOLVING),
     ),
 }

@@ -1,14 +1,12 @@
 """The limits that hold an AC optimum back, and what relaxing each would bring."""
 
-from typing import Any
-
 import numpy as np
 
 from vsrplan.ac.solver import Solution
-from vsrplan.grid.limits import binding_records
+from vsrplan.grid.limits import Binding, binding_among
 
 
-def binding_limits(solution: Solution) -> list[dict[str, Any]]:
+def binding_limits(solution: Solution) -> list[Binding]:
     point, c = solution.point, solution.point.circuit
     low, high, limits = (
         solution.lower_multipliers,
@@ -16,8 +14,7 @@ def binding_limits(solution: Solution) -> list[dict[str, Any]]:
         solution.multipliers["limits"],
     )
     across = point.va[c.from_bus] - point.va[c.to_bus]
-    return binding_records(
-        c,
+    return binding_among(
         solution.objective,
         [
             ("overload", point.carried, c.rating, limits[0] + limits[1]),

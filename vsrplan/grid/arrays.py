@@ -14,7 +14,7 @@ Index: TypeAlias = int | np.integer[Any]
 
 
 def indices(values: Any) -> Ints:
-    return np.array(list(values), dtype=np.intp)
+    return np.array(values if isinstance(values, np.ndarray) else list(values), dtype=np.intp)
 
 
 def mask(size: int, where: Any) -> Mask:

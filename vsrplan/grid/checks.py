@@ -7,7 +7,6 @@ import numpy as np
 from vsrplan.errors import listing
 from vsrplan.grid.arrays import Mask, mask
 from vsrplan.grid.network import ISOLATED, REFERENCE, Network
-from vsrplan.grid.topology import islands
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,7 @@ def inverted_limits(network: Network, reactive: bool = True) -> list[Problem]:
 def problems(network: Network) -> list[Problem]:
     bus, gen, branch, closed = network.buses, network.generators, network.branches, network.closed
     present = bus.kind != ISOLATED
-    island = islands(len(bus), branch.from_bus[closed], branch.to_bus[closed])
+    island = network.island
     size, is_reference = np.bincount(island, present), bus.kind == REFERENCE
     references = np.bincount(island, is_reference)[island]
     has_unit = mask(len(bus), gen.bus[gen.in_service])

@@ -145,12 +145,9 @@ def energise(
         raise InputError(f"{network.name}: zero impedance on {names}; merge the two buses")
     units = _units(network, state, dc_lines)
     unit_bus, running = units["unit_bus"], units["running"]
-    piece = islands(len(buses), branches.from_bus[closed], branches.to_bus[closed])
-    whole = piece
+    piece = whole = network.island
     if state.outage.branches:
-        whole = islands(
-            len(buses), branches.from_bus[network.closed], branches.to_bus[network.closed]
-        )
+        piece = islands(len(buses), branches.from_bus[closed], branches.to_bus[closed])
     live = _live_buses(network, piece, whole, unit_bus[running], keep)
     running &= live[unit_bus]
     ends = running[len(network.generators) :].reshape(2, -1)
@@ -252,6 +249,8 @@ def _references(
     size = len(island)
     named = regulated & (network.buses.kind == REFERENCE)
     strength = np.where(named, 0.0, np.bincount(sources, np.abs(capacity), size))
-    ranked = np.lexsort((-strength, ~mask(size, sources), ~regulated, ~named))
+    # Only a piece with no unit needs a bus without one.
+    eligible = np.flatnonzero(mask(size, sources) | ~np.isin(island, island[sources]))
+    ranked = eligible[np.lexsort((-strength[eligible], ~regulated[eligible], ~named[eligible]))]
     ranked = ranked[island[ranked] >= 0]
     return ranked[np.unique(island[ranked], return_index=True)[1]]

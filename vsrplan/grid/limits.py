@@ -83,18 +83,38 @@ def shared_violations(
     ]
 
 
-def binding_records(
-    c: Circuit, objective: float, groups: list[tuple[str, Floats, Floats, Floats]]
-) -> list[dict[str, Any]]:
+@dataclass(frozen=True)
+class Binding:
+    """A limit that holds an optimum back, and the objective's gain per unit that it gives way."""
+
+    kind: str
+    index: int
+    limit: float
+    multiplier: float
+
+    @property
+    def gain_per_percent(self) -> float:
+        return self.multiplier * abs(self.limit) / 100
+
+    def record(self, network: Network) -> dict[str, Any]:
+        record = Violation(self.kind, self.index, self.limit, self.limit).record(network)
+        del record["excess"], record["value"]
+        return record | {
+            "kind": {"overload": "rating"}.get(self.kind, self.kind),
+            "multiplier": self.multiplier / unit_scale(network, self.kind),
+            "gain_per_percent": self.gain_per_percent,
+        }
+
+
+def binding_among(
+    objective: float, groups: list[tuple[str, Floats, Floats, Floats]]
+) -> list[Binding]:
     """From (kind, value, limit, multiplier) in per unit; the limit that matters most comes first."""
-    records = []
+    found = []
     for kind, value, limit, multiplier in groups:
-        binds = (np.abs(value - limit) < 1e-4) & (multiplier > 1e-7 * abs(objective))
-        for k in np.flatnonzero(binds).tolist():
-            record = Violation(kind, k, value[k], limit[k]).record(c.network)
-            del record["excess"], record["value"]
-            record["kind"] = {"overload": "rating"}.get(kind, kind)
-            record["multiplier"] = multiplier[k] / unit_scale(c.network, kind)
-            record["gain_per_percent"] = multiplier[k] * abs(limit[k]) / 100
-            records.append(record)
-    return sorted(records, key=lambda record: -record["gain_per_percent"])
+        k = np.flatnonzero((np.abs(value - limit) < 1e-4) & (multiplier > 1e-7 * abs(objective)))
+        found += [
+            Binding(kind, *each)
+            for each in zip(k.tolist(), limit[k].tolist(), multiplier[k].tolist(), strict=True)
+        ]
+    return sorted(found, key=lambda binding: -binding.gain_per_percent)

@@ -6,13 +6,14 @@ number, and an absent limit is infinite.
 
 import hashlib
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from vsrplan.grid.arrays import Floats, Ints, Mask, Table
 from vsrplan.grid.costs import Costs
+from vsrplan.grid.topology import islands
 
 PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
 
@@ -115,6 +116,12 @@ class Network:
             f"{len(self.branches)} branches>"
         )
 
+    def operated(self, buses: Buses, generators: Generators) -> "Network":
+        """With other loads and units. Names and islands, which take time, carry over."""
+        changed = replace(self, buses=buses, generators=generators)
+        vars(changed).update(branch_names=self.branch_names, island=self.island)
+        return changed
+
     @cached_property
     def bus_position(self) -> dict[int, int]:
         return {number: at for at, number in enumerate(self.buses.number.tolist())}
@@ -135,6 +142,13 @@ class Network:
         """Branches in service between buses that are in service."""
         branches, present = self.branches, self.buses.kind != ISOLATED
         return branches.in_service & present[branches.from_bus] & present[branches.to_bus]
+
+    @cached_property
+    def island(self) -> Ints:
+        """A label for each bus of the intact grid."""
+        return islands(
+            len(self.buses), self.branches.from_bus[self.closed], self.branches.to_bus[self.closed]
+        )
 
     @cached_property
     def fingerprint(self) -> str:

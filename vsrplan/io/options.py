@@ -1,7 +1,7 @@
 """Everything a flag, a keyword argument or a study file can say."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias, TypeVar
@@ -122,7 +122,14 @@ class Options(Record):
     out: Path | None = None
     model: Word[Literal["ac", "dc"]] | None = None
     objective: Word[str] | None = None
+    method: Word[str] | None = None
+    csv: Path | None = None
+    # Solving
     time_limit: Positive = 3600.0
+    gap: Share = 1e-4
+    solver: Word[str] = "highs"
+    edit_model: Callable[[Any], object] | None = None
+    jobs: Ordinal | None = None
     # Devices
     sites: List[DeviceEntry] | None = None
     candidates: List[DeviceEntry] | None = None
@@ -136,6 +143,9 @@ class Options(Record):
     exact_gains: bool = False
     # States
     outages: List[OutageEntry] | None = None
+    screen: Count | None = None
+    weights: List[Size] | None = None
+    base_weight: Size | None = None
     rating: Rating = "A"
     emergency_rating: Rating | None = None
     emergency_factor: Positive = 1.0
@@ -153,6 +163,30 @@ class Options(Record):
     distributed_slack: bool = False
     dc_lines: bool = False
 
+
+class Conditions(Record):
+    """What the on-line operator is told."""
+
+    outages: List[Name] = Field(default_factory=list)
+    failed: List[Name] = Field(default_factory=list)
+    load_scale: Positive = 1.0
+    load_mw: Any = None
+    load_mvar: Any = None
+    ratings: Any = None
+    unit_status: Any = None
+    deadline: Size | None = None
+
+
+# Options that are files, and the words they take instead.
+PATH_KEYS: dict[str, tuple[str, ...]] = {"out": (), "csv": (), "start": ("cold", "hot", "base")}
+# Options that may stand in a table of their own, and its columns.
+TABLE_COLUMNS: dict[str, tuple[str, ...]] = {
+    "sites": tuple(DeviceEntry.model_fields),
+    "candidates": tuple(DeviceEntry.model_fields),
+    "outages": tuple(OutageEntry.model_fields),
+    "growth_buses": ("bus",),
+    "redispatch": ("generator",),
+}
 
 R = TypeVar("R", bound=BaseModel)
 

@@ -64,7 +64,52 @@ def _dispatch(r: Data) -> str:
     return f"The dispatch costs {_compared(r, 'cost', ',.2f', ' $/h')} {quality(r)}."
 
 
+def _weighted(r: Data) -> str:
+    """The objective of allocate and operate."""
+    kind = r["objective_kind"]
+    name = {"mean": "mean loadability", "worst": "worst loadability", "cost": "mean cost"}[kind]
+    style, unit = (",.2f", " $/h") if kind == "cost" else (".4f", "")
+    counted = len(r["states"]) - len(r["infeasible_states"])
+    without = (
+        "no solution"
+        if r["baseline_objective"] is None
+        else text(r["baseline_objective"], style) + unit
+    )
+    words = f"a {name} of {text(r['objective'], style)}{unit} over {plural(counted, 'state')}, "
+    words += f"against {without} with no devices {quality(r)}."
+    if r["infeasible_states"]:
+        words += f" Infeasible and not counted: {text(r['infeasible_states'])}."
+    return words
+
+
+def _allocate(r: Data) -> str:
+    sites = (
+        f"New devices on branch rows {text(r['sites'])} give"
+        if r["sites"]
+        else "No new device is chosen, which gives"
+    )
+    return f"{sites} {_weighted(r)}"
+
+
+def _operate(r: Data) -> str:
+    return f"The best settings give {_weighted(r)}"
+
+
+def _operator(r: Data) -> str:
+    value = (
+        f"loadability {r['loadability']:.4f}"
+        if "loadability" in r
+        else f"cost {r['cost']:,.2f} $/h"
+    )
+    return (
+        f"State {r['state']}: {value} with {plural(len(r['devices']), 'device')} on {quality(r)}."
+    )
+
+
 _SENTENCES = {
+    "allocate": _allocate,
+    "operate": _operate,
+    "operator": _operator,
     "info": _info,
     "powerflow": _powerflow,
     "loadability": _loadability,

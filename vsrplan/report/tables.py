@@ -169,7 +169,75 @@ def _dispatch(r: Data) -> list[Table]:
     return [facts("Dispatch", r | spread, lines), *_one_state(r, key, ",.2f", ",.2f")]
 
 
+def _settings(r: Data) -> Table:
+    sites = sorted((r["plan"] or {}).get("sites", []), key=lambda site: site["branch"])[:12]
+    columns = [(f"{site['branch']}: {site['name']}", str(site["branch"]), "+.1%") for site in sites]
+    records = [
+        {"name": s["name"]}
+        | {str(d["branch"]): d["setting"] if d["on"] else "off" for d in s["settings"]}
+        for s in r["states"]
+        if s.get("settings")
+    ]
+    return Table(
+        "Settings",
+        [("State", "name", ""), *columns],
+        records,
+        "Added reactance, as a share of the branch's own.",
+    )
+
+
+def _operate(r: Data) -> list[Table]:
+    key, style = ("cost", ",.2f") if r["objective_kind"] == "cost" else ("loadability", ".4f")
+    return [_states(r, key, style), _settings(r)]
+
+
+def _allocate(r: Data) -> list[Table]:
+    style = ",.2f" if r["objective_kind"] == "cost" else ".6f"
+    screening = r.get("screening", {})
+    chosen = {
+        "chosen": r["candidates"] if r["candidates_chosen"] else None,
+        "kept": screening.get("kept"),
+        "islanding": screening.get("islanding") or None,
+        "infeasible": screening.get("infeasible") or None,
+    }
+    choices = [
+        ("Candidates, by sensitivity", "chosen", "d"),
+        ("Outages, the worst of N-1", "kept", "d"),
+        ("Not taken: they split the grid", "islanding", "d"),
+        ("Not taken: infeasible", "infeasible", "d"),
+    ]
+    figures = [
+        ("Objective", "objective", style),
+        ("Proven bound", "bound", style),
+        ("Gap", "gap", ".4%"),
+    ]
+    sweep = [
+        ("Count", "count", "d"),
+        ("Status", "status", ""),
+        *figures[:2],
+        ("Sites", "sites", ""),
+    ]
+    return [
+        Table(
+            "New devices",
+            [*_BRANCH, ("Least", "low", "+.1%"), ("Most", "high", "+.1%")],
+            r["new_devices"],
+        ),
+        facts("Quality", r, [*figures, ("With no devices", "baseline_objective", style)]),
+        facts("Chosen by the program (the bound holds for these)", chosen, choices),
+        Table("Sweep", sweep, r.get("sweep", [])),
+        *_operate(r),
+    ]
+
+
+def _operator(r: Data) -> list[Table]:
+    return [Table("Settings", [*_BRANCH, ("On", "on", ""), *_SETTING], r.get("settings", []))]
+
+
 _TABLES = {
+    "allocate": _allocate,
+    "operate": _operate,
+    "operator": _operator,
     "info": _info,
     "powerflow": _powerflow,
     "loadability": _loadability,

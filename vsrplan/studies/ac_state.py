@@ -1,5 +1,6 @@
 """One state in AC: with no devices, with the installed ones, and with the best of the candidates."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,8 @@ from vsrplan.studies.answer import Answer
 from vsrplan.studies.search import Search, Sites, Trial
 from vsrplan.studies.states import base_state
 from vsrplan.studies.study import Study
+
+log = logging.getLogger(__name__)
 
 EXACT_GAINS_UP_TO = 3000  # buses times devices
 SEARCH_WIDTH = 6
@@ -75,6 +78,7 @@ class AcState:
         self, study: Study, circuit: Circuit, goal: str, near: Solution | None = None
     ) -> None:
         self._study, self._goal = study, goal
+        log.info("state %s", circuit.state.name)
         self.problem = StateProblem(
             circuit, GOALS[goal], study.deadline, starting_point(study, circuit)
         )

@@ -7,7 +7,8 @@ import numpy as np
 
 from vsrplan.grid.arrays import Floats
 from vsrplan.grid.circuit import Circuit
-from vsrplan.studies.records import Records, operation_record, state_record
+from vsrplan.grid.limits import Binding
+from vsrplan.studies.records import operation_record, state_record
 
 VALUE_KEY = {"loadability": "loadability", "cost": "cost", "losses": "loss_mw"}
 
@@ -28,7 +29,7 @@ class Answer:
     objective: float | None = None
     baseline: float | None = None  # the objective with no devices
     point: Any = None
-    binding: Records = field(default_factory=list)
+    binding: list[Binding] = field(default_factory=list)
     prices: Floats | None = None
     gains: dict[int, float | None] = field(default_factory=dict)
     more: dict[str, Any] = field(default_factory=dict)
@@ -41,7 +42,7 @@ class Answer:
             key: shown(self.goal, self.objective),
             f"baseline_{key}": shown(self.goal, self.baseline),
             "devices": [],
-            "binding": self.binding[:10],
+            "binding": [limit.record(self.circuit.network) for limit in self.binding[:10]],
         }
         if self.point is not None:
             record |= operation_record(self.point)

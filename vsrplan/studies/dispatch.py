@@ -7,7 +7,7 @@ from vsrplan.studies.study import Study
 
 
 def run(study: Study) -> dict[str, Any]:
-    model = study.choice("model", "ac")
+    model = study.choice("model", "dc", "ac")
     goal = study.choice("objective", *(("cost", "losses") if model == "ac" else ("cost",)))
     states = EachState(study, model, goal)
     answers = states.solve(study.options.budget)

@@ -7,14 +7,12 @@ import numpy as np
 
 from vsrplan.grid.checks import problems
 from vsrplan.grid.network import ISOLATED
-from vsrplan.grid.topology import islands
 from vsrplan.studies.study import Study
 
 
 def run(study: Study) -> dict[str, Any]:
     network = study.network
     bus, gen, branch, closed = network.buses, network.generators, network.branches, network.closed
-    island = islands(len(bus), branch.from_bus[closed], branch.to_bus[closed])
     return {
         "base_mva": network.base_mva,
         "buses": len(bus),
@@ -25,7 +23,7 @@ def run(study: Study) -> dict[str, Any]:
         "generators_in_service": gen.in_service.sum(),
         "branches_in_service": closed.sum(),
         "transformers": np.sum(~branch.is_line),
-        "islands": len(np.unique(island[bus.kind != ISOLATED])),
+        "islands": len(np.unique(network.island[bus.kind != ISOLATED])),
         "load_mw": bus.load_mw.sum(),
         "load_mvar": bus.load_mvar.sum(),
         "capacity_mw": gen.pmax_mw[gen.in_service].sum(),

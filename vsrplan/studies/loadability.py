@@ -16,7 +16,7 @@ def run(study: Study) -> dict[str, Any]:
     options = study.options
     if any(budget > 1 for budget in options.sweep or []):
         study.refuse("sweep", "a budget lies between 0 and 1")
-    states = EachState(study, study.choice("model", "ac"), "loadability")
+    states = EachState(study, study.choice("model", "ac", "dc"), "loadability")
     budgets: list[Any] = sorted(
         {*(options.sweep or []), *([] if options.budget is None else [options.budget])}
     )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from vsrplan.ac.newton import Newton, PowerFlow
+from vsrplan.dc.flow import balanced, power_flow
 from vsrplan.errors import InputError
 from vsrplan.grid.circuit import Circuit, energise
 from vsrplan.studies.records import grid_tables, state_record
@@ -16,7 +17,8 @@ def run(study: Study) -> dict[str, Any]:
     options, network = study.options, study.network
     if network.dc_lines.in_service.any() and not options.dc_lines:
         study.warn("the DC lines are left out, as in MATPOWER; add --dc-lines to include them")
-    records, tables = [], {}
+    model, records = study.choice("model", "ac", "dc"), []
+    tables: dict[str, Any] = {}
     newton, base = None, None
     for state in operating_states(study):
         c = energise(network, state, "supplied", options.dc_lines)
@@ -33,8 +35,20 @@ def run(study: Study) -> dict[str, Any]:
         if study.deadline.passed and state.outage:
             study.warn("the time limit was reached: the states after it were not solved")
             continue
-        newton = newton or Newton(c)
         shares = c.capacity_shares() if options.distributed_slack else None
+        if model == "dc":
+            point = power_flow(c, balanced(c, shares), 0 * c.x)
+            broken = [violation.record(network) for violation in point.violations()]
+            record |= {
+                "converged": True,
+                "loss_mw": 0.0,
+                "vmin_pu": 1.0,
+                "vmax_pu": 1.0,
+                "violations": broken,
+            }
+            tables = tables or grid_tables(point)
+            continue
+        newton = newton or Newton(c)
         flow = newton.solve(c, None, options.reactive_limits, shares, base)
         record |= _summary(c, flow)
         if flow.converged and not state.outage:
@@ -45,7 +59,7 @@ def run(study: Study) -> dict[str, Any]:
         if key not in ("name", "outage", "generator_outage")
     }
     converged = all(record["converged"] for record in records)
-    return {"model": "ac"} | headline | {"converged": converged, "states": records} | tables
+    return {"model": model} | headline | {"converged": converged, "states": records} | tables
 
 
 def _summary(c: Circuit, flow: PowerFlow) -> dict[str, Any]:

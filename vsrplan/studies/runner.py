@@ -7,6 +7,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from vsrplan._version import __version__
+from vsrplan.clock import interrupted, stopping_on_interrupt
 from vsrplan.commands import COMMANDS
 from vsrplan.errors import InputError, suggestion
 from vsrplan.io.files import require_writable
@@ -51,8 +52,11 @@ def run(command: str, source: Any, given: dict[str, Any]) -> dict[str, Any]:
         require_writable(out)
     module = import_module(f"vsrplan.studies.{command}")
     # The matrices are small or sparse: BLAS threads would only spin.
-    with threadpool_limits(1):
+    with threadpool_limits(1), stopping_on_interrupt():
         result = stamped(command, study, module.run(study))
+        if interrupted():
+            study.warn("stopped by Ctrl-C: this is the best answer found so far")
+            result["warnings"] = study.warnings
     result["seconds"] = time.perf_counter() - began
     if out:
         write_result(result, out)

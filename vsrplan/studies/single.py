@@ -1,14 +1,22 @@
 """What `loadability` and `dispatch` share: each state is optimised on its own."""
 
 import logging
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from vsrplan.dc.milp import final_status
+from vsrplan.dc.program import relative_gap
+from vsrplan.dc.state import StateProgram
+from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
 from vsrplan.studies import devices
-from vsrplan.studies.ac_state import AcState
-from vsrplan.studies.answer import Answer
+from vsrplan.studies.ac_state import EXACT_GAINS_UP_TO, AcState
+from vsrplan.studies.allocate import CLOSING_SECONDS, choose_sites, pick_candidates
+from vsrplan.studies.allocate.siting import Siting
+from vsrplan.studies.answer import Answer, shown
+from vsrplan.studies.dc_state import STATE_GAP, milp_solver, solve_dc
 from vsrplan.studies.records import grid_tables, site_records, weakest
 from vsrplan.studies.states import operating_states
 from vsrplan.studies.study import Study
@@ -27,10 +35,7 @@ class EachState:
         circuits = [study.circuit(state) for state in operating_states(study)]
         if len(circuits) > 1 and len(self._candidates):
             study.warn("each state picks its own sites here; allocate finds one set for all states")
-        self._states = []
-        for circuit in circuits:
-            log.info("state %s", circuit.state.name)
-            self._states.append(AcState(study, circuit, goal))
+        self._states = [(AcState if model == "ac" else DcState)(study, c, goal) for c in circuits]
 
     def solve(self, budget: float | None) -> list[Answer]:
         count = self._study.options.count
@@ -46,9 +51,77 @@ class EachState:
         result = {"model": self._model, "state": record.pop("name")} | record
         result |= {
             "status": weakest(answer.status for answer in answers),
-            "binding": headline.binding,
+            "binding": [limit.record(self._study.network) for limit in headline.binding],
             "sites": sorted(sites.branch + 1),
             "states": [answer.record() for answer in answers],
             "plan": {"sites": site_records(self._study.network, sites)},
         }
         return result | (grid_tables(headline.point, headline.prices) if headline.point else {})
+
+
+class DcState:
+    def __init__(self, study: Study, circuit: Circuit, goal: str) -> None:
+        self._study, self._circuit, self._goal = study, circuit, goal
+        self._two_lp = study.choice("method", "exact", "two-lp") == "two-lp"
+
+    def solve(
+        self, installed: Devices, candidates: Devices, share: float | None, count: int | None
+    ) -> Answer:
+        study, goal = self._study, self._goal
+        if share is not None and 0 < share < 1:
+            study.refuse(
+                "budget",
+                "a reactance budget is not linear in the DC model; use --count, or --model ac",
+            )
+        candidates = candidates.take(slice(0 if share == 0 else None))
+        if count is not None and count < len(candidates):
+            answer, used = self._best_few(installed, candidates, count)
+        else:
+            answer, used = self._with(installed.joined(candidates)), installed.joined(candidates)
+        if answer.objective is None:
+            return answer
+        used = used.take(answer.point.setting[used.branch] != 0)
+        if (
+            study.options.exact_gains
+            or 0 < len(used) * len(answer.point.va) <= 10 * EXACT_GAINS_UP_TO
+        ):
+            for k in used.branch.tolist():
+                without = self._with(used.take(used.branch != k)).objective
+                answer.gains[k] = None if without is None else max(without - answer.objective, 0.0)
+            answer.more["gain_method"] = "bypassed"
+        if goal == "cost":
+            transport = StateProgram(self._circuit, goal, transport=True)
+            answer.more["transport_cost"] = shown(
+                goal, transport.value(transport.relax(study.deadline))
+            )
+        return answer
+
+    def _with(self, devices: Devices) -> Answer:
+        study = self._study
+        solver = milp_solver(study, gap=STATE_GAP if len(devices) <= 30 else study.options.gap)
+        return solve_dc(self._circuit, self._goal, devices, study.deadline, solver, self._two_lp)[0]
+
+    def _best_few(
+        self, installed: Devices, candidates: Devices, count: int
+    ) -> tuple[Answer, Devices]:
+        study = self._study
+        siting = pick_candidates(
+            study, Siting([self._circuit], self._goal, False, installed, candidates), count
+        )
+        choice = choose_sites(study, siting, [count], not self._two_lp)[0][count]
+        whole, study.deadline = study.deadline, study.deadline.at_least(CLOSING_SECONDS)
+        sites = siting.equipped(choice.sites or frozenset())
+        answer, study.deadline = self._with(sites), whole
+        if answer.objective is None:
+            return replace(
+                answer, status=choice.status if choice.sites is None else answer.status
+            ), sites
+        answer.status = final_status(
+            choice.status, answer.objective, choice.bound, study.options.gap
+        )
+        answer.more |= {
+            "bound": shown(self._goal, min(choice.bound, answer.objective)),
+            "gap": relative_gap(answer.objective, choice.bound),
+            "candidates": siting.candidates.branch + 1,
+        }
+        return answer, sites

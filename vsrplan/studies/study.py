@@ -1,5 +1,6 @@
 """One run of one study: its grid, its options, its clock and its warnings."""
 
+import copy
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,13 +27,23 @@ class Study:
         self.network, self.options, self.origin = given.network, given.options, given.origin
         self.deadline = Deadline.after(self.options.time_limit)
         self.warnings: list[str] = []
+        self.cache: dict[Any, Any] = {}  # what tasks keep between calls in one process
+        self._silent = False
         self.warn(*(f"{self.network.name}: {note}" for note in self.network.notes))
 
     def warn(self, *messages: str) -> None:
         for message in messages:
             if message not in self.warnings:
                 self.warnings.append(message)
-                log.warning(message)
+                if not self._silent:
+                    log.warning(message)
+
+    def for_worker(self) -> "Study":
+        """A copy to send to another process, which hands its warnings back instead of logging."""
+        twin = copy.copy(self)
+        twin.cache, twin.warnings, twin._silent = {}, list(self.warnings), True
+        twin.options = self.options.model_copy(update={"edit_model": None})
+        return twin
 
     @contextmanager
     def reading(self, key: str, entry: int | None = None) -> Iterator[None]:

@@ -1,0 +1,120 @@
+"""Which N sites serve the base case and the contingencies together? (Zhang 2017, ch. 5)"""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+from vsrplan.dc.milp import final_status
+from vsrplan.dc.program import relative_gap
+from vsrplan.errors import InputError, listing
+from vsrplan.grid.state import State
+from vsrplan.studies import devices
+from vsrplan.studies.allocate import dc
+from vsrplan.studies.allocate.siting import Choice, Siting, promising
+from vsrplan.studies.answer import shown
+from vsrplan.studies.operate import operate_states
+from vsrplan.studies.records import site_records
+from vsrplan.studies.study import Study
+from vsrplan.studies.weighted import aim_of, weighted_states
+from vsrplan.studies.workers import Workers
+
+log = logging.getLogger(__name__)
+
+SCREENED_OUTAGES = 10
+CLOSING_SECONDS = 60  # to work out the settings of the best plan once time is up
+
+
+def run(study: Study) -> dict[str, Any]:
+    options, (goal, worst) = study.options, aim_of(study)
+    model, exact = (
+        study.choice("model", "dc"),
+        study.choice("method", "exact", "heuristic") == "exact",
+    )
+    study.require_sound_limits(model)
+    if options.edit_model is not None and not exact:
+        study.refuse("edit_model", "only the exact method has a model to edit")
+    counts = _counts(study)
+    count = counts[-1] if options.count is None else options.count
+    installed, candidates = devices.installed(study), devices.candidates(study)
+    states, chosen = weighted_states(study, goal, SCREENED_OUTAGES)
+    siting = Siting([study.circuit(state) for state in states], goal, worst, installed, candidates)
+    siting = pick_candidates(study, siting, counts[-1])
+    if "screening" in chosen:
+        log.info("chose the outages %s", listing(chosen["screening"]["kept"], 50) or "(none)")
+
+    choices, history = choose_sites(study, siting, counts, exact)
+    study.deadline = study.deadline.at_least(CLOSING_SECONDS)
+    with Workers(study) as workers:
+        result = _result(study, workers, states, siting, choices[count]) | chosen
+    result["history"] = [{"objective": shown(goal, o), "bound": shown(goal, b)} for o, b in history]
+    if options.sweep:
+        result["sweep"] = [_sweep_record(goal, n, choice) for n, choice in choices.items()]
+    return result
+
+
+def pick_candidates(study: Study, siting: Siting, count: int) -> Siting:
+    """With no list of candidates, the program narrows the lines down by their sensitivities."""
+    if study.options.candidates is not None:
+        return dc.without_hopeless_states(study, siting)
+    siting = replace(siting, candidates=promising(siting, count, study.deadline.share(0.3)))
+    log.info("chose the candidates %s", listing(siting.candidates.branch + 1, 50) or "(none)")
+    return dc.without_hopeless_states(study, siting)
+
+
+def choose_sites(
+    study: Study, siting: Siting, counts: list[int], exact: bool
+) -> tuple[dict[int, Choice], list[tuple[float, float]]]:
+    if not siting.circuits:
+        return dict.fromkeys(counts, Choice(None, float("inf"), float("-inf"), "infeasible")), []
+    return dc.choose(study, siting, counts, exact)
+
+
+def _counts(study: Study) -> list[int]:
+    options = study.options
+    if any(count != int(count) for count in options.sweep or []):
+        study.refuse("sweep", "a count is a whole number")
+    counts = sorted(
+        {*map(int, options.sweep or []), *([] if options.count is None else [options.count])}
+    )
+    if not counts:
+        raise InputError("allocate needs to know how many devices to place: give --count")
+    return counts
+
+
+def _result(
+    study: Study, workers: Workers, states: list[State], siting: Siting, choice: Choice
+) -> dict[str, Any]:
+    sites, goal = choice.sites or frozenset(), siting.goal
+    result = operate_states(
+        study, workers, states, "dc", goal, siting.worst, siting.equipped(sites)
+    )
+    objective = shown(goal, result["objective"])
+    if choice.sites is None:
+        status = choice.status if result["status"] != "unbounded" else "unbounded"
+        failing = listing(result["infeasible_states"])
+        message = "No permitted set of sites was found" + (
+            f"; state {failing} is infeasible without one." if failing else "."
+        )
+        result |= {"status": status, "objective": None, "message": message, "plan": None}
+    elif objective is not None and result["status"] != "infeasible":
+        result["status"] = final_status(choice.status, objective, choice.bound, study.options.gap)
+    known = objective is not None and choice.sites is not None
+    return result | {
+        "bound": shown(goal, min(choice.bound, objective) if known else choice.bound),  # type: ignore[type-var]
+        "gap": relative_gap(objective, choice.bound) if known else None,  # type: ignore[arg-type]
+        "sites": sorted(k + 1 for k in sites),
+        "installed": sorted(siting.installed.branch + 1),
+        "new_devices": site_records(study.network, siting.candidates.on(sites)),
+        "candidates": (siting.candidates.branch + 1).tolist(),
+        "candidates_chosen": study.options.candidates is None,
+    }
+
+
+def _sweep_record(goal: str, count: int, choice: Choice) -> dict[str, Any]:
+    return {
+        "count": count,
+        "status": choice.status,
+        "objective": shown(goal, choice.objective),
+        "bound": shown(goal, min(choice.bound, choice.objective)),
+        "sites": sorted(k + 1 for k in choice.sites or ()),
+    }

@@ -1,0 +1,126 @@
+"""What are the settings now, after this outage? (Zhang 2017, 5.3.3 and 4.4.4)"""
+
+import csv
+import io
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from vsrplan.grid.devices import Devices
+from vsrplan.grid.state import State
+from vsrplan.io.files import require_writable, write_text
+from vsrplan.io.spreadsheet import as_text
+from vsrplan.studies import devices
+from vsrplan.studies.ac_state import AcState
+from vsrplan.studies.answer import VALUE_KEY
+from vsrplan.studies.dc_state import STATE_GAP, milp_solver, solve_dc
+from vsrplan.studies.records import device_records, grid_tables, site_records, weakest
+from vsrplan.studies.states import base_state
+from vsrplan.studies.study import Study
+from vsrplan.studies.weighted import aim_of, summary, weighted_states
+from vsrplan.studies.workers import Workers
+
+
+def run(study: Study) -> dict[str, Any]:
+    model, (goal, worst) = study.choice("model", "dc", "ac"), aim_of(study)
+    study.require_sound_limits(model)
+    if study.options.csv:
+        require_writable(study.options.csv)
+    sites = devices.installed(study)
+    if not len(sites):
+        study.warn("no sites are given, so there is no device to set")
+    states, chosen = weighted_states(study, goal)
+    with Workers(study) as workers:
+        result = operate_states(study, workers, states, model, goal, worst, sites) | chosen
+    if study.options.csv:
+        _write_settings(study, result, sites, goal, study.options.csv)
+    return result
+
+
+def operate_states(
+    study: Study,
+    workers: Workers,
+    states: list[State],
+    model: str,
+    goal: str,
+    worst: bool,
+    sites: Devices,
+) -> dict[str, Any]:
+    """Every state at its best settings, as the part of a result that `allocate` shares."""
+    records = workers.map(partial(_operate, model, goal, sites), states)
+    tables = records[0].pop("tables", {})
+    statuses = [record["status"] for record in records if record["status"] != "infeasible"]
+    overall = summary(study, records, goal, worst)
+    return {
+        "model": model,
+        "status": weakest(statuses)
+        if statuses and records[0]["status"] != "infeasible"
+        else "infeasible",
+        **overall,
+        "sites": sorted(sites.branch + 1),
+        "states": records,
+        "plan": {"sites": site_records(study.network, sites)},
+        **tables,
+    }
+
+
+def _operate(model: str, goal: str, sites: Devices, study: Study, state: State) -> dict[str, Any]:
+    circuit = study.circuit(state)
+    if model == "dc":
+        solver = milp_solver(study, gap=STATE_GAP, edit=None)
+        answer = solve_dc(circuit, goal, sites, study.deadline, solver)[0]
+    else:
+        if ("base", goal) not in study.cache:
+            study.cache["base", goal] = AcState(study, study.circuit(base_state(study)), goal)
+        base = study.cache["base", goal]
+        ac = (
+            AcState(study, circuit, goal, base.baseline if base.baseline.solved else None)
+            if state.outage
+            else base
+        )
+        answer = ac.answer(ac.with_devices(sites))
+    record = answer.record() | {"weight": state.weight}
+    if answer.point is not None:
+        record["settings"] = device_records(
+            study.network, answer.point.setting, sorted(sites.branch)
+        )
+        if not state.outage:
+            record["tables"] = grid_tables(answer.point, answer.prices)
+    return record
+
+
+def _write_settings(
+    study: Study, result: dict[str, Any], sites: Devices, goal: str, path: Path
+) -> None:
+    """One row a state, for the control room. A state with no answer has no settings."""
+    names, key, text = study.network.branch_names, VALUE_KEY[goal], io.StringIO()
+    header = ["state", "lost", "status", key, f"baseline_{key}"]
+    for k in sorted(sites.branch):
+        header += [
+            f"branch {k + 1} ({names[k]}) {column}"
+            for column in ("status", "setting", "x_pu", "x_ohm")
+        ]
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(header)
+    for state in result["states"]:
+        lost = [f"branch {names[row - 1]}" for row in state["outage"]]
+        lost += [f"generator {row}" for row in state["generator_outage"]]
+        row = [
+            state["name"],
+            " + ".join(lost),
+            state["status"],
+            state[key],
+            state[f"baseline_{key}"],
+        ]
+        for device in state.get("settings", []):
+            row += [
+                "on" if device["on"] else "off",
+                device["setting"],
+                device["x_pu"],
+                device["x_ohm"],
+            ]
+        row += [None] * (len(header) - len(row))
+        writer.writerow(
+            [f"{cell:.8g}" if isinstance(cell, float) else as_text(cell) for cell in row]
+        )
+    write_text(path, text.getvalue())

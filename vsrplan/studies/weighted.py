@@ -1,0 +1,79 @@
+"""States with weights, and their values as one objective."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from vsrplan.errors import listing
+from vsrplan.grid.arrays import Floats
+from vsrplan.grid.state import State
+from vsrplan.studies.answer import VALUE_KEY
+from vsrplan.studies.screening import worst_outages
+from vsrplan.studies.states import after, base_state, listed_outages
+from vsrplan.studies.study import Study
+
+
+def aim_of(study: Study) -> tuple[str, bool]:
+    """Each state's goal, and whether only the worst state counts."""
+    objective = study.choice("objective", "mean", "worst", "cost")
+    return "cost" if objective == "cost" else "loadability", objective == "worst"
+
+
+def weighted_states(
+    study: Study, goal: str, screen: int | None = None
+) -> tuple[list[State], dict[str, Any]]:
+    """The base state first. `screen` is how many outages to choose if the study names none."""
+    options, chosen = study.options, {}
+    outages = listed_outages(study)
+    count = options.screen if options.screen is not None or options.outages is not None else screen
+    if count is not None:
+        worst, chosen["screening"] = worst_outages(study, goal, count)
+        outages |= {outage: None for outage in worst if outage not in outages}
+    weights = [1.0 if w is None else w for w in (options.base_weight, *outages.values())]
+    if options.weights is not None:
+        if len(options.weights) != len(weights):
+            study.refuse(
+                "weights",
+                f"{len(options.weights)} given for {len(weights)} states (base state first)",
+            )
+        weights = options.weights
+    if not sum(weights):
+        study.refuse("weights", "they are all zero")
+    base = base_state(study)
+    states = [base, *(after(study, base, outage) for outage in outages)]
+    return [
+        replace(s, weight=w / sum(weights)) for s, w in zip(states, weights, strict=True)
+    ], chosen
+
+
+def combined(objectives: Any, weights: Floats, worst: bool) -> float:
+    """Of minimised objectives."""
+    if np.isinf(objectives).any():
+        return float(np.max(objectives))
+    return float(np.max(objectives) if worst else np.average(objectives, weights=weights))
+
+
+def summary(study: Study, records: list[dict[str, Any]], goal: str, worst: bool) -> dict[str, Any]:
+    """The objective with and without devices, over the states that can be feasible at all."""
+    key, sign = VALUE_KEY[goal], -1 if goal == "loadability" else 1
+    counted = [record for record in records if record["status"] != "infeasible"]
+    left_out = [record["name"] for record in records if record["status"] == "infeasible"]
+    if left_out and counted:
+        study.warn(
+            f"infeasible{' at any load' * (sign < 0)}, and left out of the objective: state {listing(left_out)}"
+        )
+    weights = np.array([record["weight"] for record in counted])
+
+    def overall(key: str) -> float | None:
+        values: list[Any] = [record.get(key) for record in counted]
+        if not weights.sum() or None in values:
+            return None
+        return sign * combined([sign * value for value in values], weights, worst)
+
+    return {
+        "objective_kind": "worst" if worst else "cost" if goal == "cost" else "mean",
+        "objective": overall(key),
+        "baseline_objective": overall(f"baseline_{key}"),
+        "infeasible_states": left_out,
+    }
