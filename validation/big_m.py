@@ -22,7 +22,7 @@ def solve(network, candidates, outages, count, high, seconds):
         s.mu, s.angle = pyo.Var(bounds=(0, None)), pyo.Var(range(len(bus)))
         s.p = pyo.Var(
             range(len(gen)),
-            bounds=lambda _, g: (
+            bounds=lambda _, g: tuple(
                 np.array([gen.pmin_mw[g], gen.pmax_mw[g]]) * gen.in_service[g] / base
             ),
         )

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from vsrplan._version import __version__
-from vsrplan.api import allocate, dispatch, info, loadability, operate, powerflow
+from vsrplan.api import allocate, dispatch, expand, info, loadability, operate, powerflow
 from vsrplan.errors import InputError
 from vsrplan.online import Operator
 from vsrplan.result import Result, read_result
@@ -21,6 +21,7 @@ __all__ = [
     "__version__",
     "allocate",
     "dispatch",
+    "expand",
     "info",
     "loadability",
     "operate",

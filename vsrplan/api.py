@@ -65,3 +65,9 @@ def allocate(case: Any, **options: Any) -> Result:
 def operate(case: Any, **options: Any) -> Result:
     """Find each state's best settings for the devices at `sites`."""
     return _run("operate", case, options)
+
+
+@_command
+def expand(case: Any, **options: Any) -> Result:
+    """Choose the new lines and devices that serve every state at least cost."""
+    return _run("expand", case, options)

@@ -34,6 +34,7 @@ FLAGS = {
     "sweep": Flag("LIST", "Budgets (loadability) or counts (allocate) to solve in turn."),
     "outages": Flag("LIST", "One state for each, as in 3,8+23,gen:5; or 'all'; or a file."),
     "rating": Flag("A|B|C", "Rating column in the base state. Default A."),
+    "rating_factor": Flag("X", "Multiplies every rating."),
     "emergency_rating": Flag("A|B|C", "Rating column after an outage. Default: as --rating."),
     "emergency_factor": Flag("X", "Multiplies the ratings after an outage."),
     "load_scale": Flag("X", "Multiplies every load before the study."),
@@ -48,11 +49,32 @@ FLAGS = {
     "reactive_limits": Flag("", "A unit at its MVAr limit lets its voltage go."),
     "distributed_slack": Flag("", "Units share the imbalance in proportion to their Pmax."),
     "dc_lines": Flag("", "Let DC lines carry their scheduled power."),
-    "method": Flag("NAME", "exact (default); heuristic for allocate; two-lp for one DC state."),
+    "method": Flag(
+        "NAME", "exact (default); allocate: heuristic; dispatch: two-lp; expand: whole, zhang."
+    ),
     "screen": Flag("N", "Rank all N-1 outages and add the worst N."),
     "weights": Flag("LIST", "One for each state, the base state first. Default: equal."),
     "base_weight": Flag("X", "Weight of the base state; an outage has 1 unless it says otherwise."),
     "csv": Flag("FILE", "Save the table of settings, one row a state."),
+    "levels": Flag("FILE", "Load levels: load_scale, hours and name of each."),
+    "stages": Flag("FILE", "Planning stages: load_scale and years of each."),
+    "scenario": Flag("", "Scenarios: name, weight, and a fixed dispatch or the available output."),
+    "scenarios": Flag("LIST", "Use only these of the study's scenarios."),
+    "outage_share": Flag("X", "Share of a level's hours that each outage lasts. Default 0.002."),
+    "shed_cost": Flag("$/MWH", "Price of shed load. invest: default 1000; expand: none is shed."),
+    "cost_unit": Flag("$|k$|M$", "Unit of equipment costs and of totals. Default M$."),
+    "discount_rate": Flag("X", "Yearly interest. Default 0.05."),
+    "device_cost": Flag("X", "Capital cost of one device."),
+    "device_cost_per_kva": Flag("$", "Capital cost for each kVA of the branch's rating."),
+    "device_cost_curve": Flag("tcsc", "Capital cost from the TCSC cost curve."),
+    "lines": Flag("FILE", "Candidate lines. Default: the case's mpc.ne_branch."),
+    "network_model": Flag("NAME", "disjunctive (default), transport, hybrid or controllable."),
+    "new_outages": Flag(
+        "true|false", "With any outages, the loss of each new circuit too. Default true."
+    ),
+    "critical": Flag("N", "Outages in the first master of --method zhang. Default 2."),
+    "compare": Flag("", "Also plan without devices, to show which lines they avoid."),
+    "save_case": Flag("FILE.m", "Save the expanded grid, one case a stage."),
     "gap": Flag("X", "Relative gap at which a MILP counts as solved. Default 1e-4."),
     "solver": Flag("NAME", "MILP solver, by its Pyomo name. Default highs."),
     "edit_model": Flag("", "A function that adds constraints to the Pyomo model."),
@@ -62,11 +84,21 @@ FLAGS = {
 
 _RANGE = ("range", "range_unit")
 _CANDIDATES = ("sites", "candidates", "candidate_kv", "candidate_areas", *_RANGE)
-_STATES = ("outages", "rating", "emergency_rating", "emergency_factor", "load_scale")
+_STATES = ("outages", "rating", "rating_factor", "emergency_rating", "emergency_factor", "load_scale")
 _GROWTH = ("growth_buses", "growth_areas")
 _UNITS = ("redispatch", "ramp")
 _AC = ("hold_reactive", "voltage_band", "start")
 _WEIGHTED = ("objective", *_STATES, "screen", "weights", "base_weight", *_GROWTH, *_UNITS, *_AC)
+_CONDITIONS = ("levels", "scenarios", "outage_share", *_STATES, *_UNITS)
+_MONEY = (
+    "cost_unit",
+    "discount_rate",
+    "shed_cost",
+    "device_cost",
+    "device_cost_per_kva",
+    "device_cost_curve",
+)
+_LINES = ("lines", "stages", "network_model", "new_outages", "critical", "compare", "save_case")
 _SOLVING = ("gap", "solver", "time_limit", "jobs", "out")
 _ONE_STATE = (
     "model",
@@ -119,5 +151,11 @@ COMMANDS = {
         "Give each state's settings for devices at fixed sites.",
         "vsrplan operate corridor --sites 4,7 --outages all --csv settings.csv",
         ("model", "sites", *_RANGE, *_WEIGHTED, "csv", *_SOLVING),
+    ),
+    "expand": Command(
+        "Choose the lines and devices to build, and when.",
+        "vsrplan expand garver6 --out plan.json",
+        ("model", "method", *_LINES, *_CANDIDATES, "count", *_CONDITIONS, *_MONEY, *_SOLVING),
+        ("scenario", "edit_model"),
     ),
 }

@@ -11,6 +11,11 @@ _EMPTY_TABLES = {
     "devices": _DEVICE,
     "binding": (*_LIMIT, "multiplier", "gain_per_percent"),
     "violations": (*_LIMIT, "value", "excess"),
+    "lines": ("branch", "name", "from_bus", "to_bus", "stage", "cost"),
+    "new_devices": ("branch", "name", "from_bus", "to_bus", "low", "high"),
+    "avoided_lines": ("from_bus", "to_bus", "circuits"),
+    "extra_lines": ("from_bus", "to_bus", "circuits"),
+    "states": ("name", "outage", "status"),
     "problems": ("kind", "table", "rows", "cause", "message"),
 }
 

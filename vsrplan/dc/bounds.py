@@ -25,7 +25,9 @@ def greatest_loadability(c: Circuit) -> float:
     )
 
 
-def flow_limits(c: Circuit, wanted: Ints, devices: Devices, grow: bool = False) -> Floats:
+def flow_limits(
+    c: Circuit, wanted: Ints, devices: Devices, grow: bool = False, strict: bool = True
+) -> Floats:
     """The most that can flow on each wanted branch: its rating, or a bound where it has none."""
     limit = c.rating[wanted].copy()
     if np.isfinite(limit).all():
@@ -44,7 +46,7 @@ def flow_limits(c: Circuit, wanted: Ints, devices: Devices, grow: bool = False) 
     else:
         derived = _with_negative_reactance(c, wanted, devices, moved)
     limit = np.where(np.isfinite(limit), limit, derived)
-    if not np.isfinite(limit).all():
+    if strict and not np.isfinite(limit).all():
         names = listing(branch_label(c.network, k) for k in wanted[~np.isfinite(limit)])
         raise InputError(
             f"{c.network.name}: no bound on the flow can be derived for {names}; give it a rating"

@@ -58,7 +58,7 @@ class Solver:
         options |= {"mip_feasibility_tolerance": 1e-7} | self.highs_options
         for name, value in options.items():
             highs.setOptionValue(name, value)
-        if start is not None:
+        if start is not None and len(start):
             # Integers only: HiGHS completes the rest, so rows and columns may have been added since.
             known = integer[integer < len(start)]
             known = known[~np.isnan(start[known])]
@@ -109,13 +109,14 @@ def solve_fully(
     solver: Solver,
     deadline: Deadline,
     best: Outcome | None = None,
+    start: Floats | None = None,
 ) -> Outcome:
     """A MILP whose rows are added as needed. Each round is a relaxation, so its bound is proven."""
     root = relax_fully(program, refine, deadline)
     best, bound = best or Outcome(root.status), root.bound
     status = root.status
     while status == "optimal" and relative_gap(best.objective, bound) > solver.gap:
-        outcome = solver.solve(program, deadline, best.x if best.found else None)
+        outcome = solver.solve(program, deadline, best.x if best.found else start)
         status, bound = outcome.status, max(bound, outcome.bound)
         if not outcome.found:
             break

@@ -28,6 +28,7 @@ class NetworkBlock:
     """`steered` branches get variables for P and u. `loose` ones get P, and no voltage law here.
 
     With `explicit`, the angles stay as variables, which suits a small grid with many of either.
+    `shared` holds the output columns of units that do as in another state, and -1 for the rest.
     """
 
     def __init__(
@@ -40,9 +41,10 @@ class NetworkBlock:
         shed: bool = False,
         explicit: bool = False,
         near: ShiftFactors | None = None,
+        shared: Ints | None = None,
     ) -> None:
         c = self.circuit = circuit
-        self.program, self._explicit, size = program, explicit, len(c.load)
+        self.program, self.explicit, size = program, explicit, len(c.load)
         self.loose = mask(len(c.x), loose)
         self.factors = ShiftFactors(c, susceptances(c) * ~self.loose, near)
         self.watched: Mask = np.zeros((2, len(c.x)), dtype=bool)
@@ -53,7 +55,8 @@ class NetworkBlock:
         self.flow[own] = program.variables(-c.rating[own], c.rating[own])
         self.steer[steered] = program.variables(np.full(len(steered), -np.inf), np.inf)
         self._limited = np.array([c.closed & (self.flow < 0), c.closed & ~self.loose])
-        self.p = program.variables(c.pmin, c.pmax)
+        self.p = np.full(len(c.p), -1) if shared is None else shared.copy()
+        self.p[self.p < 0] = program.variables(c.pmin[self.p < 0], c.pmax[self.p < 0])
         self.growth = program.variables(0.0, greatest_loadability(c)) if grow else _NONE
         self.shedding = np.flatnonzero(c.load.real > 0) if shed else _NONE
         self.shed = program.variables(0.0, c.load.real[self.shedding])
@@ -92,7 +95,7 @@ class NetworkBlock:
             return _NONE
         factor = factor * np.ones(count)
         start, end, offset = c.from_bus[branches], c.to_bus[branches], -factor * c.shift[branches]
-        if self._explicit:
+        if self.explicit:
             terms = [(self._angle[start], factor), (self._angle[end], -factor), *terms]
             return self.program.rows(terms, lower - offset, upper - offset)
         sensitivity = self.factors.sensitivities(branches) * factor[:, None]
@@ -124,6 +127,24 @@ class NetworkBlock:
             k, 1.0, [], (c.angle_min - c.shift)[k], (c.angle_max - c.shift)[k]
         )
         self.watched |= new
+
+    def watch_all_that_can_bind(self) -> None:
+        """For a MILP on a small grid, where another round costs more than the rows do."""
+        c = self.circuit
+        within_rating = np.abs(c.x * c.tap) * c.rating + np.abs(c.shift) <= np.minimum(
+            c.angle_max, -c.angle_min
+        )
+        limited = np.isfinite(c.angle_min) | np.isfinite(c.angle_max)
+        self.watch(np.array([np.isfinite(c.rating), limited & ~(within_rating & (self.steer < 0))]))
+
+    def price_moves(self, schedule: Floats, price: float) -> None:
+        """Add price·|p − schedule| for the generators that can move."""
+        c = self.circuit
+        free = np.flatnonzero((c.pmax > c.pmin) & c.is_generator)
+        up, down = (self.program.variables(np.zeros(len(free)), np.inf, price) for _ in range(2))
+        self.program.rows(
+            [(self.p[free], 1.0), (up, -1.0), (down, 1.0)], schedule[free], schedule[free]
+        )
 
     def refine(self, x: Floats) -> bool:
         """Add the limits that `x` breaks most. False if it breaks none."""
@@ -164,7 +185,7 @@ class NetworkBlock:
     def prices(self, outcome: Outcome) -> Floats:
         """The objective's change for one more per unit of load at each bus."""
         duals, c = outcome.row_duals, self.circuit
-        if self._explicit:
+        if self.explicit:
             return duals(self._balance)
         weight = np.zeros(len(c.x))
         for rows, branches, factor in self._angle_rows:
@@ -182,7 +203,7 @@ class NetworkBlock:
         size = len(piece)
         # Pieces that only loose branches join can turn against each other; one of them is the datum.
         held = np.where(c.live, mask(size, c.reference), True)
-        if self._explicit:
+        if self.explicit:
             self._angle = program.variables(np.where(held, 0, -np.inf), np.where(held, 0, np.inf))
             joins = incidence(size, c.from_bus, c.to_bus)
             laplacian = joins @ sparse.diags_array(self.factors.susceptance) @ joins.T

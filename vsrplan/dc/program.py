@@ -135,6 +135,9 @@ class Program:
     def price(self, columns: Ints, cost: Any) -> None:
         self.highs.changeColsCost(len(columns), _ints(columns), _spread(cost, len(columns)))
 
+    def add_constant(self, value: float) -> None:
+        self.highs.changeObjectiveOffset(self.highs.getObjectiveOffset()[1] + value)
+
     def start_like(self, other: "Program") -> None:
         """Take another program's basis, if it has the same shape."""
         basis, shapes = (

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import fields
 from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias, TypeVar
@@ -17,6 +18,9 @@ from pydantic import (
 )
 
 from vsrplan.errors import InputError, suggestion
+from vsrplan.grid.naming import find_bus
+from vsrplan.grid.network import ISOLATED, Network
+from vsrplan.grid.plan import Line
 
 
 def _plain(value: Any) -> Any:
@@ -118,6 +122,70 @@ class OutageEntry(Record):
     weight: Size | None = None
 
 
+class LevelEntry(Record):
+    load_scale: Positive
+    hours: Size
+    name: Name = ""
+
+
+class StageEntry(Record):
+    load_scale: Positive = 1.0
+    years: Annotated[Whole, Field(ge=1, le=200)] = 1
+
+
+ByUnit: TypeAlias = Annotated[list[Number] | dict[int, Number] | None, BeforeValidator(_plain)]
+
+
+class ScenarioEntry(Record):
+    name: Name
+    weight: Positive = 1.0
+    load_scale: Positive = 1.0
+    dispatch_mw: ByUnit = None
+    available_mw: ByUnit = None
+    available_share: ByUnit = None
+
+
+class CircuitEntry(Record):
+    from_bus: Whole
+    to_bus: Whole
+    x_pu: Number
+    r_pu: Number = 0.0
+    b_pu: Number = 0.0
+    rating_mw: Size | None = None
+    rating_b_mw: Size | None = None
+    rating_c_mw: Size | None = None
+    kind: Word[Literal["line", "transformer"]] = "line"
+    tap: Size = 0.0
+    shift_deg: Number = 0.0
+    shift_range_deg: Annotated[Number, Field(ge=0, le=90)] = 0.0
+    angle_min_deg: Number | None = None
+    angle_max_deg: Number | None = None
+    circuits: Annotated[Whole, Field(ge=0, le=100)] = 1
+    cost: Size = 0.0
+
+    def line(self, network: Network) -> Line:
+        for number in (self.from_bus, self.to_bus):
+            if network.buses.kind[find_bus(network, number)] == ISOLATED:
+                raise InputError(
+                    f"bus {number} is out of service; a bus that awaits its lines has type 1 or 2"
+                )
+        if self.from_bus == self.to_bus or self.x_pu == 0:
+            raise InputError(
+                f"line {self.from_bus}-{self.to_bus} needs two different buses and a reactance"
+            )
+        values = {f.name: getattr(self, f.name) for f in fields(Line) if hasattr(self, f.name)}
+        values |= {key: values[key] or None for key in ("rating_mw", "rating_b_mw", "rating_c_mw")}
+        is_transformer = self.kind == "transformer" or self.shift_range_deg > 0
+        values["tap"] = self.tap or float(is_transformer)
+        return Line(**values)
+
+
+class LineEntry(CircuitEntry):
+    cost: Size
+    device: bool | None = None
+    right_of_way: Name | None = None
+
+
 class Options(Record):
     out: Path | None = None
     model: Word[Literal["ac", "dc"]] | None = None
@@ -147,6 +215,7 @@ class Options(Record):
     weights: List[Size] | None = None
     base_weight: Size | None = None
     rating: Rating = "A"
+    rating_factor: Positive = 1.0
     emergency_rating: Rating | None = None
     emergency_factor: Positive = 1.0
     load_scale: Positive = 1.0
@@ -158,6 +227,27 @@ class Options(Record):
     hold_reactive: bool = False
     voltage_band: Share | None = None
     start: Any = "cold"
+    # Planning
+    levels: List[LevelEntry] | None = None
+    stages: List[StageEntry] | None = None
+    scenario: List[ScenarioEntry] | None = None
+    scenarios: List[Name] | None = None
+    outage_share: Share = 0.002
+    shed_cost: Positive | None = None
+    cost_unit: Literal["$", "k$", "M$"] = "M$"
+    discount_rate: Share = 0.05
+    device_cost: Size | None = None
+    device_cost_per_kva: Size | None = None
+    device_cost_curve: Word[Literal["tcsc"]] | None = None
+    # Expansion
+    lines: List[LineEntry] | None = None
+    network_model: Word[Literal["disjunctive", "transport", "hybrid", "controllable"]] = (
+        "disjunctive"
+    )
+    new_outages: bool = True
+    critical: Count = 2
+    compare: bool = False
+    save_case: Path | None = None
     # Power flow
     reactive_limits: bool = False
     distributed_slack: bool = False
@@ -178,12 +268,20 @@ class Conditions(Record):
 
 
 # Options that are files, and the words they take instead.
-PATH_KEYS: dict[str, tuple[str, ...]] = {"out": (), "csv": (), "start": ("cold", "hot", "base")}
+PATH_KEYS: dict[str, tuple[str, ...]] = {
+    "out": (),
+    "csv": (),
+    "save_case": (),
+    "start": ("cold", "hot", "base"),
+}
 # Options that may stand in a table of their own, and its columns.
 TABLE_COLUMNS: dict[str, tuple[str, ...]] = {
     "sites": tuple(DeviceEntry.model_fields),
     "candidates": tuple(DeviceEntry.model_fields),
     "outages": tuple(OutageEntry.model_fields),
+    "lines": tuple(LineEntry.model_fields),
+    "levels": tuple(LevelEntry.model_fields),
+    "stages": tuple(StageEntry.model_fields),
     "growth_buses": ("bus",),
     "redispatch": ("generator",),
 }

@@ -106,7 +106,22 @@ def _operator(r: Data) -> str:
     )
 
 
+def _expand(r: Data) -> str:
+    parts = [plural(len(r["lines"]), "circuit"), plural(len(r["sites"]), "device")]
+    parts += (
+        [plural(sum(bank["steps"] for bank in r["banks"]), "shunt step")] if r.get("banks") else []
+    )
+    words = f"Build {', '.join(parts[:-1])} and {parts[-1]}, "
+    words += f"at a total cost of {r['total_cost']:,.3f} {r['cost_unit']} {quality(r)}."
+    if r["heuristic"]:
+        words += " The method is heuristic."
+    if r["shed_mw"]:
+        words += f" LOAD IS SHED: up to {r['shed_mw']:,.2f} MW."
+    return words
+
+
 _SENTENCES = {
+    "expand": _expand,
     "allocate": _allocate,
     "operate": _operate,
     "operator": _operator,

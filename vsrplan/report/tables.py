@@ -8,6 +8,7 @@ _SETTING: list[Column] = [
     ("Added pu", "x_pu", ".5f"),
     ("Added ohm", "x_ohm", ".2f"),
 ]
+_RANGE: list[Column] = [("Least", "low", "+.1%"), ("Most", "high", "+.1%")]
 _GAIN_NOTES = {
     "bypassed": "Gain: what is lost when this device alone is bypassed.",
     "estimated": "Gain: an estimated share of the total; --exact-gains measures it.",
@@ -220,7 +221,7 @@ def _allocate(r: Data) -> list[Table]:
     return [
         Table(
             "New devices",
-            [*_BRANCH, ("Least", "low", "+.1%"), ("Most", "high", "+.1%")],
+            [*_BRANCH, *_RANGE],
             r["new_devices"],
         ),
         facts("Quality", r, [*figures, ("With no devices", "baseline_objective", style)]),
@@ -234,7 +235,69 @@ def _operator(r: Data) -> list[Table]:
     return [Table("Settings", [*_BRANCH, ("On", "on", ""), *_SETTING], r.get("settings", []))]
 
 
+def _expand(r: Data) -> list[Table]:
+    if r["total_cost"] is None:
+        return []
+    cost = ("Cost", "cost", ",.3f")
+    parts = [
+        ("Lines", "line_cost"),
+        ("Devices", "device_cost"),
+        ("Shunt banks", "bank_cost"),
+        ("Generation", "operating_cost"),
+    ]
+    parts += [
+        ("Losses", "loss_cost"),
+        ("Shed load", "shed_cost"),
+        ("Total", "total_cost"),
+        ("Proven bound", "bound"),
+    ]
+    without = r.get("without_devices", {})
+    costs = [
+        {"name": name, "plan": r[key], "without": without.get(key)}
+        for name, key in parts
+        if r.get(key) or without.get(key)
+    ]
+    corridor = [("From", "from_bus", "d"), ("To", "to_bus", "d"), ("Circuits", "circuits", "d")]
+    states = [
+        s
+        | {
+            "in_use": [f"{d['branch']}: {d['setting']:+.0%}" for d in s["devices"]],
+            "shed": s["shed_mw"] or None,
+        }
+        for s in r["states"]
+    ]
+    columns = [
+        ("State", "name", ""),
+        ("Highest loading", "max_loading", ".1%"),
+        ("Shed MW", "shed", ",.2f"),
+        ("Settings", "in_use", ""),
+    ]
+    return [
+        Table(
+            "New circuits",
+            [
+                *_BRANCH,
+                ("Stage", "stage", "d"),
+                ("x pu", "x_pu", ".4f"),
+                ("Rating", "rating_mw", ",.0f"),
+                cost,
+            ],
+            r["lines"],
+        ),
+        Table("New devices", [*_BRANCH, ("Stage", "stage", "d"), *_RANGE, cost], r["new_devices"]),
+        Table(
+            f"Costs, present value in {r['cost_unit']}",
+            [("", "name", ""), ("Plan", "plan", ",.3f"), ("Without devices", "without", ",.3f")],
+            costs,
+        ),
+        Table("Circuits that the devices avoid", corridor, r.get("avoided_lines", [])),
+        Table("Circuits built only with the devices", corridor, r.get("extra_lines", [])),
+        Table("States", columns, sorted(states, key=lambda state: -state["shed_mw"])),
+    ]
+
+
 _TABLES = {
+    "expand": _expand,
     "allocate": _allocate,
     "operate": _operate,
     "operator": _operator,

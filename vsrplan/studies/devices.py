@@ -12,7 +12,7 @@ from vsrplan.studies.study import Study
 
 
 def installed(study: Study, network: Network | None = None) -> Devices:
-    return _ranged(
+    return ranged(
         study, network or study.network, _entries(study, network or study.network, "sites")
     )
 
@@ -32,7 +32,7 @@ def candidate_entries(study: Study, network: Network | None = None) -> dict[int,
 
 
 def candidates(study: Study, network: Network | None = None) -> Devices:
-    return _ranged(study, network or study.network, candidate_entries(study, network))
+    return ranged(study, network or study.network, candidate_entries(study, network))
 
 
 def _allowed(study: Study, network: Network) -> Mask:
@@ -62,7 +62,7 @@ def _entries(
             found |= {k: entry for k in lines if k not in found}
         elif entry.branch.lower() != "none":
             with study.reading(key, at):
-                k = find_branch(network, entry.branch)
+                k = find_branch(study.network, entry.branch)
                 if not suitable[k]:
                     cause = (
                         "has no positive reactance" if network.closed[k] else "is out of service"
@@ -75,7 +75,7 @@ def _entries(
     return dict(sorted(found.items()))
 
 
-def _ranged(study: Study, network: Network, entries: dict[int, DeviceEntry]) -> Devices:
+def ranged(study: Study, network: Network, entries: dict[int, DeviceEntry]) -> Devices:
     options, branch = study.options, indices(entries)
     low = np.array([options.range[0] if e.low is None else e.low for e in entries.values()])
     high = np.array([options.range[1] if e.high is None else e.high for e in entries.values()])

@@ -31,8 +31,13 @@ def single_outages(network: Network) -> tuple[list[Outage], list[int]]:
     return whole, np.flatnonzero(splitting).tolist()
 
 
-def listed_outages(study: Study, network: Network | None = None) -> dict[Outage, float | None]:
-    """Each outage once, with its own weight if it has one."""
+def listed_outages(
+    study: Study, network: Network | None = None, new_rows: bool = False
+) -> dict[Outage, float | None]:
+    """Each outage once, with its own weight if it has one.
+
+    `network` may have more branches than the case. "all" covers them, and so may row numbers.
+    """
     network = network or study.network
     found: dict[Outage, float | None] = {}
     for at, entry in enumerate(study.options.outages or []):
@@ -40,7 +45,10 @@ def listed_outages(study: Study, network: Network | None = None) -> dict[Outage,
             found |= {o: entry.weight for o in single_outages(network)[0] if o not in found}
         elif entry.outage.lower() != "none":
             with study.reading("outages", at):
-                outage = parse_outage(network, entry.outage)
+                outage = parse_outage(
+                    network if entry.outage.isdecimal() and new_rows else study.network,
+                    entry.outage,
+                )
                 _require_in_service(network, outage)
             if outage in found:
                 study.warn(f"outage {outage} is listed twice and counted once")
@@ -60,13 +68,14 @@ def _require_in_service(network: Network, outage: Outage) -> None:
 
 
 def base_state(study: Study) -> State:
-    return State(load_scale=study.options.load_scale, rating=study.options.rating)
+    options = study.options
+    return State(load_scale=options.load_scale, rating=options.rating, rating_scale=options.rating_factor)
 
 
 def after(study: Study, base: State, outage: Outage) -> State:
     options = study.options
     rating = options.emergency_rating or options.rating
-    return replace(base, outage=outage, rating=rating, rating_scale=options.emergency_factor)
+    return replace(base, outage=outage, rating=rating, rating_scale=options.rating_factor * options.emergency_factor)
 
 
 def operating_states(study: Study) -> list[State]:

@@ -16,6 +16,7 @@ from vsrplan.grid.arrays import Mask, mask
 from vsrplan.grid.checks import inverted_limits
 from vsrplan.grid.circuit import Circuit, Keep, energise
 from vsrplan.grid.naming import find_bus, find_unit
+from vsrplan.grid.network import Network
 from vsrplan.grid.state import State
 from vsrplan.io.study import StudyInput
 
@@ -113,9 +114,11 @@ class Study:
             margin[: len(size)] = ramp * size if ramp else 0.0
         return np.where(self.movable, margin, 0.0)
 
-    def free_circuit(self, state: State, keep: Keep = "main") -> Circuit:
+    def free_circuit(
+        self, state: State, keep: Keep = "main", network: Network | None = None
+    ) -> Circuit:
         """The state with every unit free, and the study's growth and voltage rules."""
-        c = energise(self.network, state, keep)
+        c = energise(network or self.network, state, keep)
         if not c.live.any():
             raise InputError(
                 f"{self.network.name}: no generator is in service in state {state.name}"

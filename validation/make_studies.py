@@ -1,0 +1,87 @@
+"""Writes the candidate and outage tables of the RTS and Polish studies in cases/.
+
+Zhang (2017) does not give these data. The rules here choose them, and are the assumptions.
+"""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+
+import vsrplan as vp
+from vsrplan.clock import Deadline
+from vsrplan.dc.flow import power_flow
+from vsrplan.dc.state import StateProgram
+from vsrplan.grid.circuit import energise
+from vsrplan.grid.plan import Line, Plan
+from vsrplan.grid.state import State
+from vsrplan.studies.states import single_outages
+
+CASES = Path(__file__).parents[1] / "cases"
+OHM_PER_KM = 0.4
+COST_PER_KM = {110: 0.4, 138: 0.5, 220: 0.7, 230: 0.8, 400: 1.2}  # M$
+DEADLINE = Deadline.after(3600)
+
+
+def write(name, rows):
+    with open(CASES / name, "w", newline="") as file:
+        writer = csv.DictWriter(file, rows[0], lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def second_circuit(network, k):
+    """A copy of a line. Its length follows from its reactance, and 1 M$ pays for its two bays."""
+    branch, kv = network.branches, network.buses.base_kv[network.branches.from_bus[k]]
+    km = branch.x_pu[k] * kv**2 / network.base_mva / OHM_PER_KM
+    return {
+        "from_bus": network.buses.number[branch.from_bus[k]],
+        "to_bus": network.buses.number[branch.to_bus[k]],
+        **{key: getattr(branch, key)[k] for key in ("r_pu", "x_pu", "b_pu")},
+        "rating_mw": branch.rate_a[k],
+        "cost": round(1 + km * COST_PER_KM[int(kv)], 1),
+    }
+
+
+def cheapest(network):
+    state = StateProgram(energise(network), "cost")
+    return state.point(state.relax(DEADLINE))
+
+
+def after(network, outage):
+    return energise(network, State(outage, rating_scale=1.1))
+
+
+def rts():
+    network = vp.read_case("case24_ieee_rts")
+    first = [k for k, name in enumerate(network.branch_names) if not name.endswith("#2")]
+    lines = [k for k in first if network.branches.is_line[k]]
+    write("rts24_expansion_lines.csv", [second_circuit(network, k) for k in lines])
+
+
+def polish():
+    network = vp.read_case("case2383wp")
+    base, units = cheapest(network), network.generators
+    loading = base.carried / base.circuit.rating
+    outages = sorted(single_outages(network)[0], key=lambda outage: -loading[outage.branches[0]])
+    # Stress: loading in the base state, plus the overloads that the 100 most loaded losses cause.
+    stress = loading + sum(
+        np.maximum(power_flow(c := after(network, outage), base.p, base.setting).carried / c.rating - 1, 0)
+        for outage in outages[:100]
+    )
+    ranked = [k for k in np.argsort(-stress, kind="stable") if network.branches.is_line[k]]
+    lines = [second_circuit(network, k) for k in sorted(ranked[:60])]
+    write("polish_expansion_lines.csv", lines)
+    write("polish_expansion_devices.csv", [{"branch": k + 1} for k in sorted(ranked[:80])])
+    large = units.pmax_mw >= 100
+    write("polish_expansion_units.csv", [{"generator": g + 1} for g in np.flatnonzero(large)])
+
+    # The most loaded losses, but for those that even every candidate line together cannot secure.
+    grown = Plan(tuple(Line(**line) for line in lines)).network(network)
+    dispatch, margin = cheapest(grown).p, np.where(large, 0.25 * units.pmax_mw / network.base_mva, 0)
+    secure = (o for o in outages if StateProgram(after(grown, o).held(dispatch, margin), "cost").relax(DEADLINE).found)
+    write("polish_expansion_outages.csv", [{"outage": next(secure).branches[0] + 1} for _ in range(100)])
+
+
+rts()
+polish()

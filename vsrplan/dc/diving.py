@@ -1,0 +1,73 @@
+"""A good integer answer from a few warm LPs, for programs too large to branch on."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from vsrplan.dc.device import DeviceBlock
+from vsrplan.dc.program import Outcome, Program
+from vsrplan.grid.arrays import Ints
+
+WHOLE = 1e-7
+
+
+def dive(
+    program: Program,
+    relax: Callable[[], Outcome],
+    decisions: list[Ints],
+    devices: list[DeviceBlock],
+) -> Outcome:
+    """Settle each group of `decisions` in turn, then the flow directions. It may find nothing."""
+    integer = np.array(program.integer, dtype=int)
+    lower, upper = program.lower[integer], program.upper[integer]
+    outcome = relax()
+    while outcome.found:
+        distance = np.abs(outcome.x - np.round(outcome.x))
+        if (
+            group := next((g for g in decisions if distance[g].max(initial=0) > WHOLE), None)
+        ) is not None:
+            undecided = group[distance[group] > WHOLE]
+            outcome = _either(program, relax, undecided[[outcome.x[undecided].argmax()]])
+        elif distance[integer].max(initial=0) > WHOLE:
+            outcome = _directions(program, relax, outcome, decisions, devices)
+        else:
+            break
+    program.bound(integer, lower, upper)
+    return outcome
+
+
+def _either(program: Program, relax: Callable[[], Outcome], column: Ints) -> Outcome:
+    """Fix one binary to the better of its two values."""
+    tried = []
+    for value in (0.0, 1.0):
+        program.bound(column, value, value)
+        tried.append(relax())
+    if tried[0].objective < tried[1].objective:
+        program.bound(column, 0.0, 0.0)
+        return relax()
+    return tried[1]
+
+
+def _directions(
+    program: Program,
+    relax: Callable[[], Outcome],
+    outcome: Outcome,
+    decisions: list[Ints],
+    devices: list[DeviceBlock],
+) -> Outcome:
+    """Keep what is built, and let every flow there run the way it runs now; else go one by one."""
+    x, integer = outcome.x, np.array(program.integer, dtype=int)
+    chosen = np.concatenate(decisions)
+    program.bound(chosen[x[chosen] > 0.5], 1.0, 1.0)
+    lower, upper = program.lower[integer], program.upper[integer]
+    undecided = integer[np.abs(x - np.round(x))[integer] > WHOLE]
+    for block in devices:
+        against = block.indicator[
+            ~block.along(x[block.flow]) & np.isin(block.indicator, undecided).any(axis=0)
+        ]
+        program.bound(against, 0.0, 0.0)
+    if not np.array_equal(upper, program.upper[integer]):
+        if (together := relax()).found:
+            return together
+        program.bound(integer, lower, upper)
+    return _either(program, relax, undecided[:1])

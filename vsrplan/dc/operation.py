@@ -1,0 +1,119 @@
+"""One state inside a planning model: network, devices and candidate lines together."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from vsrplan.dc import lines
+from vsrplan.dc.bounds import flow_limits
+from vsrplan.dc.device import DeviceBlock
+from vsrplan.dc.factors import ShiftFactors
+from vsrplan.dc.flow import DcPoint, leaving, power_flow
+from vsrplan.dc.network import NetworkBlock
+from vsrplan.dc.program import Program
+from vsrplan.errors import InputError
+from vsrplan.grid.arrays import Floats, Ints, indices, mask
+from vsrplan.grid.circuit import Circuit
+from vsrplan.grid.devices import Devices
+
+EXPLICIT_UP_TO = 60  # buses
+
+
+@dataclass(frozen=True, eq=False)
+class Equipment:
+    """What may be there, and the columns that say whether it is; -1 is always."""
+
+    devices: Devices
+    site: Ints
+    optional: Ints = field(default_factory=lambda: indices([]))  # candidate lines
+    built: Ints = field(default_factory=lambda: indices([]))
+    shift_range: Floats | None = None  # by branch
+    twins: Ints = field(
+        default_factory=lambda: np.zeros((2, 0), dtype=int)
+    )  # the second needs the first
+    law: str = "disjunctive"  # or transport, hybrid, controllable
+
+
+class Operation:
+    """`shared` gives the output columns of units that must do as in another state."""
+
+    def __init__(
+        self,
+        program: Program,
+        circuit: Circuit,
+        equipment: Equipment,
+        shed: bool = False,
+        shared: Ints | None = None,
+        near: ShiftFactors | None = None,
+    ) -> None:
+        c, law = circuit, equipment.law
+        self.circuit, self._law = circuit, law
+        self._built = np.full(len(c.x), -1)
+        self._built[equipment.optional] = equipment.built
+        optional = equipment.optional[c.closed[equipment.optional]]
+        self._optional = optional
+        loose = np.flatnonzero(c.closed) if law == "transport" else optional
+        steerable = c.closed & (~mask(len(c.x), loose) | (law == "disjunctive"))
+        working = steerable[equipment.devices.branch]
+        devices = equipment.devices.take(working)
+        shift_range = np.zeros(len(c.x)) if equipment.shift_range is None else equipment.shift_range
+
+        explicit = bool(len(optional)) and len(c.load) <= EXPLICIT_UP_TO
+        self.network = NetworkBlock(
+            program, c, devices.branch, loose, False, shed, explicit, near, shared
+        )
+        self._turn = np.full(len(c.x), -1)
+        if len(optional):
+            limit = lines.branch_limits(c, devices, shift_range)
+            self._add_lines(equipment, optional, devices, limit, shift_range)
+            most = limit[devices.branch]
+            if not np.isfinite(most).all():
+                raise InputError(
+                    f"{c.network.name}: with negative reactances, every device's branch needs a rating"
+                )
+        else:
+            most = flow_limits(c, devices.branch, devices)
+        self.devices = DeviceBlock(
+            self.network, devices, -most, most, equipment.site[working], self._built[devices.branch]
+        )
+
+    def _add_lines(
+        self,
+        equipment: Equipment,
+        optional: Ints,
+        devices: Devices,
+        limit: Floats,
+        shift_range: Floats,
+    ) -> None:
+        c, network, built = self.circuit, self.network, self._built[optional]
+        widest = lines.angle_bounds(c, optional, devices, limit, shift_range)
+        lines.limit_flows(network, optional, built, limit[optional])
+        if self._law == "controllable":
+            lines.control_susceptance(network, optional, built, widest, limit[optional])
+        if self._law == "disjunctive":
+            self._turn[optional] = lines.obey_voltage_law(
+                network, optional, built, widest, shift_range[optional]
+            )
+            plain = c.closed & (network.steer < 0) & (shift_range == 0)
+            lines.share_equally(
+                network, equipment.twins[:, plain[equipment.twins].all(axis=0)], self._built, limit
+            )
+
+    def point(self, x: Floats) -> DcPoint:
+        """A plain power flow on what is built, at the dispatch and settings of `x`.
+
+        The relaxed network models have no voltage law on some lines, so those keep their flows.
+        """
+        c, network = self.network.loaded(x), self.network
+        if len(self._optional):
+            c = c.with_closed(c.closed & ((self._built < 0) | (x[self._built] > 0.5)))
+            c = replace(c, shift=c.shift + np.where(self._turn >= 0, x[self._turn], 0.0))
+        p, setting = x[network.p], self.devices.settings(x)
+        if self._law == "disjunctive":
+            return power_flow(c, p, setting, network.factors)
+        given = np.where(network.loose & c.closed, x[network.flow], 0.0)
+        rest = replace(c.with_closed(c.closed & ~network.loose), load=c.load + leaving(c, given))
+        point = power_flow(rest, p, setting)
+        unbounded = np.where(network.loose, np.inf, 0.0)
+        c = replace(c, angle_min=c.angle_min - unbounded, angle_max=c.angle_max + unbounded)
+        return replace(point, circuit=c, flow=point.flow + given)

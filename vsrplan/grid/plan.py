@@ -1,0 +1,117 @@
+"""What is to be built, and when."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vsrplan.grid.arrays import Floats, indices
+from vsrplan.grid.devices import Devices
+from vsrplan.grid.naming import find_bus
+from vsrplan.grid.network import Branches, Network
+
+
+@dataclass(frozen=True)
+class Line:
+    """One new circuit, between bus numbers. None is no limit."""
+
+    from_bus: int
+    to_bus: int
+    x_pu: float
+    r_pu: float = 0.0
+    b_pu: float = 0.0
+    rating_mw: float | None = None
+    rating_b_mw: float | None = None
+    rating_c_mw: float | None = None
+    tap: float = 0.0  # 0 marks a line
+    shift_deg: float = 0.0
+    shift_range_deg: float = 0.0  # a phase shifter moves this far either way
+    angle_min_deg: float | None = None
+    angle_max_deg: float | None = None
+    cost: float = 0.0
+    stage: int = 1
+
+
+@dataclass(frozen=True)
+class Site:
+    branch: int  # position; the plan's lines follow the case's branches
+    low: float
+    high: float
+    cost: float = 0.0
+    stage: int = 1
+    setting: float = 0.0  # where the plan gives none for a state
+
+
+@dataclass(frozen=True)
+class Bank:
+    """Switched shunt steps: capacitors if `mvar` is positive, else reactors."""
+
+    bus: int  # number
+    mvar: float  # of one step, at 1 pu
+    steps: int = 1
+    cost: float = 0.0  # of one step
+    stage: int = 1
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Stage 0, as in a study with no stages, has everything."""
+
+    lines: tuple[Line, ...] = ()
+    sites: tuple[Site, ...] = ()
+    banks: tuple[Bank, ...] = ()
+
+    def network(self, case: Network, stage: int = 0) -> Network:
+        """The case with the plan's lines added; those of later stages are out of service."""
+        if not self.lines:
+            return case
+
+        def column(name: str, absent: float = np.inf) -> Floats:
+            return np.array(
+                [absent if (v := getattr(line, name)) is None else v for line in self.lines],
+                dtype=float,
+            )
+
+        new = Branches(
+            from_bus=indices(find_bus(case, line.from_bus) for line in self.lines),
+            to_bus=indices(find_bus(case, line.to_bus) for line in self.lines),
+            rate_a=column("rating_mw"),
+            rate_b=column("rating_b_mw"),
+            rate_c=column("rating_c_mw"),
+            in_service=np.array([_ready(line, stage) for line in self.lines]),
+            angle_min_deg=column("angle_min_deg", -np.inf),
+            **{
+                key: column(key)
+                for key in ("r_pu", "x_pu", "b_pu", "tap", "shift_deg", "angle_max_deg")
+            },
+        )
+        labels = dict(case.labels)
+        if "branch_name" in labels:
+            labels["branch_name"] += ("new",) * len(new)
+        return replace(
+            case,
+            branches=case.branches.joined(new),
+            new_branches=new.take([]),
+            new_branch_costs=(),
+            labels=labels,
+        )
+
+    def devices(self, stage: int = 0) -> Devices:
+        sites = [site for site in self.sites if _ready(site, stage)]
+        return Devices(
+            indices(s.branch for s in sites),
+            np.array([s.low for s in sites]),
+            np.array([s.high for s in sites]),
+        )
+
+    def ready_banks(self, stage: int = 0) -> list[Bank]:
+        return [bank for bank in self.banks if _ready(bank, stage)]
+
+    def shift_range(self, case: Network) -> Floats:
+        """In radians, by branch of `network`."""
+        return np.append(
+            np.zeros(len(case.branches)), np.radians([line.shift_range_deg for line in self.lines])
+        )
+
+
+def _ready(item: Line | Site | Bank, stage: int) -> bool:
+    return stage == 0 or item.stage <= stage

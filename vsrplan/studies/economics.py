@@ -1,0 +1,54 @@
+"""Money: the study's cost unit, discounting, and what a device costs."""
+
+import numpy as np
+
+from vsrplan.errors import listing
+from vsrplan.grid.arrays import Floats
+from vsrplan.grid.devices import Devices
+from vsrplan.grid.naming import branch_label
+from vsrplan.grid.network import Network
+from vsrplan.io.options import DeviceEntry, Options
+from vsrplan.studies.study import Study
+
+DOLLARS = {"$": 1.0, "k$": 1e3, "M$": 1e6}
+PRICE_KEYS = ("device_cost", "device_cost_per_kva", "device_cost_curve")
+
+
+def stage_factors(options: Options) -> tuple[Floats, Floats]:
+    """Present value of 1 spent at the start of each stage, and of 1 in each of its years."""
+    years = np.array([stage.years for stage in options.stages or []] or [1])
+    worth, first = (
+        (1 + options.discount_rate) ** -np.arange(years.sum(), dtype=float),
+        np.cumsum(years) - years,
+    )
+    return worth[first], np.add.reduceat(worth, first)
+
+
+def capital_costs(
+    study: Study, network: Network, devices: Devices, entries: dict[int, DeviceEntry]
+) -> Floats:
+    """Of each candidate, in the study's unit. An entry's own cost wins; the rest add up."""
+    options = study.options
+    own = np.array(
+        [np.nan if (cost := entries[k].cost) is None else cost for k in devices.branch.tolist()]
+    )
+    rating, dollars = network.branches.rate_a[devices.branch], np.zeros(len(devices))
+    by_size = options.device_cost_per_kva is not None or options.device_cost_curve is not None
+    if np.isnan(own).any() and not by_size and options.device_cost is None:
+        study.refuse(
+            "device_cost",
+            f"the candidate devices have no price; give one of {', '.join(PRICE_KEYS)}",
+        )
+    if by_size and np.any(unrated := np.isinf(rating) & np.isnan(own)):
+        names = listing(branch_label(network, k) for k in devices.branch[unrated])
+        study.refuse("candidates", f"a cost by size needs a rating on {names}")
+    rating = np.where(np.isinf(rating), 0.0, rating)
+    if options.device_cost_per_kva is not None:
+        dollars += options.device_cost_per_kva * 1e3 * rating
+    if options.device_cost_curve is not None:
+        # Reactive power at rated current and the furthest setting, priced by the TCSC curve.
+        mvar = rating**2 / network.base_mva * network.branches.x_pu[devices.branch] * devices.reach
+        dollars += (0.0015 * mvar**2 - 0.713 * mvar + 153.75) * 1e3 * mvar
+    return np.where(
+        np.isnan(own), (options.device_cost or 0.0) + dollars / DOLLARS[options.cost_unit], own
+    )

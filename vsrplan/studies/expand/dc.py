@@ -1,0 +1,55 @@
+"""Expansion in the DC model, by the method the study asks for."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from vsrplan.grid.state import State
+from vsrplan.studies.dc_state import milp_solver
+from vsrplan.studies.expand.master import Master
+from vsrplan.studies.expand.methods import Found, Planner
+from vsrplan.studies.expand.problem import Problem
+from vsrplan.studies.study import Study
+from vsrplan.studies.workers import Workers
+
+Build = Callable[[Study, Problem, list[State]], Master]
+
+
+def plan_in_dc(study: Study, problem: Problem, workers: Workers, build: Build = Master) -> Found:
+    method, solver = study.choice("method", "exact", "whole", "zhang"), milp_solver(study)
+    if method == "zhang":
+        return _forward(study, problem, workers, build)
+    master = build(study, problem, problem.conditions)
+    if method == "whole":
+        for condition in problem.conditions:
+            for outage in problem.outages:
+                master.add_outage(condition, outage)
+    return Planner(master, solver, workers).exact()
+
+
+def _forward(study: Study, problem: Problem, workers: Workers, build: Build) -> Found:
+    """Each stage is planned alone, on top of what the stages before it built."""
+    found = Found("feasible")
+    for stage in sorted({condition.stage for condition in problem.conditions}):
+        master = build(study, problem, [c for c in problem.conditions if c.stage == stage])
+        if before := found.best:
+            for columns, built in (
+                (master.line, before.line_stage),
+                (master.site, before.device_stage),
+            ):
+                there = ((built > 0) & (built <= np.arange(1, stage)[:, None])).ravel()
+                master.program.bound(columns[: stage - 1].ravel(), there, there)
+        now = Planner(master, milp_solver(study), workers).zhang(study.options.critical)
+        if now.best is None:
+            # What the earlier stages chose may be the cause, so this proves nothing.
+            return replace(
+                now, status="failed" if before and now.status == "infeasible" else now.status
+            )
+        if before:
+            now.best.states = before.states + now.best.states
+            for key in ("operating_cost", "shed_cost"):
+                now.best.costs[key] += before.costs[key]
+        status = "time_limit" if "time_limit" in (found.status, now.status) else "feasible"
+        found = Found(status, now.best, outage_states=found.outage_states + now.outage_states)
+    return found

@@ -1,0 +1,184 @@
+"""The data of an expansion study: what may be built, at what cost, for which states."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from vsrplan.errors import InputError
+from vsrplan.grid.arrays import Floats, Ints, indices
+from vsrplan.grid.devices import Devices
+from vsrplan.grid.network import Network
+from vsrplan.grid.plan import Line, Plan, Site
+from vsrplan.grid.state import Outage, State
+from vsrplan.io.options import DeviceEntry, LineEntry
+from vsrplan.studies import devices
+from vsrplan.studies.conditions import conditions
+from vsrplan.studies.economics import DOLLARS, PRICE_KEYS, capital_costs, stage_factors
+from vsrplan.studies.states import listed_outages, single_outages
+from vsrplan.studies.study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Branch positions are those of `network`: the case's branches, then every candidate circuit."""
+
+    case: Network
+    lines: tuple[Line, ...]
+    entry: Ints  # the entry that each circuit comes from; an entry's circuits are identical
+    exclusive: tuple[str | None, ...]  # each circuit's right-of-way
+    installed: Devices
+    candidates: Devices
+    device_costs: Floats
+    conditions: list[State]
+    outages: dict[Outage, float]  # and each one's share of the hours
+    law: str
+    priced: bool  # whether generation cost counts
+
+    @cached_property
+    def network(self) -> Network:
+        return Plan(self.lines).network(self.case)
+
+    @property
+    def optional(self) -> Ints:
+        return len(self.case.branches) + np.arange(len(self.lines))
+
+    @cached_property
+    def twins(self) -> Ints:
+        """Pairs of identical circuits, as branches; the second is built only after the first."""
+        second = np.flatnonzero(self.entry[1:] == self.entry[:-1]) + 1
+        return self.optional[np.array([second - 1, second])]
+
+    def without_devices(self) -> "Problem":
+        return replace(self, candidates=Devices.none(), device_costs=np.zeros(0))
+
+    def plan(self, line_stage: Ints, device_stage: Ints) -> tuple[Plan, Ints]:
+        """From the stage of each circuit and device (0 is never); and each branch's new position."""
+        built = np.flatnonzero(line_stage)
+        position = np.append(np.arange(len(self.case.branches)), np.full(len(self.lines), -1))
+        position[self.optional[built]] = len(self.case.branches) + np.arange(len(built))
+        old, new = self.installed, self.candidates
+        sites = [
+            Site(int(k), float(lo), float(hi), stage=0)
+            for k, lo, hi in zip(old.branch, old.low, old.high, strict=True)
+        ]
+        sites += [
+            Site(
+                int(position[new.branch[j]]),
+                float(new.low[j]),
+                float(new.high[j]),
+                float(self.device_costs[j]),
+                int(device_stage[j]),
+            )
+            for j in np.flatnonzero(device_stage)
+        ]
+        return Plan(
+            tuple(replace(self.lines[j], stage=int(line_stage[j])) for j in built), tuple(sites)
+        ), position
+
+
+def hourly_worth(study: Study, state: State) -> float:
+    """What 1 $/h in this state adds to the total cost."""
+    yearly = stage_factors(study.options)[1][max(state.stage - 1, 0)]
+    return float(state.weight * yearly / DOLLARS[study.options.cost_unit])
+
+
+def read_problem(study: Study) -> Problem:
+    options, case = study.options, study.network
+    entries = options.lines if options.lines is not None else _from_ne_branch(case)
+    entry = indices(at for at, given in enumerate(entries) for _ in range(given.circuits))
+    designs = [line_of(study, given, at) for at, given in enumerate(entries)]
+    lines = tuple(designs[at] for at in entry)
+    network = Plan(lines).network(case)
+    wishes = [entries[at].device for at in entry]
+    chosen = _candidate_entries(study, case, network, wishes)
+    candidates = devices.ranged(study, network, chosen)
+    if not len(lines) and not len(candidates):
+        raise InputError(
+            f"{case.name}: there is nothing to build; give candidate lines (lines, or mpc.ne_branch) or devices"
+        )
+    return Problem(
+        case=case,
+        lines=lines,
+        entry=entry,
+        exclusive=tuple(entries[at].right_of_way for at in entry),
+        installed=devices.installed(study),
+        candidates=candidates,
+        device_costs=capital_costs(study, network, candidates, chosen),
+        conditions=conditions(study),
+        outages=_outages(study, case, network),
+        law=options.network_model,
+        priced=options.levels is not None,
+    )
+
+
+def line_of(study: Study, entry: LineEntry, at: int) -> Line:
+    with study.reading("lines", at):
+        return entry.line(study.network)
+
+
+def _from_ne_branch(case: Network) -> list[LineEntry]:
+    table, number = case.new_branches, case.buses.number
+    if min(case.new_branch_costs, default=0) < 0 or np.any(table.x_pu[table.in_service] == 0):
+        raise InputError(
+            f"{case.name}: every row of ne_branch needs a reactance, and a cost that is not negative"
+        )
+    names = {"rating_mw": "rate_a", "rating_b_mw": "rate_b", "rating_c_mw": "rate_c"}
+    names |= {
+        key: key
+        for key in ("r_pu", "x_pu", "b_pu", "tap", "shift_deg", "angle_min_deg", "angle_max_deg")
+    }
+    return [
+        LineEntry.model_construct(
+            from_bus=int(number[table.from_bus[k]]),
+            to_bus=int(number[table.to_bus[k]]),
+            cost=case.new_branch_costs[k],
+            **{
+                key: float(v) if np.isfinite(v := getattr(table, name)[k]) else None
+                for key, name in names.items()
+            },  # type: ignore[arg-type]
+        )
+        for k in np.flatnonzero(table.in_service)
+    ]
+
+
+def _candidate_entries(
+    study: Study, case: Network, network: Network, wishes: list[bool | None]
+) -> dict[int, DeviceEntry]:
+    """Names refer to the case; "all" takes in the candidate lines too, unless one says otherwise."""
+    options, chosen = study.options, {}
+    if devices.wants_candidates(study) or any(
+        getattr(options, key) is not None for key in PRICE_KEYS
+    ):
+        chosen = devices.candidate_entries(study, network)
+    for k, wish in enumerate(wishes, len(case.branches)):
+        if wish and network.branches.x_pu[k] > 0:
+            chosen.setdefault(k, DeviceEntry(branch=str(k + 1)))
+        elif wish is not None:
+            chosen.pop(k, None)
+    return dict(sorted(chosen.items()))
+
+
+def _outages(study: Study, case: Network, network: Network) -> dict[Outage, float]:
+    """The word "all" means every loss that some plan could ride through without splitting."""
+    options, first_new = study.options, len(case.branches)
+    listed = listed_outages(study, network)
+    if listed and options.new_outages:
+        listed |= {
+            o: None
+            for o in single_outages(network)[0]
+            if o.branches[0] >= first_new and o not in listed
+        }
+        branches = network.branches
+        column = {"A": branches.rate_a, "B": branches.rate_b, "C": branches.rate_c}
+        normal, emergency = (
+            np.where(np.isinf(column[key]), branches.rate_a, column[key])
+            for key in (options.rating, options.emergency_rating or options.rating)
+        )
+        if np.any((emergency * options.emergency_factor < normal) & network.closed):
+            study.refuse("emergency_rating", "an emergency rating is below the normal one")
+    elif not options.new_outages:
+        listed = {o: share for o, share in listed.items() if all(k < first_new for k in o.branches)}
+    return {
+        outage: options.outage_share if share is None else share for outage, share in listed.items()
+    }

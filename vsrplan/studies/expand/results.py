@@ -1,0 +1,119 @@
+"""An expansion plan as a result, and as MATPOWER cases."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vsrplan.dc.program import relative_gap
+from vsrplan.errors import listing
+from vsrplan.grid.plan import Plan
+from vsrplan.io.case import write_case
+from vsrplan.io.plans import plan_record
+from vsrplan.studies.conditions import conditions
+from vsrplan.studies.expand.methods import Found
+from vsrplan.studies.expand.problem import Problem
+from vsrplan.studies.planned import as_case, planned_circuit
+from vsrplan.studies.study import Study
+
+_NO_PLAN = {
+    "infeasible": "No choice of the candidates serves every state; shed_cost shows what is lacking.",
+    "time_limit": "No secure plan was found in time.",
+}
+
+
+def plan_result(study: Study, problem: Problem, found: Found) -> dict[str, Any]:
+    options, best = study.options, found.best
+    method = study.choice("method", "exact", "whole", "zhang")
+    result: dict[str, Any] = {
+        "model": "dc",
+        "status": found.status,
+        "method": method,
+        "heuristic": method == "zhang",
+        "network_model": problem.law,
+        "cost_unit": options.cost_unit,
+        "outage_states_in_model": found.outage_states,
+        "history": [{"objective": total, "bound": bound} for total, bound in found.history],
+    }
+    if best is None:
+        nothing = dict.fromkeys(("total_cost", "line_cost", "gap", "plan"))
+        message = _NO_PLAN.get(found.status, "No secure plan was found, though there may be one.")
+        return (
+            result
+            | nothing
+            | {"bound": found.bound, "lines": [], "sites": [], "states": [], "message": message}
+        )
+    if problem.law != "disjunctive":
+        study.warn(
+            f"the {problem.law} model relaxes the voltage law: the plan may fail a DC power flow"
+        )
+    shedding = [state for state in best.states if state["shed_mw"] > 1e-4]
+    worst = max((state["shed_mw"] for state in shedding), default=0.0)
+    if shedding:
+        study.warn(
+            f"LOAD IS SHED, up to {worst:.6g} MW, in state {listing((s['name'] for s in shedding), 4)}"
+        )
+    record = plan_record(best.plan, study.network)
+    for line, candidate in zip(record["lines"], np.flatnonzero(best.line_stage), strict=True):
+        line["candidate"] = candidate + 1
+    new = [site for site in record["sites"] if site["stage"]]
+    proven = np.isfinite(found.bound)
+    return (
+        result
+        | best.costs
+        | best.tables
+        | {
+            "total_cost": best.total,
+            "bound": min(found.bound, best.total),
+            "gap": relative_gap(best.total, found.bound) if proven else None,
+            "lines": record["lines"],
+            "sites": [site["branch"] for site in new],
+            "new_devices": new,
+            "shed_mw": worst,
+            "states": sorted(best.states, key=lambda state: state["stage"]),
+            "plan": record,
+        }
+    )
+
+
+def comparison(found: Found, without: Found) -> dict[str, Any]:
+    """What the same study builds with no new devices, and the lines that the devices avoid."""
+    other: dict[str, Any] = {"status": without.status, "bound": without.bound, "total_cost": None}
+    if without.best is None or found.best is None:
+        return {"without_devices": other}
+
+    def corridors(plan: Plan) -> Counter[tuple[int, int]]:
+        return Counter((line.from_bus, line.to_bus) for line in plan.lines)
+
+    def listed(counted: Counter[tuple[int, int]]) -> list[dict[str, int]]:
+        return [
+            {"from_bus": f, "to_bus": t, "circuits": count} for (f, t), count in counted.items()
+        ]
+
+    ours, theirs = corridors(found.best.plan), corridors(without.best.plan)
+    lines = [
+        {"from_bus": line.from_bus, "to_bus": line.to_bus, "stage": line.stage}
+        for line in without.best.plan.lines
+    ]
+    return {
+        "without_devices": other
+        | without.best.costs
+        | {"total_cost": without.best.total, "lines": lines},
+        "saving": without.best.total - found.best.total,
+        "avoided_lines": listed(theirs - ours),
+        "extra_lines": listed(ours - theirs),
+    }
+
+
+def save_cases(study: Study, plan: Plan, states: list[dict[str, Any]], path: Path) -> list[str]:
+    """Each stage's grid, at the load, dispatch and settings of its most loaded base state."""
+    bases, by_name, paths = conditions(study), {state["name"]: state for state in states}, []
+    for stage in sorted({state.stage for state in bases}):
+        peak = max(
+            (state for state in bases if state.stage == stage), key=lambda state: state.load_scale
+        )
+        circuit, setting = planned_circuit(study, plan, peak, by_name[peak.name])
+        paths.append(path.with_stem(f"{path.stem}_stage{stage}") if stage else path)
+        write_case(as_case(circuit, setting), paths[-1])
+    return [str(path) for path in paths]

@@ -1,0 +1,197 @@
+"""A plan's operation in every state, each answer confirmed by a plain DC power flow."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from vsrplan.dc.branching import branch
+from vsrplan.dc.flow import DcPoint
+from vsrplan.dc.milp import Solver, relax_fully, solve_fully
+from vsrplan.dc.operation import Equipment, Operation
+from vsrplan.dc.program import Program
+from vsrplan.dc.state import OWN_NODES
+from vsrplan.grid.arrays import Floats, Ints
+from vsrplan.grid.circuit import Circuit
+from vsrplan.grid.plan import Plan
+from vsrplan.grid.state import Outage, State
+from vsrplan.studies.economics import stage_factors
+from vsrplan.studies.expand.master import Master
+from vsrplan.studies.expand.problem import hourly_worth
+from vsrplan.studies.planned import plan_network
+from vsrplan.studies.records import grid_tables, operation_record, state_record
+from vsrplan.studies.states import after
+from vsrplan.studies.study import Study
+from vsrplan.studies.workers import Workers
+
+NO_SHED_MW = 1e-4
+MOVE_PRICE = 1e-4  # against 1 for shed load: of the secure answers, the one that moves least
+LOADINGS_UP_TO = 500  # branches; a larger grid lists only the heavily loaded
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    plan: Plan
+    law: str
+    state: State  # its outage counts branches as the plan's network does
+    dispatch: Floats
+    shed_mw: float  # in the base state
+
+
+@dataclass
+class Checked:
+    """A plan with its operation. `violated` ranks the outages that the master still has to see."""
+
+    plan: Plan
+    line_stage: Ints
+    device_stage: Ints
+    costs: dict[str, float]
+    states: list[dict[str, Any]] = field(default_factory=list)
+    tables: dict[str, Any] = field(default_factory=dict)
+    violated: list[tuple[float, State, Outage]] = field(default_factory=list)
+    secure: bool = True
+
+    @property
+    def total(self) -> float:
+        return sum(self.costs.values()) if self.secure else np.inf
+
+
+def check(master: Master, x: Floats, workers: Workers) -> Checked:
+    study, problem = master.study, master.problem
+    line_stage, device_stage = master.stages(x)
+    plan, position = problem.plan(line_stage, device_stage)
+    worth = np.append(0.0, stage_factors(study.options)[0])
+    costs = {
+        "line_cost": float(sum(line.cost * worth[line.stage] for line in plan.lines)),
+        "device_cost": float(problem.device_costs @ worth[device_stage]),
+        "operating_cost": 0.0,
+        "shed_cost": 0.0,
+    }
+    checked, tasks, keys = Checked(plan, line_stage, device_stage, costs), [], []
+    for condition, base in master.bases.items():
+        point = _on_plan(study, plan, position, base.operation.point(x))
+        record = _record(point, x[base.operation.network.shed], base.operation.network.shedding)
+        record["cost"] = base.cost.value(x) if base.cost else None
+        costs["operating_cost"] += hourly_worth(study, condition) * (record["cost"] or 0)
+        costs["shed_cost"] += (
+            hourly_worth(study, condition) * record["shed_mw"] * (study.options.shed_cost or 0)
+        )
+        checked.secure &= record["status"] == "feasible"
+        checked.states.append(record)
+        if condition == max(master.bases, key=lambda state: state.load_scale):
+            checked.tables = grid_tables(point) | {"state": condition.name}
+        for outage in problem.outages:
+            there = [
+                position[k]
+                for k in outage.branches
+                if position[k] >= 0 and point.circuit.closed[position[k]]
+            ]
+            if there or outage.units:
+                state = after(study, condition, Outage(tuple(map(int, there)), outage.units))
+                tasks.append(Task(plan, problem.law, state, point.p, record["shed_mw"]))
+                keys.append((condition, outage))
+    for key, task, record in zip(keys, tasks, workers.map(_after_outage, tasks), strict=True):
+        extra = (
+            np.inf if record["status"] != "feasible" else max(record["shed_mw"] - task.shed_mw, 0.0)
+        )
+        if extra > NO_SHED_MW:
+            price = study.options.shed_cost
+            checked.secure &= price is not None and np.isfinite(extra)
+            costs["shed_cost"] += (
+                hourly_worth(study, key[0]) * problem.outages[key[1]] * extra * (price or 0)
+                if checked.secure
+                else 0.0
+            )
+            if key not in master.outage_states and record["status"] != "time_limit":
+                checked.violated.append((extra, *key))
+        checked.states.append(record)
+    checked.violated.sort(key=lambda violation: -violation[0])
+    return checked
+
+
+def _on_plan(study: Study, plan: Plan, position: Ints, point: DcPoint) -> DcPoint:
+    """From the network with every candidate to the one with the plan's lines only."""
+    c, kept = point.circuit, position >= 0
+    own = study.free_circuit(c.state, "all", plan_network(study, plan, c.state.stage))
+    own = replace(
+        own,
+        load=c.load,
+        shift=c.shift[kept],
+        angle_min=c.angle_min[kept],
+        angle_max=c.angle_max[kept],
+    )
+    return DcPoint(own, point.va, point.p, point.setting[kept], point.flow[kept])
+
+
+def _record(point: DcPoint, shed: Floats, buses: Ints) -> dict[str, Any]:
+    c, broken = point.circuit, point.violations()
+    loading = np.where(c.closed, point.carried / c.rating, 0.0)
+    listed = np.flatnonzero(loading > (0 if len(loading) <= LOADINGS_UP_TO else 0.9))
+    shed_mw, planned = shed * c.base_mva, np.radians(c.network.branches.shift_deg)
+    return (
+        state_record(c)
+        | operation_record(point)
+        | {
+            "status": "failed" if broken else "feasible",
+            "message": broken[0].describe(c.network) if broken else "",
+            "stage": max(c.state.stage, 1),
+            "shed_mw": float(shed_mw[shed_mw > 1e-6].sum()),
+            "shed_by_bus_mw": {
+                int(c.network.buses.number[b]): mw
+                for b, mw in zip(buses, shed_mw, strict=True)
+                if mw > 1e-6
+            },
+            "shifts_deg": {
+                int(k) + 1: np.degrees(c.shift[k]) for k in np.flatnonzero(c.shift != planned)
+            },
+            "max_loading": loading.max(initial=0.0),
+            "loadings": dict(zip((listed + 1).tolist(), loading[listed].tolist(), strict=True)),
+        }
+    )
+
+
+def _after_outage(study: Study, task: Task) -> dict[str, Any]:
+    """Zhang (6.19), with shed load as the measure of a violation."""
+    stage = task.state.stage
+    free = study.free_circuit(task.state, "all", plan_network(study, task.plan, stage))
+    circuit = free.held(task.dispatch, study.margin(free))
+    # Shedding makes the program far larger, and most outages need none.
+    for shed in (True,) if task.shed_mw else (False, True):
+        record = _secured(study, task, circuit, shed)
+        if record["status"] != "infeasible":
+            break
+    return record
+
+
+def _secured(study: Study, task: Task, circuit: Circuit, shed: bool) -> dict[str, Any]:
+    plan, stage, deadline, program = task.plan, circuit.state.stage, study.deadline, Program()
+    if deadline.passed:
+        return state_record(circuit) | {"status": "time_limit"}
+    devices, shift_range = plan.devices(stage), plan.shift_range(study.network)
+    new = np.arange(len(shift_range)) >= len(study.network.branches)
+    loose = np.flatnonzero(new if task.law != "disjunctive" else shift_range > 0)
+    built = program.variables(np.ones(len(loose)), 1.0)
+    equipment = Equipment(
+        devices, np.full(len(devices), -1), loose, built, shift_range, law=task.law
+    )
+    operation = Operation(
+        program, circuit, equipment, shed, near=study.cache["for plan"].get(("factors", stage))
+    )
+    network = operation.network
+    study.cache["for plan"].setdefault(("factors", stage), network.factors)
+    program.price(network.shed, 1.0)
+    network.price_moves(circuit.p, MOVE_PRICE)
+    outcome = None
+    if task.law != "controllable":
+        outcome = branch(
+            operation.devices,
+            partial(relax_fully, program, network.refine, deadline),
+            OWN_NODES,
+            gap=1e-3 * (not shed) + 1e-7,
+        )
+    if outcome is None or outcome.status == "failed" or (shed and outcome.status == "feasible"):
+        outcome = solve_fully(program, network.refine, Solver(gap=1e-6), deadline)
+    if not outcome.found:
+        return state_record(circuit) | {"status": outcome.status}
+    return _record(operation.point(outcome.x), outcome.x[network.shed], network.shedding)
