@@ -101,10 +101,10 @@ def test_network_models(model, shed):
 
 def test_devices_avoid_a_line():
     lines = [{"from_bus": 4, "to_bus": 7, "x_pu": 0.1, "rating_mw": 200, "cost": 30}]
-    result = vp.expand("corridor", lines=lines, load_scale=1.62, device_cost=1, compare=True)
+    result = vp.expand("corridor", lines=lines, load_scale=1.52, device_cost=1, compare=True)
     assert result.avoided_lines.to_dict("records") == [{"from_bus": 4, "to_bus": 7, "circuits": 1}]
     assert result.saving == pytest.approx(30 - len(result.sites))
-    by_size = vp.expand("corridor", lines=lines, load_scale=1.62, device_cost_per_kva=10)
+    by_size = vp.expand("corridor", lines=lines, load_scale=1.52, device_cost_per_kva=10)
     assert by_size.device_cost == pytest.approx(
         vp.read_case("corridor").branches.rate_a[np.array(by_size.sites) - 1].sum() / 100
     )

@@ -66,7 +66,9 @@ def polish():
     outages = sorted(single_outages(network)[0], key=lambda outage: -loading[outage.branches[0]])
     # Stress: loading in the base state, plus the overloads that the 100 most loaded losses cause.
     stress = loading + sum(
-        np.maximum(power_flow(c := after(network, outage), base.p, base.setting).carried / c.rating - 1, 0)
+        np.maximum(
+            power_flow(c := after(network, outage), base.p, base.setting).carried / c.rating - 1, 0
+        )
         for outage in outages[:100]
     )
     ranked = [k for k in np.argsort(-stress, kind="stable") if network.branches.is_line[k]]
@@ -78,9 +80,19 @@ def polish():
 
     # The most loaded losses, but for those that even every candidate line together cannot secure.
     grown = Plan(tuple(Line(**line) for line in lines)).network(network)
-    dispatch, margin = cheapest(grown).p, np.where(large, 0.25 * units.pmax_mw / network.base_mva, 0)
-    secure = (o for o in outages if StateProgram(after(grown, o).held(dispatch, margin), "cost").relax(DEADLINE).found)
-    write("polish_expansion_outages.csv", [{"outage": next(secure).branches[0] + 1} for _ in range(100)])
+    dispatch, margin = (
+        cheapest(grown).p,
+        np.where(large, 0.25 * units.pmax_mw / network.base_mva, 0),
+    )
+    secure = (
+        o
+        for o in outages
+        if StateProgram(after(grown, o).held(dispatch, margin), "cost").relax(DEADLINE).found
+    )
+    write(
+        "polish_expansion_outages.csv",
+        [{"outage": next(secure).branches[0] + 1} for _ in range(100)],
+    )
 
 
 rts()

@@ -84,7 +84,14 @@ FLAGS = {
 
 _RANGE = ("range", "range_unit")
 _CANDIDATES = ("sites", "candidates", "candidate_kv", "candidate_areas", *_RANGE)
-_STATES = ("outages", "rating", "rating_factor", "emergency_rating", "emergency_factor", "load_scale")
+_STATES = (
+    "outages",
+    "rating",
+    "rating_factor",
+    "emergency_rating",
+    "emergency_factor",
+    "load_scale",
+)
 _GROWTH = ("growth_buses", "growth_areas")
 _UNITS = ("redispatch", "ramp")
 _AC = ("hold_reactive", "voltage_band", "start")

@@ -9,6 +9,7 @@ from vsrplan.dc.program import Outcome, Program
 from vsrplan.grid.arrays import Ints
 
 WHOLE = 1e-7
+WANTED = 0.4
 
 
 def dive(
@@ -27,13 +28,29 @@ def dive(
             group := next((g for g in decisions if distance[g].max(initial=0) > WHOLE), None)
         ) is not None:
             undecided = group[distance[group] > WHOLE]
-            outcome = _either(program, relax, undecided[[outcome.x[undecided].argmax()]])
+            outcome = _round(program, relax, outcome, undecided)
         elif distance[integer].max(initial=0) > WHOLE:
             outcome = _directions(program, relax, outcome, decisions, devices)
         else:
             break
     program.bound(integer, lower, upper)
     return outcome
+
+
+def _round(
+    program: Program, relax: Callable[[], Outcome], now: Outcome, undecided: Ints
+) -> Outcome:
+    """Build all that is clearly wanted. If nothing is, drop all of it, or build the likeliest."""
+    share, top = now.x[undecided], undecided[[now.x[undecided].argmax()]]
+    wanted = undecided[share >= WANTED]
+    program.bound(*((wanted, 1.0, 1.0) if len(wanted) else (undecided, 0.0, 0.0)))
+    outcome = relax()
+    if outcome.found and (
+        len(wanted) or outcome.objective <= now.objective + program.cost[undecided].sum() / 2
+    ):
+        return outcome
+    program.bound(undecided, 0.0, 1.0)
+    return _either(program, relax, top)
 
 
 def _either(program: Program, relax: Callable[[], Outcome], column: Ints) -> Outcome:

@@ -92,10 +92,15 @@ def obey_voltage_law(
     scale = 1 / np.abs(x)
     drop = [(network.flow[lines], -np.sign(x)), (network.steer[lines], -np.sign(x)), (turn, -scale)]
     big = (widest + np.abs(c.shift[lines])) * scale
-    escape = program.variables(-big, big)
-    network.tie(lines, scale, [*drop, (escape, -1.0)], 0.0, 0.0)
+    if network.explicit:
+        network.tie(lines, scale, [*drop, (built, big)], -np.inf, big)
+        network.tie(lines, scale, [*drop, (built, -big)], -big, np.inf)
+    else:  # one dense row in place of two
+        escape = program.variables(-big, big)
+        network.tie(lines, scale, [*drop, (escape, -1.0)], 0.0, 0.0)
+        for sign in (1.0, -1.0):
+            program.rows([(escape, sign), (built, big)], upper=big)
     for sign, limit in ((1.0, c.angle_max[lines]), (-1.0, -c.angle_min[lines])):
-        program.rows([(escape, sign), (built, big)], upper=big)
         k = limit < widest
         across = [(columns[k], -sign * factor[k]) for columns, factor in drop]
         program.rows([*across, (built[k], ((sign * c.shift[lines] - limit) * scale)[k])], upper=0.0)
@@ -119,7 +124,7 @@ def control_susceptance(
 
 
 def share_equally(network: NetworkBlock, twins: Ints, built: Ints, limit: Floats) -> None:
-    """Identical circuits carry the same flow if both are built. The big-M alone hides that."""
+    """Identical circuits carry the same flow if both are built: the second needs no big-M."""
     first, second = twins
     for sign in (1.0, -1.0):
         flows = [(network.flow[first], sign), (network.flow[second], -sign)]

@@ -16,6 +16,8 @@ from vsrplan.grid.arrays import Floats
 log = logging.getLogger(__name__)
 
 PROGRESS_SECONDS = 10
+# For programs whose proof is a long tree search: more nodes beat stronger ones.
+BRANCHING = {"mip_allow_cut_separation_at_nodes": False, "mip_pscost_minreliable": 2}
 # For small programs solved many times, where HiGHS's own heuristics cost more than they find.
 LEAN = {
     "mip_heuristic_effort": 0.0,

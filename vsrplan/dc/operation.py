@@ -91,12 +91,13 @@ class Operation:
         if self._law == "controllable":
             lines.control_susceptance(network, optional, built, widest, limit[optional])
         if self._law == "disjunctive":
-            self._turn[optional] = lines.obey_voltage_law(
-                network, optional, built, widest, shift_range[optional]
-            )
             plain = c.closed & (network.steer < 0) & (shift_range == 0)
-            lines.share_equally(
-                network, equipment.twins[:, plain[equipment.twins].all(axis=0)], self._built, limit
+            twins = equipment.twins[:, plain[equipment.twins].all(axis=0)]
+            lines.share_equally(network, twins, self._built, limit)
+            own = ~np.isin(optional, twins[1])
+            k = optional[own]
+            self._turn[k] = lines.obey_voltage_law(
+                network, k, built[own], widest[own], shift_range[k]
             )
 
     def point(self, x: Floats) -> DcPoint:

@@ -135,6 +135,11 @@ class Program:
     def price(self, columns: Ints, cost: Any) -> None:
         self.highs.changeColsCost(len(columns), _ints(columns), _spread(cost, len(columns)))
 
+    @property
+    def cost(self) -> Floats:
+        count = len(self.lower)
+        return np.array(self.highs.getCols(count, np.arange(count, dtype=np.int32))[2])
+
     def add_constant(self, value: float) -> None:
         self.highs.changeObjectiveOffset(self.highs.getObjectiveOffset()[1] + value)
 

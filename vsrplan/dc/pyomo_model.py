@@ -125,7 +125,7 @@ def solve_with_pyomo(
     x = np.array([variable.value or 0.0 for variable in model.x.values()]).clip(
         program.lower, program.upper
     )
-    value = float(x @ np.array(program.highs.getLp().col_cost_)) + program.highs.getLp().offset_
+    value = float(x @ program.cost) + program.highs.getObjectiveOffset()[1]
     if status == "optimal":
         bound = max(bound, value - gap * abs(value)) if program.integer else value
     return Outcome(status, value, min(bound, value), x)

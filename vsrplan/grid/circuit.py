@@ -119,9 +119,18 @@ class Circuit:
 
     def with_closed(self, closed: Mask) -> "Circuit":
         """With fewer branches in service. Every piece stays live."""
-        piece, island = islands(len(self.load), self.from_bus[closed], self.to_bus[closed]), self.island.copy()
+        piece, island = (
+            islands(len(self.load), self.from_bus[closed], self.to_bus[closed]),
+            self.island.copy(),
+        )
         island[self.live] = np.unique(piece[self.live], return_inverse=True)[1]
-        reference = _references(self.network, island, self.regulated, self.unit_bus[self.running], self.pmax[self.running])
+        reference = _references(
+            self.network,
+            island,
+            self.regulated,
+            self.unit_bus[self.running],
+            self.pmax[self.running],
+        )
         return replace(self, closed=closed, island=island, reference=reference)
 
     def held(self, schedule: Floats, margin: Floats) -> "Circuit":

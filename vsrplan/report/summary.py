@@ -23,7 +23,11 @@ def headline(r: Data) -> str:
 
 
 def quality(r: Data) -> str:
-    gap = f", gap {r['gap']:.3%}" if r.get("gap") is not None and r["status"] != "optimal" else ""
+    gap = (
+        f", gap {r['gap']:.3%}"
+        if (r.get("gap") or 0) > (1e-4 if r["status"] == "optimal" else 0)
+        else ""
+    )
     return f"({r['model'].upper()}, {r['status'].replace('_', ' ')}{gap})"
 
 

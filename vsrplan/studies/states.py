@@ -69,13 +69,20 @@ def _require_in_service(network: Network, outage: Outage) -> None:
 
 def base_state(study: Study) -> State:
     options = study.options
-    return State(load_scale=options.load_scale, rating=options.rating, rating_scale=options.rating_factor)
+    return State(
+        load_scale=options.load_scale, rating=options.rating, rating_scale=options.rating_factor
+    )
 
 
 def after(study: Study, base: State, outage: Outage) -> State:
     options = study.options
     rating = options.emergency_rating or options.rating
-    return replace(base, outage=outage, rating=rating, rating_scale=options.rating_factor * options.emergency_factor)
+    return replace(
+        base,
+        outage=outage,
+        rating=rating,
+        rating_scale=options.rating_factor * options.emergency_factor,
+    )
 
 
 def operating_states(study: Study) -> list[State]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from vsrplan.clock import Deadline
 from vsrplan.dc.diving import dive
-from vsrplan.dc.milp import Solver, final_status, relax_fully, solve_fully
+from vsrplan.dc.milp import BRANCHING, Solver, final_status, relax_fully, solve_fully
 from vsrplan.dc.program import Outcome, relative_gap
 from vsrplan.grid.arrays import Floats
 from vsrplan.grid.state import Outage, State
@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 
 ADDED_AT_ONCE = 4  # outage states
 ROUGH_GAP = 0.02  # while the master still lacks outages, a proof is wasted on it
+TRANSPORT_PLANS = 12
 CHECK_SECONDS = 120
 
 
@@ -35,15 +36,22 @@ class Planner:
     """The master is a relaxation until every outage is in it, so each of its bounds is proven."""
 
     def __init__(self, master: Master, solver: Solver, workers: Workers) -> None:
-        self._master, self._solver, self._workers = master, solver, workers
+        self._master, self._workers = master, workers
+        self._solver = replace(solver, highs_options=BRANCHING)
         self._deadline = master.study.deadline
         self._found, self._x = Found("optimal"), np.zeros(0)
 
     def exact(self) -> Found:
         found, master, gap = self._found, self._master, self._solver.gap
+        found.bound = self._relax().bound
         if self._solver.edit is None:
             self._secure_by_diving()
-        found.bound = self._relax().bound
+            found.bound = max(found.bound, self._relax().bound)
+            if (
+                self._gap() > gap
+                and len(master.problem.candidates) > len(master.problem.case.branches) / 2
+            ):
+                self._try_transport_plans()
         rough = len(master.outage_states) < len(master.bases) * len(master.problem.outages)
         while self._gap() > gap and not self._deadline.passed:
             outcome = self._solve(max(gap, ROUGH_GAP) if rough else gap, self._deadline)
@@ -59,7 +67,7 @@ class Planner:
                 rough = False
         stopped = "time_limit" if self._deadline.passed else found.status
         if found.best is not None and self._solver.edit is None:
-            self._spare_devices()
+            self._drop_idle()
         found.status = final_status(stopped, self._total(), found.bound, gap)
         found.outage_states = len(master.outage_states)
         return found
@@ -158,17 +166,60 @@ class Planner:
             start = outcome.x
         program.bound(decisions, lower, upper)
 
-    def _spare_devices(self) -> None:
-        """A device can cost less than the gap allows for; with the lines settled, count them too."""
-        master, best = self._master, self._found.best
-        assert best is not None
-        cheapest = master.problem.device_costs[best.device_stage > 0].min(initial=np.inf)
-        if cheapest < self._solver.gap * best.total and not self._deadline.passed:
-            lines, sites = master.line.ravel(), master.site.ravel()
-            master.program.bound(lines, np.round(self._x[lines]), np.round(self._x[lines]))
-            master.program.bound(sites, 0.0, np.round(self._x[sites]))
-            deadline = Deadline.after(min(self._deadline.left, 10))
-            while (
-                outcome := self._solve(0.5 * cheapest / max(best.total, 1e-9), deadline)
-            ).found and self._offer(outcome.x):
+    def _drop_idle(self) -> None:
+        """Take out what the best plan can do without: the gap may allow for a lot of waste."""
+        master, program, x = self._master, self._master.program, self._x
+        integer = np.array(program.integer, dtype=int)
+        lower, upper = program.lower[integer], program.upper[integer]
+        decisions = np.append(master.line, master.site)
+        program.bound(decisions, np.round(x[decisions]), np.round(x[decisions]))
+        best, devices = None, [operation.devices for operation in master.operations]
+        for block in devices:
+            if block.flow.max(initial=0) < len(x):  # flows keep their directions, so an LP decides
+                program.bound(block.indicator[~block.along(x[block.flow])], 0.0, 0.0)
+        objective, cost = self._total(), program.cost
+        for column in sorted(decisions[x[decisions] > 0.5], key=lambda j: -cost[j]):
+            program.bound(np.array([column]), 0.0, 0.0)
+            outcome = self._relax()
+            if outcome.objective < objective:
+                outcome = dive(program, self._relax, [decisions], devices)
+            if outcome.objective < objective:
+                best, objective = outcome, outcome.objective
+            else:
+                program.bound(np.array([column]), 1.0, 1.0)
+        program.bound(integer, lower, upper)
+        if best is not None and self._offer(best.x):
+            self._drop_idle()
+
+    def _try_transport_plans(self) -> None:
+        """Devices bring a grid close to the transport model, whose MILP is far easier.
+
+        Its optimum is a bound. Its plans are tried in turn, each then ruled out.
+        """
+        master, found, deadline = self._master, self._found, self._deadline.share(0.2)
+        easy = Master(master.study, replace(master.problem, law="transport"), list(master.bases))
+        for state in master.outage_states:
+            easy.add_outage(*state)
+        lines, ruled_out = master.line.ravel(), np.inf
+        for _ in range(TRANSPORT_PLANS):
+            plan = solve_fully(
+                easy.program,
+                easy.refine,
+                replace(self._solver, gap=self._solver.gap / 10),
+                deadline,
+            )
+            if plan.status not in ("optimal", "infeasible"):
+                break
+            found.bound = max(found.bound, min(plan.bound if plan.found else np.inf, ruled_out))
+            if not plan.found or self._gap() <= self._solver.gap:
+                break
+            built = np.round(plan.x[easy.line.ravel()])
+            master.program.bound(lines, built, built)
+            while (outcome := self._solve(self._solver.gap * 0.9, deadline)).found and self._offer(
+                outcome.x
+            ):
                 pass
+            master.program.bound(lines, 0.0, 1.0)
+            if outcome.status != "infeasible":
+                ruled_out = min(ruled_out, max(outcome.bound, plan.bound))
+            easy.program.dense_rows(easy.line.ravel(), 1 - 2 * built, lower=1 - built.sum())
