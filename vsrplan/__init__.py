@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from vsrplan._version import __version__
-from vsrplan.api import allocate, dispatch, expand, info, loadability, operate, powerflow
+from vsrplan.api import allocate, dispatch, expand, info, loadability, operate, powerflow, validate
 from vsrplan.errors import InputError
 from vsrplan.online import Operator
 from vsrplan.result import Result, read_result
@@ -28,6 +28,7 @@ __all__ = [
     "powerflow",
     "read_case",
     "read_result",
+    "validate",
     "write_case",
 ]
 

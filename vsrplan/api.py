@@ -71,3 +71,9 @@ def operate(case: Any, **options: Any) -> Result:
 def expand(case: Any, **options: Any) -> Result:
     """Choose the new lines and devices that serve every state at least cost."""
     return _run("expand", case, options)
+
+
+@_command
+def validate(case: Any, **options: Any) -> Result:
+    """Judge a plan in AC. `plan` is a Result, a dictionary, a Network or a file."""
+    return _run("validate", case, options)

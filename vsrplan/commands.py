@@ -75,6 +75,15 @@ FLAGS = {
     "critical": Flag("N", "Outages in the first master of --method zhang. Default 2."),
     "compare": Flag("", "Also plan without devices, to show which lines they avoid."),
     "save_case": Flag("FILE.m", "Save the expanded grid, one case a stage."),
+    "banks": Flag("FILE", "Candidate capacitor and reactor banks, for --model ac."),
+    "loss_cost": Flag("$/MWH", "Price of losses in --model ac. Default: the mean generation cost."),
+    "rounds": Flag("N", "Most rounds of --model ac. Default 12."),
+    "plan": Flag("FILE", "A saved result, a plan file, or an expanded case."),
+    "flows_only": Flag("", "Power flows only: a state that breaks a limit stays undetermined."),
+    "margins": Flag(
+        "true|false", "Each state's loadability. Default: for loadability and hand plans."
+    ),
+    "save_points": Flag("FOLDER", "Save the operating point of each passing state as a case."),
     "gap": Flag("X", "Relative gap at which a MILP counts as solved. Default 1e-4."),
     "solver": Flag("NAME", "MILP solver, by its Pyomo name. Default highs."),
     "edit_model": Flag("", "A function that adds constraints to the Pyomo model."),
@@ -105,7 +114,19 @@ _MONEY = (
     "device_cost_per_kva",
     "device_cost_curve",
 )
-_LINES = ("lines", "stages", "network_model", "new_outages", "critical", "compare", "save_case")
+_LINES = (
+    "lines",
+    "stages",
+    "network_model",
+    "new_outages",
+    "critical",
+    "compare",
+    "save_case",
+    "banks",
+    "loss_cost",
+    "rounds",
+    "voltage_band",
+)
 _SOLVING = ("gap", "solver", "time_limit", "jobs", "out")
 _ONE_STATE = (
     "model",
@@ -135,6 +156,7 @@ COMMANDS = {
             "distributed_slack",
             "dc_lines",
             "time_limit",
+            "jobs",
             "out",
         ),
     ),
@@ -164,5 +186,24 @@ COMMANDS = {
         "vsrplan expand garver6 --out plan.json",
         ("model", "method", *_LINES, *_CANDIDATES, "count", *_CONDITIONS, *_MONEY, *_SOLVING),
         ("scenario", "edit_model"),
+    ),
+    "validate": Command(
+        "Check a plan against the AC equations in every state.",
+        "vsrplan validate garver6 --plan plan.json",
+        (
+            *(
+                "plan",
+                "range",
+                "stages",
+                "levels",
+                "scenarios",
+                *_STATES,
+                *_UNITS,
+                *_GROWTH,
+                "voltage_band",
+            ),
+            *("flows_only", "margins", "save_points", "time_limit", "jobs", "out"),
+        ),
+        ("scenario",),
     ),
 }

@@ -63,8 +63,7 @@ class Newton:
         setting = np.zeros(len(c.x)) if setting is None else setting
         sharing = _Sharing(c, shares)
         controlled = c.regulated | mask(len(c.load), c.reference)
-        target = c.vm.copy()
-        target[c.unit_bus[c.running]] = c.setpoint[c.running]  # the last unit wins, as in MATPOWER
+        target = c.voltage_targets()
         qmin, qmax = c.at_buses(c.qmin), c.at_buses(c.qmax)
         va, vm = (c.va, c.vm) if start is None else (start.point.va, start.point.vm)
         at_limit = np.zeros(len(vm), dtype=int) if start is None else start.at_limit * controlled

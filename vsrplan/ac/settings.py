@@ -72,6 +72,12 @@ class StateProblem:
                 break
         return self._permitted(devices, full, size)
 
+    def permitted(self, devices: Devices, warm: Solution | None) -> Solution:
+        """Any best permitted settings, with no effort to use few devices."""
+        devices = devices.take(self.circuit.closed[devices.branch] & (devices.reach > 0))
+        warm = warm if warm is not None and warm.solved else None
+        return self._permitted(devices, self._solve(devices, warm, 0.0, 1e-4), 0.0)
+
     def _priced_in(
         self, devices: Devices, warm: Solution | None, size: float, barrier: float
     ) -> tuple[Devices, Solution]:
@@ -135,9 +141,9 @@ class StateProblem:
         model = self._model(devices)
         if on is not None:
             model.bound("setting", devices.branch[on], devices.low[on], devices.high[on])
-        magnitude = _magnitudes(model, devices)
+        magnitude = _magnitudes(model, devices) if size else {}
         for name, factor in magnitude.items():
-            model.variables[name].cost[1] = USE_PRICE * size * factor
+            model.variables[name].cost[1] += USE_PRICE * size * factor
         if self.budget is not None and np.isin(devices.branch, self.budget.branch).any():
             weight = np.zeros(len(self.circuit.x))
             weight[self.budget.branch] = self.circuit.x[self.budget.branch] / self.budget.reactance

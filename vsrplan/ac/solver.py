@@ -76,7 +76,7 @@ def solve(
     if warm is not None and _worth_retrying(solution):
         solution = _solve_screened(model, deadline, watched | solution.watched, None, barrier, {})
     if _worth_retrying(solution):
-        log.info("Ipopt: %s Trying again with every limit.", solution.message)
+        log.debug("Ipopt: %s Trying again with every limit.", solution.message)
         again = _solve_screened(model, deadline, limited(model.circuit), None, barrier, _CAREFUL)
         solution = again if again.solved or solution.status == "failed" else solution
     return solution

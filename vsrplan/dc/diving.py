@@ -6,7 +6,7 @@ import numpy as np
 
 from vsrplan.dc.device import DeviceBlock
 from vsrplan.dc.program import Outcome, Program
-from vsrplan.grid.arrays import Ints
+from vsrplan.grid.arrays import Floats, Ints
 
 WHOLE = 1e-7
 WANTED = 0.4
@@ -23,7 +23,7 @@ def dive(
     lower, upper = program.lower[integer], program.upper[integer]
     outcome = relax()
     while outcome.found:
-        distance = np.abs(outcome.x - np.round(outcome.x))
+        distance = _distance(program, outcome)
         if (
             group := next((g for g in decisions if distance[g].max(initial=0) > WHOLE), None)
         ) is not None:
@@ -35,6 +35,11 @@ def dive(
             break
     program.bound(integer, lower, upper)
     return outcome
+
+
+def _distance(program: Program, outcome: Outcome) -> Floats:
+    """From a whole number. A fixed variable may be off by the solver's tolerance, and stays so."""
+    return np.abs(outcome.x - np.round(outcome.x)) * (program.lower < program.upper)
 
 
 def _round(
@@ -77,7 +82,7 @@ def _directions(
     chosen = np.concatenate(decisions)
     program.bound(chosen[x[chosen] > 0.5], 1.0, 1.0)
     lower, upper = program.lower[integer], program.upper[integer]
-    undecided = integer[np.abs(x - np.round(x))[integer] > WHOLE]
+    undecided = integer[_distance(program, outcome)[integer] > WHOLE]
     for block in devices:
         against = block.indicator[
             ~block.along(x[block.flow]) & np.isin(block.indicator, undecided).any(axis=0)

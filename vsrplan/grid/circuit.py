@@ -79,6 +79,12 @@ class Circuit:
     def grown(self, factor: float) -> Complexes:
         return self.load * np.where(self.growing, factor, 1.0)
 
+    def voltage_targets(self) -> Floats:
+        """By bus. Where the units on a bus disagree the last one wins, as in MATPOWER."""
+        target = self.vm.copy()
+        target[self.unit_bus[self.running]] = self.setpoint[self.running]
+        return target
+
     def capacity_shares(self) -> Floats:
         """Each generator's Pmax, as its part in a shared slack; the total load caps an infinite one."""
         size = np.where(np.isfinite(self.pmax), self.pmax, np.abs(self.load.real).sum())

@@ -127,15 +127,24 @@ class Network:
         return {number: at for at, number in enumerate(self.buses.number.tolist())}
 
     @cached_property
+    def corridors(self) -> list[tuple[int, int, int]]:
+        """Each branch's lower and higher bus number, and which of the parallel circuits it is."""
+        ends = np.sort(self.buses.number[[self.branches.from_bus, self.branches.to_bus]], axis=0)
+        seen, found = Counter[tuple[int, int]](), []
+        for low, high in ends.T.tolist():
+            seen[low, high] += 1
+            found.append((low, high, seen[low, high]))
+        return found
+
+    @cached_property
     def branch_names(self) -> list[str]:
         """FROM-TO, with #N where circuits run in parallel."""
+        parallel = {(low, high) for low, high, circuit in self.corridors if circuit > 1}
         ends = self.buses.number[[self.branches.from_bus, self.branches.to_bus]].T.tolist()
-        corridors = [(min(pair), max(pair)) for pair in ends]
-        total, seen, names = Counter(corridors), Counter[tuple[int, int]](), []
-        for (start, end), corridor in zip(ends, corridors, strict=True):
-            seen[corridor] += 1
-            names.append(f"{start}-{end}" + (f"#{seen[corridor]}" if total[corridor] > 1 else ""))
-        return names
+        return [
+            f"{start}-{end}" + (f"#{circuit}" if (low, high) in parallel else "")
+            for (start, end), (low, high, circuit) in zip(ends, self.corridors, strict=True)
+        ]
 
     @cached_property
     def closed(self) -> Mask:

@@ -60,6 +60,11 @@ class Plan:
     sites: tuple[Site, ...] = ()
     banks: tuple[Bank, ...] = ()
 
+    @property
+    def last_stage(self) -> int:
+        items: list[Line | Site | Bank] = [*self.lines, *self.sites, *self.banks]
+        return max([1, *(item.stage for item in items)])
+
     def network(self, case: Network, stage: int = 0) -> Network:
         """The case with the plan's lines added; those of later stages are out of service."""
         if not self.lines:

@@ -186,6 +186,13 @@ class LineEntry(CircuitEntry):
     right_of_way: Name | None = None
 
 
+class BankEntry(Record):
+    bus: Whole
+    mvar: Number
+    steps: Annotated[Whole, Field(ge=0, le=1000)] = 1
+    cost: Size = 0.0
+
+
 class Options(Record):
     out: Path | None = None
     model: Word[Literal["ac", "dc"]] | None = None
@@ -215,7 +222,7 @@ class Options(Record):
     weights: List[Size] | None = None
     base_weight: Size | None = None
     rating: Rating = "A"
-    rating_factor: Positive = 1.0
+    rating_factor: Positive | dict[float, Positive] = 1.0  # one, or one for each voltage level
     emergency_rating: Rating | None = None
     emergency_factor: Positive = 1.0
     load_scale: Positive = 1.0
@@ -248,6 +255,14 @@ class Options(Record):
     critical: Count = 2
     compare: bool = False
     save_case: Path | None = None
+    banks: List[BankEntry] | None = None
+    loss_cost: Size | None = None
+    rounds: Ordinal = 12
+    # Validation
+    plan: Any = None
+    flows_only: bool = False
+    margins: bool | None = None
+    save_points: Path | None = None
     # Power flow
     reactive_limits: bool = False
     distributed_slack: bool = False
@@ -272,6 +287,8 @@ PATH_KEYS: dict[str, tuple[str, ...]] = {
     "out": (),
     "csv": (),
     "save_case": (),
+    "save_points": (),
+    "plan": (),
     "start": ("cold", "hot", "base"),
 }
 # Options that may stand in a table of their own, and its columns.
@@ -282,6 +299,7 @@ TABLE_COLUMNS: dict[str, tuple[str, ...]] = {
     "lines": tuple(LineEntry.model_fields),
     "levels": tuple(LevelEntry.model_fields),
     "stages": tuple(StageEntry.model_fields),
+    "banks": tuple(BankEntry.model_fields),
     "growth_buses": ("bus",),
     "redispatch": ("generator",),
 }

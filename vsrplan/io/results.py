@@ -50,12 +50,12 @@ def require_version(found: Any, newest: int, kind: str, file: object) -> None:
         )
 
 
-def load_result(source: Any) -> dict[str, Any]:
+def load_result(source: Any, name: str = "the result") -> dict[str, Any]:
     """From a file, a Result or its dictionary."""
     if isinstance(source, str | Path):
         data, name = read_json(Path(source)), str(source)
     else:
-        data, name = source.to_dict() if hasattr(source, "to_dict") else source, "the result"
+        data = source.to_dict() if hasattr(source, "to_dict") else source
     if not isinstance(data, dict) or data.get("format") != RESULT_FORMAT:
         raise InputError(f"{name}: not a vsrplan result; save one with --out")
     require_version(data.get("version"), RESULT_VERSION, "result", name)

@@ -23,6 +23,7 @@ class StudyInput:
     network: Network
     options: Options
     origin: dict[str, str]  # the file behind each option, or "option.entry", that came from one
+    overridden: frozenset[str]  # given as flags or keyword arguments
 
 
 def read_study(source: Any, overrides: dict[str, Any], keys: set[str]) -> StudyInput:
@@ -44,7 +45,7 @@ def read_study(source: Any, overrides: dict[str, Any], keys: set[str]) -> StudyI
         values = {key: _resolved(key, value, path.parent, origin) for key, value in values.items()}
     values |= {key: _resolved(key, value, Path(), origin) for key, value in overrides.items()}
     options = parse(Options, values, origin)
-    return StudyInput(read_case(source), options, origin)
+    return StudyInput(read_case(source), options, origin, frozenset(overrides))
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -117,6 +117,8 @@ def _expand(r: Data) -> str:
     )
     words = f"Build {', '.join(parts[:-1])} and {parts[-1]}, "
     words += f"at a total cost of {r['total_cost']:,.3f} {r['cost_unit']} {quality(r)}."
+    if r.get("ac_secure"):
+        words += f" It holds in AC, for {r['extra_investment']:,.3f} {r['cost_unit']} of equipment above the DC plan."
     if r["heuristic"]:
         words += " The method is heuristic."
     if r["shed_mw"]:
@@ -124,7 +126,18 @@ def _expand(r: Data) -> str:
     return words
 
 
+def _validate(r: Data) -> str:
+    counts = ", ".join(
+        f"{n} {verdict.replace('_', ' ')}" for verdict, n in r["verdicts"].items() if n
+    )
+    outcome = (
+        "holds" if r["passed"] else "FAILS" if r["verdicts"]["fails"] else "is NOT SHOWN to hold"
+    )
+    return f"The plan {outcome} in AC. Of {plural(len(r['states']), 'state')}: {counts}."
+
+
 _SENTENCES = {
+    "validate": _validate,
     "expand": _expand,
     "allocate": _allocate,
     "operate": _operate,

@@ -38,7 +38,12 @@ def _info(r: Data) -> list[Table]:
 
 def _violations(title: str, records: list[Data]) -> Table:
     columns = [("State", "state", ""), ("Kind", "kind", ""), ("Where", "where", "")]
-    columns += [("Value", "value", ".5g"), ("Limit", "limit", ".5g"), ("Unit", "unit", "")]
+    columns += [
+        ("Value", "value", ".5g"),
+        ("Limit", "limit", ".5g"),
+        ("Unit", "unit", ""),
+        ("From", "origin", ""),
+    ]
     return Table(title, columns, records)
 
 
@@ -196,7 +201,7 @@ def _allocate(r: Data) -> list[Table]:
     style = ",.2f" if r["objective_kind"] == "cost" else ".6f"
     screening = r.get("screening", {})
     chosen = {
-        "chosen": r["candidates"] if r["candidates_chosen"] else None,
+        "chosen": r["candidates"] if r["candidates_chosen"] and r["model"] == "dc" else None,
         "kept": screening.get("kept"),
         "islanding": screening.get("islanding") or None,
         "infeasible": screening.get("infeasible") or None,
@@ -226,6 +231,15 @@ def _allocate(r: Data) -> list[Table]:
         ),
         facts("Quality", r, [*figures, ("With no devices", "baseline_objective", style)]),
         facts("Chosen by the program (the bound holds for these)", chosen, choices),
+        facts(
+            "The DC choice",
+            r.get("dc_choice", {}),
+            [
+                ("Sites", "sites", "d"),
+                ("In DC", "dc_objective", style),
+                ("In AC", "ac_objective", style),
+            ],
+        ),
         Table("Sweep", sweep, r.get("sweep", [])),
         *_operate(r),
     ]
@@ -251,7 +265,7 @@ def _expand(r: Data) -> list[Table]:
         ("Total", "total_cost"),
         ("Proven bound", "bound"),
     ]
-    without = r.get("without_devices", {})
+    without = r.get("without_devices") or r.get("dc_plan", {})
     costs = [
         {"name": name, "plan": r[key], "without": without.get(key)}
         for name, key in parts
@@ -261,13 +275,14 @@ def _expand(r: Data) -> list[Table]:
     states = [
         s
         | {
-            "in_use": [f"{d['branch']}: {d['setting']:+.0%}" for d in s["devices"]],
+            "in_use": [f"{d['branch']}: {d['setting']:+.0%}" for d in s.get("devices", [])],
             "shed": s["shed_mw"] or None,
         }
         for s in r["states"]
     ]
     columns = [
         ("State", "name", ""),
+        ("AC verdict", "verdict", ""),
         ("Highest loading", "max_loading", ".1%"),
         ("Shed MW", "shed", ",.2f"),
         ("Settings", "in_use", ""),
@@ -287,8 +302,23 @@ def _expand(r: Data) -> list[Table]:
         Table("New devices", [*_BRANCH, ("Stage", "stage", "d"), *_RANGE, cost], r["new_devices"]),
         Table(
             f"Costs, present value in {r['cost_unit']}",
-            [("", "name", ""), ("Plan", "plan", ",.3f"), ("Without devices", "without", ",.3f")],
+            [
+                ("", "name", ""),
+                ("Plan", "plan", ",.3f"),
+                ("DC plan" if "dc_plan" in r else "Without devices", "without", ",.3f"),
+            ],
             costs,
+        ),
+        Table(
+            "New shunt banks",
+            [
+                ("Bus", "bus", "d"),
+                ("Stage", "stage", "d"),
+                ("MVAr a step", "mvar", "+g"),
+                ("Steps", "steps", "d"),
+                ("Cost a step", "cost", ",.3f"),
+            ],
+            r.get("banks", []),
         ),
         Table("Circuits that the devices avoid", corridor, r.get("avoided_lines", [])),
         Table("Circuits built only with the devices", corridor, r.get("extra_lines", [])),
@@ -296,7 +326,78 @@ def _expand(r: Data) -> list[Table]:
     ]
 
 
+def _validate(r: Data) -> list[Table]:
+    order = ("fails", "undetermined", "holds_with_adjustment", "holds")
+    states = sorted(r["states"], key=lambda state: order.index(state["verdict"]))
+    verdicts = [
+        ("State", "name", ""),
+        ("Verdict", "verdict", ""),
+        ("Cause", "cause", ""),
+        ("To shed MW", "shed", ",.2f"),
+    ]
+    verdicts += [
+        ("DC loading", "dc_max_loading", ".1%"),
+        ("AC loading", "max_loading", ".1%"),
+        ("V min", "vmin_pu", ".3f"),
+    ]
+    verdicts += [("DC $/h", "dc_cost", ",.0f"), ("AC $/h", "ac_cost", ",.0f")]
+    origin = {True: "the case", False: "the plan", None: None}
+    broken = [
+        v | {"state": s["name"], "origin": origin[v["existing"]]}
+        for s in states
+        for v in s["violations"]
+    ]
+    changes = [("State", "state", ""), ("Control", "kind", ""), ("Where", "where", "")]
+    changes += [
+        ("Planned", "planned", ".4g"),
+        ("Adjusted", "adjusted", ".4g"),
+        ("Unit", "unit", ""),
+    ]
+    found = [
+        Table(
+            "Verdicts",
+            verdicts,
+            [s | {"shed": s["shed_mw"] or None} for s in states],
+            "Loadings, voltages and costs are those after any adjustment and shedding.",
+        ),
+        _violations("Broken as planned", broken),
+        Table(
+            "Adjustments",
+            changes,
+            [
+                a | {"state": s["name"]}
+                for s in states
+                if s["verdict"] != "fails"
+                for a in s["adjustments"]
+            ],
+        ),
+    ]
+    for title, key, style in (
+        ("Loadability", "loadability", ".4f"),
+        ("Least cost, $/h", "least_cost", ",.0f"),
+    ):
+        columns = [("State", "name", "")]
+        for model in ("dc", "ac"):
+            name = model.upper()
+            columns += [
+                (f"{name}, no devices", f"{model}_baseline_{key}", style),
+                (name, f"{model}_{key}", style),
+            ]
+            columns += [(f"{name} benefit", f"{model}_benefit", style)]
+        records = [state for state in r["states"] if f"ac_{key}" in state]
+        found.append(
+            Table(
+                title,
+                columns,
+                [r["comparison"] | {"name": "mean"}] * (len(records) > 1 and key == "loadability")
+                + records,
+            )
+        )
+    return found
+
+
 _TABLES = {
+    "validate": _validate,
     "expand": _expand,
     "allocate": _allocate,
     "operate": _operate,

@@ -1,6 +1,5 @@
 """One state in AC: with no devices, with the installed ones, and with the best of the candidates."""
 
-import logging
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,13 +15,12 @@ from vsrplan.ac.solver import Solution
 from vsrplan.errors import InputError
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
+from vsrplan.grid.state import State
 from vsrplan.io.results import load_result
 from vsrplan.studies.answer import Answer
 from vsrplan.studies.search import Search, Sites, Trial
 from vsrplan.studies.states import base_state
 from vsrplan.studies.study import Study
-
-log = logging.getLogger(__name__)
 
 EXACT_GAINS_UP_TO = 3000  # buses times devices
 SEARCH_WIDTH = 6
@@ -78,18 +76,22 @@ class AcState:
         self, study: Study, circuit: Circuit, goal: str, near: Solution | None = None
     ) -> None:
         self._study, self._goal = study, goal
-        log.info("state %s", circuit.state.name)
         self.problem = StateProblem(
             circuit, GOALS[goal], study.deadline, starting_point(study, circuit)
         )
         self.baseline = self._last = self.problem.baseline(near)
 
     def with_devices(
-        self, devices: Devices, allowance: float = 1e-7, budget: Budget | None = None
+        self, devices: Devices, allowance: float | None = 1e-7, budget: Budget | None = None
     ) -> Solution:
         if not len(devices):
             return self.baseline
-        found = replace(self.problem, budget=budget).best(devices, self._last, allowance)
+        problem = replace(self.problem, budget=budget, deadline=self._study.deadline)
+        found = (
+            problem.permitted(devices, self._last)
+            if allowance is None
+            else problem.best(devices, self._last, allowance)
+        )
         if self.baseline.solved and not (
             found.solved and found.objective < self.baseline.objective
         ):
@@ -167,6 +169,17 @@ class AcState:
         total = self.baseline.objective - solution.objective
         answer.gains = dict(zip(used.branch.tolist(), total * worth / worth.sum(), strict=True))
         answer.more["gain_method"] = "estimated"
+
+
+def kept_state(study: Study, state: State, goal: str) -> AcState:
+    """One for each state and process. An outage starts from the base state's answer."""
+    key = ("ac", goal, state.outage)
+    if key not in study.cache or study.cache[key].baseline.status == "time_limit":
+        base = kept_state(study, base_state(study), goal).baseline if state.outage else None
+        study.cache[key] = AcState(
+            study, study.circuit(state), goal, base if base and base.solved else None
+        )
+    return study.cache[key]
 
 
 def _fall_back(baseline: Solution, failed: Solution) -> Solution:

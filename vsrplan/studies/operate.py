@@ -11,11 +11,10 @@ from vsrplan.grid.state import State
 from vsrplan.io.files import require_writable, write_text
 from vsrplan.io.spreadsheet import as_text
 from vsrplan.studies import devices
-from vsrplan.studies.ac_state import AcState
+from vsrplan.studies.ac_state import kept_state
 from vsrplan.studies.answer import VALUE_KEY
 from vsrplan.studies.dc_state import STATE_GAP, milp_solver, solve_dc
 from vsrplan.studies.records import device_records, grid_tables, site_records, weakest
-from vsrplan.studies.states import base_state
 from vsrplan.studies.study import Study
 from vsrplan.studies.weighted import aim_of, summary, weighted_states
 from vsrplan.studies.workers import Workers
@@ -65,19 +64,13 @@ def operate_states(
 
 
 def _operate(model: str, goal: str, sites: Devices, study: Study, state: State) -> dict[str, Any]:
-    circuit = study.circuit(state)
     if model == "dc":
         solver = milp_solver(study, gap=STATE_GAP, edit=None)
-        answer = solve_dc(circuit, goal, sites, study.deadline, solver)[0]
+        answer = solve_dc(study.circuit(state), goal, sites, study.deadline, solver)[0]
     else:
-        if ("base", goal) not in study.cache:
-            study.cache["base", goal] = AcState(study, study.circuit(base_state(study)), goal)
-        base = study.cache["base", goal]
-        ac = (
-            AcState(study, circuit, goal, base.baseline if base.baseline.solved else None)
-            if state.outage
-            else base
-        )
+        ac = kept_state(study, state, goal)
+        if state.outage:
+            del study.cache["ac", goal, state.outage]  # there may be thousands
         answer = ac.answer(ac.with_devices(sites))
     record = answer.record() | {"weight": state.weight}
     if answer.point is not None:

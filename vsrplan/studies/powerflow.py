@@ -1,65 +1,81 @@
 """Does the case solve as it stands?"""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from vsrplan.ac.newton import Newton, PowerFlow
-from vsrplan.dc.flow import balanced, power_flow
-from vsrplan.errors import InputError
-from vsrplan.grid.circuit import Circuit, energise
+from vsrplan.ac.point import Point
+from vsrplan.dc.flow import DcPoint, balanced, power_flow
+from vsrplan.grid.circuit import Circuit
+from vsrplan.grid.state import State
 from vsrplan.studies.records import grid_tables, state_record
-from vsrplan.studies.states import operating_states
+from vsrplan.studies.states import base_state, operating_states
 from vsrplan.studies.study import Study
+from vsrplan.studies.workers import Workers
 
 
 def run(study: Study) -> dict[str, Any]:
-    options, network = study.options, study.network
-    if network.dc_lines.in_service.any() and not options.dc_lines:
+    model = study.choice("model", "ac", "dc")
+    if study.network.dc_lines.in_service.any() and not study.options.dc_lines:
         study.warn("the DC lines are left out, as in MATPOWER; add --dc-lines to include them")
-    model, records = study.choice("model", "ac", "dc"), []
-    tables: dict[str, Any] = {}
-    newton, base = None, None
-    for state in operating_states(study):
-        c = energise(network, state, "supplied", options.dc_lines)
-        if not c.live.any():
-            raise InputError(f"{network.name}: no generator is in service in state {state.name}")
-        study.warn_if_cut(c)
-        record = state_record(c) | {
-            "converged": False,
-            "loss_mw": None,
-            "vmin_pu": None,
-            "vmax_pu": None,
-        }
-        records.append(record)
-        if study.deadline.passed and state.outage:
-            study.warn("the time limit was reached: the states after it were not solved")
-            continue
-        shares = c.capacity_shares() if options.distributed_slack else None
-        if model == "dc":
-            point = power_flow(c, balanced(c, shares), 0 * c.x)
-            broken = [violation.record(network) for violation in point.violations()]
-            record |= {
-                "converged": True,
-                "loss_mw": 0.0,
-                "vmin_pu": 1.0,
-                "vmax_pu": 1.0,
-                "violations": broken,
-            }
-            tables = tables or grid_tables(point)
-            continue
-        newton = newton or Newton(c)
-        flow = newton.solve(c, None, options.reactive_limits, shares, base)
-        record |= _summary(c, flow)
-        if flow.converged and not state.outage:
-            base, tables = flow, grid_tables(flow.point)
+    with Workers(study) as workers:
+        records = workers.map(partial(_solve, model), operating_states(study))
+    tables = records[0].pop("tables", {})
     headline = {
-        key: value
-        for key, value in records[0].items()
-        if key not in ("name", "outage", "generator_outage")
+        k: v for k, v in records[0].items() if k not in ("name", "outage", "generator_outage")
     }
     converged = all(record["converged"] for record in records)
     return {"model": model} | headline | {"converged": converged, "states": records} | tables
+
+
+def _solve(model: str, study: Study, state: State) -> dict[str, Any]:
+    c = _circuit(study, state)
+    study.warn_if_cut(c)
+    record = state_record(c) | {
+        "converged": False,
+        "loss_mw": None,
+        "vmin_pu": None,
+        "vmax_pu": None,
+    }
+    if study.deadline.passed and state.outage:
+        study.warn("the time limit was reached: the states after it were not solved")
+        return record
+    point: Point | DcPoint
+    if model == "dc":
+        point = power_flow(c, balanced(c, _shares(study, c)), 0 * c.x)
+        record |= {"converged": True, "loss_mw": 0.0, "vmin_pu": 1.0, "vmax_pu": 1.0}
+    else:
+        flow = _newton(study, c)
+        point, record = flow.point, record | _summary(c, flow)
+    if record["converged"]:
+        record["violations"] = [violation.record(c.network) for violation in point.violations()]
+        record |= {} if state.outage else {"tables": grid_tables(point)}
+    return record
+
+
+def _circuit(study: Study, state: State) -> Circuit:
+    return study.energised(state, "supplied", dc_lines=study.options.dc_lines)
+
+
+def _shares(study: Study, c: Circuit) -> Any:
+    return c.capacity_shares() if study.options.distributed_slack else None
+
+
+def _newton(study: Study, c: Circuit) -> PowerFlow:
+    """An outage starts from the base state's answer, where there is one."""
+    limits = study.options.reactive_limits
+    if "base flow" not in study.cache:
+        base = _circuit(study, base_state(study)) if c.state.outage else c
+        newton = Newton(base)
+        study.cache["base flow"] = newton, newton.solve(base, None, limits, _shares(study, base))
+    newton, flow = study.cache["base flow"]
+    return (
+        newton.solve(c, None, limits, _shares(study, c), flow if flow.converged else None)
+        if c.state.outage
+        else flow
+    )
 
 
 def _summary(c: Circuit, flow: PowerFlow) -> dict[str, Any]:
@@ -77,5 +93,4 @@ def _summary(c: Circuit, flow: PowerFlow) -> dict[str, Any]:
         "vmax_pu": point.vm[c.live].max(),
         "islands": len(c.reference),
         "buses_at_reactive_limit": c.network.buses.number[np.flatnonzero(flow.at_limit)],
-        "violations": [violation.record(c.network) for violation in point.violations()],
     }

@@ -10,6 +10,7 @@ from vsrplan._version import __version__
 from vsrplan.clock import interrupted, stopping_on_interrupt
 from vsrplan.commands import COMMANDS
 from vsrplan.errors import InputError, suggestion
+from vsrplan.grid.network import Network
 from vsrplan.io.files import require_writable
 from vsrplan.io.results import RESULT_FORMAT, RESULT_VERSION, plain, write_result
 from vsrplan.io.study import read_study
@@ -40,7 +41,11 @@ def stamped(command: str, study: Study, found: dict[str, Any]) -> dict[str, Any]
 
 
 def _can_be_stored(value: Any) -> bool:
-    return not callable(value) and not hasattr(value, "to_dict")
+    return (
+        not callable(value)
+        and not hasattr(value, "to_dict")
+        and not isinstance(value, Network | dict)
+    )
 
 
 def run(command: str, source: Any, given: dict[str, Any]) -> dict[str, Any]:

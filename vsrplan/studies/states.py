@@ -1,6 +1,7 @@
 """The states a study's options describe."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,13 @@ def parse_outage(network: Network, text: str) -> Outage:
         else:
             branches.add(find_branch(network, name))
     return Outage(tuple(sorted(branches)), tuple(sorted(units)))
+
+
+def outage_of(record: dict[str, Any]) -> Outage:
+    """From a state's record in a result."""
+    return Outage(
+        *(tuple(int(row) - 1 for row in record[key]) for key in ("outage", "generator_outage"))
+    )
 
 
 def single_outages(network: Network) -> tuple[list[Outage], list[int]]:
@@ -69,9 +77,7 @@ def _require_in_service(network: Network, outage: Outage) -> None:
 
 def base_state(study: Study) -> State:
     options = study.options
-    return State(
-        load_scale=options.load_scale, rating=options.rating, rating_scale=options.rating_factor
-    )
+    return State(load_scale=options.load_scale, rating=options.rating)
 
 
 def after(study: Study, base: State, outage: Outage) -> State:
@@ -81,7 +87,7 @@ def after(study: Study, base: State, outage: Outage) -> State:
         base,
         outage=outage,
         rating=rating,
-        rating_scale=options.rating_factor * options.emergency_factor,
+        rating_scale=options.emergency_factor,
     )
 
 

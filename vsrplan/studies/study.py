@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 class Study:
     def __init__(self, given: StudyInput) -> None:
         self.network, self.options, self.origin = given.network, given.options, given.origin
+        self.overridden = given.overridden
         self.deadline = Deadline.after(self.options.time_limit)
         self.warnings: list[str] = []
         self.cache: dict[Any, Any] = {}  # what tasks keep between calls in one process
@@ -43,7 +44,7 @@ class Study:
         """A copy to send to another process, which hands its warnings back instead of logging."""
         twin = copy.copy(self)
         twin.cache, twin.warnings, twin._silent = {}, list(self.warnings), True
-        twin.options = self.options.model_copy(update={"edit_model": None})
+        twin.options = self.options.model_copy(update={"edit_model": None, "plan": None})
         return twin
 
     @contextmanager
@@ -114,28 +115,48 @@ class Study:
             margin[: len(size)] = ramp * size if ramp else 0.0
         return np.where(self.movable, margin, 0.0)
 
-    def free_circuit(
-        self, state: State, keep: Keep = "main", network: Network | None = None
+    def energised(
+        self, state: State, keep: Keep, network: Network | None = None, dc_lines: bool = True
     ) -> Circuit:
-        """The state with every unit free, and the study's growth and voltage rules."""
-        c = energise(network or self.network, state, keep)
+        """The state at the study's ratings. A transformer counts to its lower voltage level."""
+        c, factor = (
+            energise(network or self.network, state, keep, dc_lines),
+            self.options.rating_factor,
+        )
         if not c.live.any():
             raise InputError(
                 f"{self.network.name}: no generator is in service in state {state.name}"
             )
+        if not isinstance(factor, dict):
+            return replace(c, rating=c.rating * factor)
+        kv = c.network.buses.base_kv[[c.from_bus, c.to_bus]].min(axis=0)
+        if unknown := [f"{level:g}" for level in factor if level not in kv]:
+            self.refuse("rating_factor", f"no branch is at {listing(unknown)} kV")
+        return replace(
+            c,
+            rating=c.rating
+            * np.select(
+                [kv == level for level in factor] or [kv < 0], list(factor.values()) or [1.0], 1.0
+            ),
+        )
+
+    def free_circuit(
+        self, state: State, keep: Keep = "main", network: Network | None = None
+    ) -> Circuit:
+        """The state with every unit free, and the study's growth and voltage rules."""
+        c = self.energised(state, keep, network)
         c = replace(c, growing=c.growing & self.growing)
         if (band := self.options.voltage_band) is None:
             return c
-        held = c.vm.copy()
-        held[c.unit_bus[c.running]] = c.setpoint[c.running]
+        held = c.voltage_targets()
         low, high = (np.clip(held * (1 + side * band), c.vmin, c.vmax) for side in (-1, 1))
         return replace(
             c, vmin=np.where(c.regulated, low, c.vmin), vmax=np.where(c.regulated, high, c.vmax)
         )
 
-    def circuit(self, state: State) -> Circuit:
+    def circuit(self, state: State, network: Network | None = None) -> Circuit:
         """The state with its units held to the case's schedule, as far as the study says."""
-        c = self.free_circuit(state)
+        c = self.free_circuit(state, network=network)
         self.warn_if_cut(c)
         c = c.held(c.p, self.margin(c))
         if not self.options.hold_reactive:

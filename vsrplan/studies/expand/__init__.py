@@ -1,19 +1,26 @@
 """Which lines and devices do we build, and when? (Zhang 2017, ch. 6; Perez 2014)"""
 
+from dataclasses import replace
 from typing import Any
 
 from vsrplan.io.files import require_writable
+from vsrplan.studies.expand.ac import AcPlanner
 from vsrplan.studies.expand.dc import plan_in_dc
 from vsrplan.studies.expand.problem import read_problem
-from vsrplan.studies.expand.results import comparison, plan_result, save_cases
+from vsrplan.studies.expand.results import ac_result, comparison, plan_result, save_cases
 from vsrplan.studies.study import Study
+from vsrplan.studies.validate.sweep import require_ac_data
 from vsrplan.studies.workers import Workers
 
 
 def run(study: Study) -> dict[str, Any]:
-    options, model = study.options, study.choice("model", "dc")
+    options, model = study.options, study.choice("model", "dc", "ac")
     study.require_sound_limits(model)
     problem = read_problem(study)
+    if model == "ac":
+        require_ac_data(study, problem.network)
+        if problem.law != "disjunctive" or options.compare:
+            study.refuse("model", "ac goes with neither --compare nor a relaxed network model")
     if options.save_case:
         if options.save_case.suffix != ".m":
             study.refuse("save_case", "give a name that ends in .m")
@@ -21,11 +28,18 @@ def run(study: Study) -> dict[str, Any]:
     with Workers(study) as workers:
         whole, study.deadline = (
             study.deadline,
-            study.deadline.share(0.7 if options.compare else 1.0),
+            study.deadline.share(0.4 if model == "ac" else 0.7 if options.compare else 1.0),
         )
         found = plan_in_dc(study, problem, workers)
         result = plan_result(study, problem, found)
         study.deadline = whole
+        if model == "ac" and found.best:
+            planner = AcPlanner(study, problem, workers)
+            best, ended = planner.run(found.best)
+            result, found = (
+                ac_result(study, problem, found, best, ended, planner.log),
+                replace(found, best=best.checked),
+            )
         if options.compare:
             result |= comparison(found, plan_in_dc(study, problem.without_devices(), workers))
     if options.save_case and found.best:

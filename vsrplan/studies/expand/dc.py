@@ -48,7 +48,7 @@ def _forward(study: Study, problem: Problem, workers: Workers, build: Build) -> 
             )
         if before:
             now.best.states = before.states + now.best.states
-            for key in ("operating_cost", "shed_cost"):
+            for key in before.costs.keys() - {"line_cost", "device_cost"}:
                 now.best.costs[key] += before.costs[key]
         status = "time_limit" if "time_limit" in (found.status, now.status) else "feasible"
         found = Found(status, now.best, outage_states=found.outage_states + now.outage_states)

@@ -35,6 +35,7 @@ class Master:
         self._devices_only_on_built_lines()
         self._limit_device_count()
         self._name_decisions()
+        self.losses: list[Ints] = []  # columns, once an AC solution has priced them
         self.bases: dict[State, Base] = {}
         self.outage_states: dict[tuple[State, Outage], Operation] = {}
         for state in conditions:

@@ -12,11 +12,17 @@ from vsrplan.grid.plan import Plan
 from vsrplan.io.case import write_case
 from vsrplan.io.plans import plan_record
 from vsrplan.studies.conditions import conditions
+from vsrplan.studies.expand.ac import Round
 from vsrplan.studies.expand.methods import Found
 from vsrplan.studies.expand.problem import Problem
 from vsrplan.studies.planned import as_case, planned_circuit
 from vsrplan.studies.study import Study
 
+_ENDED = {
+    "rounds": "the limit on rounds was reached",
+    "time_limit": "the time limit was reached",
+    "no_candidate": "no choice of the candidates was found that mends it",
+}
 _NO_PLAN = {
     "infeasible": "No choice of the candidates serves every state; shed_cost shows what is lacking.",
     "time_limit": "No secure plan was found in time.",
@@ -77,6 +83,41 @@ def plan_result(study: Study, problem: Problem, found: Found) -> dict[str, Any]:
     )
 
 
+def ac_result(
+    study: Study, problem: Problem, dc: Found, best: Round, ended: str, rounds: list[dict[str, Any]]
+) -> dict[str, Any]:
+    """The DC plan's bound proves nothing about AC, so there is none."""
+    assert dc.best is not None
+    secure, investments = not best.failing, ("line_cost", "device_cost", "bank_cost")
+    result = plan_result(study, problem, Found("feasible" if secure else "failed", best.checked))
+    failing = listing((task.state.name for task in best.failing), 4)
+    ours, theirs = (
+        sum(plan.costs.get(key, 0.0) for key in investments) for plan in (best.checked, dc.best)
+    )
+    return result | {
+        "model": "ac",
+        "heuristic": True,
+        "ac_secure": secure,
+        "ended": ended,
+        "message": ""
+        if secure
+        else f"The best plan still fails in AC in state {failing}: {_ENDED[ended]}.",
+        "banks": result["plan"]["banks"],
+        "rounds": rounds,
+        "dc_plan": dc.best.costs
+        | {"total_cost": dc.best.total, "status": dc.status, "lines": _named(dc.best.plan)},
+        "extra_cost": best.checked.total - dc.best.total,
+        "extra_investment": ours - theirs,
+    }
+
+
+def _named(plan: Plan) -> list[dict[str, int]]:
+    return [
+        {"from_bus": line.from_bus, "to_bus": line.to_bus, "stage": line.stage}
+        for line in plan.lines
+    ]
+
+
 def comparison(found: Found, without: Found) -> dict[str, Any]:
     """What the same study builds with no new devices, and the lines that the devices avoid."""
     other: dict[str, Any] = {"status": without.status, "bound": without.bound, "total_cost": None}
@@ -92,10 +133,7 @@ def comparison(found: Found, without: Found) -> dict[str, Any]:
         ]
 
     ours, theirs = corridors(found.best.plan), corridors(without.best.plan)
-    lines = [
-        {"from_bus": line.from_bus, "to_bus": line.to_bus, "stage": line.stage}
-        for line in without.best.plan.lines
-    ]
+    lines = _named(without.best.plan)
     return {
         "without_devices": other
         | without.best.costs

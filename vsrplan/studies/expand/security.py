@@ -68,6 +68,9 @@ def check(master: Master, x: Floats, workers: Workers) -> Checked:
         "operating_cost": 0.0,
         "shed_cost": 0.0,
     }
+    if master.losses:
+        columns = np.concatenate(master.losses)
+        costs["loss_cost"] = float(master.program.cost[columns] @ x[columns])
     checked, tasks, keys = Checked(plan, line_stage, device_stage, costs), [], []
     for condition, base in master.bases.items():
         point = _on_plan(study, plan, position, base.operation.point(x))

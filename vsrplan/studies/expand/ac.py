@@ -1,0 +1,280 @@
+"""Expansion that holds in AC, after Gilles (1986): real step, reactive step, AC check, again."""
+
+import logging
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from vsrplan.ac.branch import BranchFlows
+from vsrplan.grid.arrays import Floats
+from vsrplan.grid.plan import Plan
+from vsrplan.grid.state import Outage, State
+from vsrplan.studies.economics import stage_factors
+from vsrplan.studies.expand.dc import plan_in_dc
+from vsrplan.studies.expand.feedback import Cover, Feedback, InformedMaster
+from vsrplan.studies.expand.methods import Found
+from vsrplan.studies.expand.problem import Problem, hourly_worth
+from vsrplan.studies.expand.reactive import (
+    HOLDS_BELOW,
+    Deficit,
+    candidate_banks,
+    deficit,
+    size_banks,
+    with_plan,
+)
+from vsrplan.studies.expand.security import Checked
+from vsrplan.studies.records import grid_tables
+from vsrplan.studies.states import outage_of
+from vsrplan.studies.study import Study
+from vsrplan.studies.validate.setup import Brief, Operation, Task
+from vsrplan.studies.validate.sweep import judge_all
+from vsrplan.studies.validate.verdict import PASSING, judge
+from vsrplan.studies.workers import Workers
+
+log = logging.getLogger(__name__)
+
+STATES_FED_BACK = 4  # in one round
+TRIALS = 12  # candidates tried in AC for one failing state
+
+
+@dataclass
+class Round:
+    """A plan as the AC equations see it. Its states and costs are the AC ones."""
+
+    checked: Checked
+    judged: list[tuple[Task, Operation]]
+
+    @property
+    def failing(self) -> list[Task]:
+        return [task for task, record in self.judged if record["verdict"] not in PASSING]
+
+    @property
+    def rank(self) -> tuple[int, float]:
+        return len(self.failing), self.checked.total
+
+
+class AcPlanner:
+    def __init__(self, study: Study, problem: Problem, workers: Workers) -> None:
+        self._study, self._problem, self._workers = study, problem, workers
+        self._banks, self._feedback = candidate_banks(study), Feedback()
+        self.log: list[dict[str, Any]] = []
+
+    def run(self, dc: Checked) -> tuple[Round, str]:
+        """The best round, and why the rounds ended."""
+        study, feedback, found = self._study, self._feedback, dc
+        feedback.loss_price = self._loss_price(dc)
+        rounds: list[Round] = []
+        for number in range(1, study.options.rounds + 1):
+            now = self._judged(found, found.plan)
+            stubborn = self._beyond_banks(now)
+            if now.failing and not stubborn and self._banks:
+                now = self._with_banks(found, now)
+                stubborn = self._beyond_banks(now)
+            repeated = any(r.checked.plan == now.checked.plan for r in rounds)
+            rounds.append(now)
+            self.log.append(
+                {
+                    "round": number,
+                    "total_cost": now.checked.total,
+                    "failing_states": len(now.failing),
+                }
+            )
+            log.info(
+                "round %d: cost %.6g, %d states fail in AC",
+                number,
+                now.checked.total,
+                len(now.failing),
+            )
+            ended = "rounds"
+            if self._settled(rounds, repeated):
+                ended = "secure"
+            elif study.deadline.passed:
+                ended = "time_limit"
+            elif repeated and not stubborn:
+                ended = "no_candidate"
+            elif number < study.options.rounds:
+                self._learn(found, now, stubborn)
+                if (again := self._replanned()).best is None:
+                    ended = "time_limit" if again.status == "time_limit" else "no_candidate"
+                else:
+                    found = again.best
+                    continue
+            break
+        return min(rounds, key=lambda r: r.rank), ended
+
+    def _settled(self, rounds: list[Round], repeated: bool) -> bool:
+        """With priced losses each AC solution sharpens the model, so go on while that pays."""
+        secure = [r.checked.total for r in rounds[:-1] if not r.failing]
+        if not secure:
+            return not rounds[-1].failing and (repeated or not self._feedback.loss_price)
+        return bool(rounds[-1].failing) or rounds[-1].checked.total >= min(secure) * (
+            1 - self._study.options.gap
+        )
+
+    def _loss_price(self, dc: Checked) -> float:
+        """By default, where generation is priced, its mean cost."""
+        if (price := self._study.options.loss_cost) is not None or not self._problem.priced:
+            return price or 0.0
+        bases = [state for state in dc.states if state.get("cost") is not None]
+        return max(sum(s["cost"] for s in bases) / sum(s["dispatch_mw"].sum() for s in bases), 0.0)
+
+    def _replanned(self) -> Found:
+        study, build = self._study, partial(InformedMaster, self._feedback)
+        whole, study.deadline = study.deadline, study.deadline.share(0.5)
+        found = plan_in_dc(study, self._problem, self._workers, build)
+        if found.status == "infeasible" and self._feedback.usable:  # the derating was too careful
+            self._feedback.usable.clear()
+            found = plan_in_dc(study, self._problem, self._workers, build)
+        study.deadline = whole
+        return found
+
+    def _judged(self, dc: Checked, plan: Plan) -> Round:
+        study, problem = self._study, self._problem
+        operations = {state["name"]: state for state in dc.states}
+        outages = [outage_of(state) for state in dc.states]
+        assess = partial(self._workers.map, _assess)
+        judged = judge_all(
+            study, Brief(plan, planning=True), problem.conditions, outages, operations, assess
+        )
+        worth = stage_factors(study.options)[0]
+        costs = dc.costs | {"operating_cost": 0.0, "loss_cost": 0.0}
+        costs["bank_cost"] = sum(
+            bank.cost * bank.steps * worth[bank.stage - 1] for bank in plan.banks
+        )
+        bases = [(task.state, record) for task, record in judged if not task.state.outage]
+        for state, record in bases:
+            costs["loss_cost"] += (
+                hourly_worth(study, state) * self._feedback.loss_price * record.get("loss_mw", 0.0)
+            )
+            costs["operating_cost"] += (
+                hourly_worth(study, state)
+                * record.get("cost", operations[state.name]["cost"] or 0)
+                * problem.priced
+            )
+        state, peak = max(bases, key=lambda pair: pair[0].load_scale)
+        tables = peak.get("tables", {}) | {"state": state.name}
+        states = [
+            {k: v for k, v in record.items() if k not in ("tables", "solved")}
+            for _, record in judged
+        ]
+        return Round(replace(dc, plan=plan, costs=costs, states=states, tables=tables), judged)
+
+    def _beyond_banks(self, now: Round) -> list[tuple[Task, Deficit]]:
+        """The failing states that every candidate bank together would not mend, worst first."""
+        tasks = [
+            with_plan(task, replace(now.checked.plan, banks=self._banks)) for task in now.failing
+        ]
+        found = zip(tasks, self._workers.map(deficit, tasks), strict=True)
+        return sorted(
+            (
+                (t, d or Deficit.unknown(len(self._study.network.buses)))
+                for t, d in found
+                if not d or d.size > HOLDS_BELOW
+            ),
+            key=lambda pair: -pair[1].size,
+        )
+
+    def _with_banks(self, dc: Checked, now: Round) -> Round:
+        """Banks change the base states, from which the outages start, so others may fail in turn."""
+        tasks = now.failing
+        for _ in range(3):
+            now = self._judged(dc, size_banks(self._study, self._workers, dc.plan, tasks))
+            tasks += now.failing
+            if not now.failing:
+                break
+        return now
+
+    def _learn(self, dc: Checked, now: Round, stubborn: list[tuple[Task, Deficit]]) -> None:
+        problem, feedback = self._problem, self._feedback
+        place = np.flatnonzero(problem.plan(dc.line_stage, dc.device_stage)[1] >= 0)
+        conditions = {condition.condition: condition for condition in problem.conditions}
+        for task, record in now.judged:
+            if "solved" in record:
+                flow = np.zeros(len(problem.network.branches))
+                flow[place] = record["solved"][0]
+                feedback.solved.setdefault(task.state, []).append((flow, record["solved"][1]))
+        seen: set[Outage] = set()
+        for task, found in stubborn:
+            outage = Outage(
+                tuple(place[list(task.state.outage.branches)].tolist()), task.state.outage.units
+            )
+            if (outage.branches and outage in seen) or len(seen) == STATES_FED_BACK:
+                continue
+            seen.add(outage)
+            key = (conditions[task.state.condition], outage)
+            # A first overload may be cured by another dispatch. Anything else needs equipment.
+            first = key not in feedback.usable and (not outage or outage in problem.outages)
+            for branch, share in found.usable.items() if first or key in feedback.usable else ():
+                feedback.derate(key, problem, int(place[branch]), share)
+            if not (first and found.usable) and (cover := self._cover(dc, task, found)):
+                feedback.covers.append(cover)
+
+    def _cover(self, dc: Checked, task: Task, found: Deficit) -> Cover | None:
+        """Try the likeliest additions in AC; each one's share is the part of the deficit it removes."""
+        problem, stage = self._problem, max(task.state.stage, 1)
+        has_line, has_device = (
+            (built > 0) & (built <= stage) for built in (dc.line_stage, dc.device_stage)
+        )
+        plan = replace(dc.plan, banks=self._banks)
+        position = problem.plan(dc.line_stage, dc.device_stage)[1]
+        next_circuit = [
+            j
+            for j in np.flatnonzero(~has_line)
+            if j == 0 or has_line[j - 1] or problem.entry[j - 1] != problem.entry[j]
+        ]
+        promise = self._line_promise(task.state, found)
+        lines = sorted(next_circuit, key=lambda j: -promise[j])[:TRIALS]
+        trials = [
+            replace(plan, lines=(*plan.lines, replace(problem.lines[j], stage=1))) for j in lines
+        ]
+        candidates = problem.candidates
+        sites = [
+            j for j in np.flatnonzero(~has_device) if position[candidates.branch[j]] in found.usable
+        ][:TRIALS]
+        for j in sites:
+            one = problem.plan(dc.line_stage, 1 * (np.arange(len(candidates)) == j))[0].sites[-1]
+            trials.append(
+                replace(plan, sites=(*(s for s in plan.sites if s.branch != one.branch), one))
+            )
+        left = self._workers.map(deficit, [with_plan(task, trial) for trial in trials])
+        shares = np.array(
+            [
+                0.0 if d is None else 1.0 if d.size <= HOLDS_BELOW else 1 - d.size / found.size
+                for d in left
+            ]
+        )
+        shares[shares < 0.02] = 0.0
+        line_share, device_share = np.zeros(len(problem.lines)), np.zeros(len(candidates))
+        for j, share in zip(lines, shares, strict=False):
+            line_share[(problem.entry == problem.entry[j]) & ~has_line] = share
+        device_share[sites] = shares[len(lines) :]
+        total = line_share.sum() + device_share.sum()
+        # If all of them together fall short on paper, ask for the better half, and look again.
+        scale = 1.0 if total >= 1 else 2 / max(total, 1e-9)
+        return Cover(task.state.stage, line_share * scale, device_share * scale) if total else None
+
+    def _line_promise(self, state: State, found: Deficit) -> Floats:
+        """First-order fall of the deficit for each candidate circuit, at the present voltages."""
+        problem = self._problem
+        c = self._study.free_circuit(replace(state, outage=Outage()), "all", problem.network)
+        flows = BranchFlows(c, found.va, found.vm)
+        worth = -(found.price[[c.from_bus, c.to_bus]].conj() * flows.power).real.sum(axis=0)
+        return (worth / np.maximum(np.abs(flows.power).max(axis=0) / c.rating, 1.0))[
+            problem.optional
+        ]
+
+
+def _assess(study: Study, task: Task) -> Operation:
+    record, point = judge(study, task)
+    record |= {
+        "status": "feasible" if record["verdict"] in PASSING else "failed",
+        "ac_shed_mw": record["shed_mw"],
+    }
+    record["shed_mw"] = record.get("planned_shed_mw", 0.0)
+    if point is not None and not task.state.outage:
+        record |= {"tables": grid_tables(point), "solved": (point.flow, point.vm)}
+        if study.options.levels is not None:
+            record["cost"] = point.circuit.costs().value(record["schedule_mw"]).sum()
+    return record

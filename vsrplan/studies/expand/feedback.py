@@ -1,0 +1,101 @@
+"""What the AC solution tells the real-power MILP: losses, usable ratings, and what is missing."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from vsrplan.grid.arrays import Floats, Ints
+from vsrplan.grid.circuit import Circuit
+from vsrplan.grid.state import Outage, State
+from vsrplan.studies.expand.master import Master
+from vsrplan.studies.expand.problem import Problem, hourly_worth
+from vsrplan.studies.study import Study
+
+LOSSY_BRANCHES = 150  # whose losses are priced; on a large grid the rest hardly changes
+TANGENTS = np.array([-1, -0.7, -0.45, -0.2, 0.2, 0.45, 0.7, 1])  # shares of the rating
+
+
+@dataclass(frozen=True, eq=False)
+class Cover:
+    """By this stage, build enough of these candidates to make up a deficit: Σ share·built ≥ 1."""
+
+    stage: int
+    line_share: Floats
+    device_share: Floats
+
+
+@dataclass
+class Feedback:
+    """Branch positions are those of the problem's network."""
+
+    loss_price: float = 0.0
+    solved: dict[State, list[tuple[Floats, Floats]]] = field(
+        default_factory=dict
+    )  # AC flows and voltages
+    usable: dict[tuple[State, Outage], Floats] = field(
+        default_factory=dict
+    )  # shares of the ratings
+    covers: list[Cover] = field(default_factory=list)
+
+    def derate(
+        self, key: tuple[State, Outage], problem: Problem, branch: int, share: float
+    ) -> None:
+        """The whole corridor, since a new circuit there would carry reactive power too."""
+        ends = np.sort([problem.network.branches.from_bus, problem.network.branches.to_bus], axis=0)
+        corridor = (ends == ends[:, [branch]]).all(axis=0)
+        usable = self.usable.setdefault(key, np.ones(len(corridor)))
+        usable[corridor] = np.clip(share, 0.5, 0.98 * usable[corridor])
+
+
+class InformedMaster(Master):
+    def __init__(
+        self, feedback: Feedback, study: Study, problem: Problem, conditions: list[State]
+    ) -> None:
+        self._usable = {
+            (c.condition, outage): share for (c, outage), share in feedback.usable.items()
+        }
+        super().__init__(study, problem, conditions)
+        for condition, outage in feedback.usable:
+            if outage and condition in self.bases:
+                self.add_outage(condition, outage)
+        for cover in feedback.covers:
+            if cover.stage <= max(condition.stage for condition in conditions):
+                stage = max(cover.stage - 1, 0)
+                shares = np.append(cover.line_share, cover.device_share)
+                self.program.dense_rows(
+                    np.append(self.line[stage], self.site[stage]), shares, lower=1.0
+                )
+        for condition, points in feedback.solved.items():
+            if feedback.loss_price and condition in self.bases:
+                self._price_losses(condition, points, feedback.loss_price)
+
+    def circuit(self, state: State) -> Circuit:
+        c = super().circuit(state)
+        return replace(c, rating=c.rating * self._usable.get((state.condition, state.outage), 1.0))
+
+    def _price_losses(
+        self, condition: State, points: list[tuple[Floats, Floats]], price: float
+    ) -> None:
+        """Gilles (1d), (19): each branch loses r·P²/V², linearised about every AC solution so far.
+
+        Tangents across its rating keep an unbuilt line, which has no AC flow yet, from looking free.
+        """
+        network = self.bases[condition].operation.network
+        c, flow, vm = network.circuit, *points[-1]
+        resistance = c.r / (vm[c.from_bus] * vm[c.to_bus]) * c.closed
+        ranked = np.argsort(-np.where(network.loose, np.inf, resistance * flow**2))
+        k: Ints = ranked[resistance[ranked] > 0][: LOSSY_BRANCHES + network.loose.sum()]
+        loss = self.program.variables(
+            np.zeros(len(k)), np.inf, price * hourly_worth(self.study, condition) * c.base_mva
+        )
+        column, plain = network.flow[k], network.flow[k] < 0
+        column[plain] = self.program.variables(np.full(plain.sum(), -np.inf), np.inf)
+        network.tie(
+            k[plain], network.factors.susceptance[k[plain]], [(column[plain], -1.0)], 0.0, 0.0
+        )
+        scale = np.where(np.isfinite(c.rating[k]), c.rating[k], 1.5 * np.abs(flow[k]))
+        for at in (*np.outer(TANGENTS, scale), *(solved[k] for solved, _ in points)):
+            self.program.rows(
+                [(loss, 1.0), (column, -2 * resistance[k] * at)], lower=-resistance[k] * at**2
+            )
+        self.losses.append(loss)

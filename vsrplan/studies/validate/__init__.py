@@ -1,0 +1,196 @@
+"""Does the plan hold under the AC equations?"""
+
+import logging
+from collections import Counter
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from vsrplan.commands import COMMANDS
+from vsrplan.errors import listing
+from vsrplan.io.options import Options, parse
+from vsrplan.io.plans import PlanInput, plan_record, read_plan
+from vsrplan.studies.conditions import conditions
+from vsrplan.studies.records import grid_tables
+from vsrplan.studies.states import listed_outages, outage_of
+from vsrplan.studies.study import Study
+from vsrplan.studies.validate import comparison
+from vsrplan.studies.validate.setup import Brief, Operation, Task
+from vsrplan.studies.validate.sweep import judge_all, require_ac_data, save_point
+from vsrplan.studies.validate.verdict import PASSING, judge
+from vsrplan.studies.workers import Workers
+
+log = logging.getLogger(__name__)
+
+VERDICTS = (*PASSING, "fails", "undetermined")
+_NOT_INHERITED = {"time_limit", "jobs", "scheduler", "checkpoint", "start", "range"}
+
+
+def run(study: Study) -> dict[str, Any]:
+    options, case = study.options, study.network
+    with study.reading("plan"):
+        given = (
+            PlanInput() if options.plan is None else read_plan(options.plan, case, options.range)
+        )
+    _inherit_options(study, given.result)
+    study.network = given.expanded or case
+    study.warn(*(f"{study.network.name}: {note}" for note in study.network.notes))
+    study.require_sound_limits("ac")
+    require_ac_data(study, given.plan.network(study.network))
+    options, made_by = study.options, given.result.get("command")
+    if options.save_points:
+        _make_folder(study)
+    stages = given.plan.last_stage
+    if stages > len(options.stages or [None]):
+        study.refuse("plan", f"it builds in stage {stages}, which the study does not have")
+
+    operations = _operations(study, given)
+    for_loadability = any("loadability" in operation for operation in operations.values())
+    brief = Brief(
+        given.plan,
+        given.expanded and case,
+        made_by in ("expand", "invest"),
+        for_loadability,
+        not options.flows_only,
+    )
+    margins = (
+        options.margins
+        if options.margins is not None
+        else brief.adjust and (for_loadability or not made_by)
+    )
+    outages = list(listed_outages(study, given.plan.network(study.network), new_rows=True))
+    if "outages" not in study.overridden:
+        outages += [outage_of(operation) for operation in operations.values()]
+    with Workers(study) as workers:
+        assess = partial(workers.map, partial(_assess, margins))
+        judged = judge_all(study, brief, conditions(study), outages, operations, assess)
+    result = _result(study, given, [record for _, record in judged], [task for task, _ in judged])
+    study.network = case
+    return result
+
+
+def _inherit_options(study: Study, result: dict[str, Any]) -> None:
+    """A plan is judged in the study it was made for, as far as nothing else is said."""
+    command = COMMANDS["validate"]
+    keys = {*command.flags, *command.more} - _NOT_INHERITED - study.options.model_fields_set
+    recorded = parse(
+        Options,
+        {k: v for k, v in result.get("options", {}).items() if k in keys},
+        {},
+        "the plan's options",
+    )
+    study.options = study.options.model_copy(
+        update={key: getattr(recorded, key) for key in recorded.model_fields_set}
+    )
+
+
+def _make_folder(study: Study) -> None:
+    assert study.options.save_points
+    try:
+        study.options.save_points.mkdir(exist_ok=True)
+    except OSError as error:
+        study.refuse("save_points", f"{study.options.save_points}: {error.strerror}")
+
+
+def _operations(study: Study, given: PlanInput) -> dict[str, Operation]:
+    """What the plan says of each state, checked as far as the verdict relies on it."""
+    units, sites = len(study.movable), {site.branch + 1: site for site in given.plan.sites}
+    operations = {}
+    try:
+        for state in given.result.get("states", []):
+            outage_of(state)
+            for key in ("dispatch_mw", "schedule_mw", "dispatch_mvar", "setpoints_pu"):
+                if (
+                    key in state
+                    and not np.isfinite(np.array(state[key], dtype=float).reshape(units)).all()
+                ):
+                    raise ValueError(key)
+            for device in state.get("devices", []):
+                site = sites[device["branch"]]
+                if (
+                    abs(device["setting"]) > 1e-7
+                    and not site.low - 1e-7 <= device["setting"] <= site.high + 1e-7
+                ):
+                    raise ValueError(
+                        f"the setting on branch {device['branch']} is outside its range"
+                    )
+            operations[state["name"]] = (
+                state
+                if "dispatch_mw" in state
+                else {k: v for k, v in state.items() if k != "devices"}
+            )
+    except (KeyError, TypeError, ValueError) as error:
+        study.refuse("plan", f"its states do not fit its equipment or the case ({error})")
+    return operations
+
+
+def _assess(margins: bool, study: Study, task: Task) -> Operation:
+    record, point = judge(study, task)
+    brief, state = task.brief, task.state
+    record["weight"] = task.operation.get("weight")
+    if point is not None and (brief.adjust or not state.outage):
+        record |= comparison.flows(point, record["schedule_mw"])
+        if not state.outage:
+            record["tables"] = grid_tables(point)
+    if point is not None and study.options.save_points and record["verdict"] in PASSING:
+        record["case_file"] = save_point(point, study.options.save_points)
+    if study.deadline.passed:
+        return record
+    if margins:
+        record |= comparison.optimum(study, task, "loadability")
+    elif brief.adjust and brief.plan.sites and not state.outage and "ac_cost" in record:
+        record |= comparison.optimum(study, task, "cost")
+    if not brief.adjust and state.outage:  # thousands of states: leave out what repeats the base
+        record = {key: value for key, value in record.items() if not isinstance(value, np.ndarray)}
+    return record
+
+
+def _result(
+    study: Study, given: PlanInput, states: list[Operation], tasks: list[Task]
+) -> dict[str, Any]:
+    peak = max(
+        (at for at, task in enumerate(tasks) if not task.state.outage),
+        key=lambda at: tasks[at].state.load_scale,
+    )
+    tables = states[peak].get("tables", {})
+    for branch, mw in zip(
+        tables.get("branches", []), states[peak].get("dc_flows_mw", []), strict=False
+    ):
+        branch["dc_p_mw"] = mw
+    for state in states:
+        for key in ("tables", "dc_flows_mw"):
+            state.pop(key, None)
+    if shedding := [state["name"] for state in states if state.get("planned_shed_mw")]:
+        study.warn(
+            f"the plan itself sheds load, and is judged without that load, in state {listing(shedding, 4)}"
+        )
+    counts = Counter(state["verdict"] for state in states)
+    origins = Counter(
+        violation["existing"] for state in states for violation in state["violations"]
+    )
+    return {
+        "passed": all(state["verdict"] in PASSING for state in states),
+        "verdicts": {verdict: counts[verdict] for verdict in VERDICTS},
+        "violations_caused": origins[False],
+        "violations_existing": origins[True],
+        "made_by": given.result.get("command"),
+        "plan": plan_record(given.plan, study.network),
+        "comparison": _means(states),
+        "states": states,
+        "state": states[peak]["name"],
+        **tables,
+    }
+
+
+def _means(states: list[Operation]) -> dict[str, float | None]:
+    """Weighted as the plan's states were, if all of them were; else equally."""
+    weights = [state["weight"] for state in states]
+    weights = weights if None not in weights and sum(weights) else [1.0] * len(states)
+    means = {}
+    for model in ("dc", "ac"):
+        for key in (f"{model}_loadability", f"{model}_baseline_loadability", f"{model}_benefit"):
+            values: list[Any] = [state.get(key) for state in states]
+            if any(f"{model}_loadability" in state for state in states):
+                means[key] = None if None in values else float(np.average(values, weights=weights))
+    return means
