@@ -55,6 +55,6 @@ for study in ("garver6", "new_england39", "rts24_expansion"):
     with tempfile.TemporaryDirectory() as folder:
         run = command(f"expand {study} --model ac --time-limit 900 --out {folder}/plan.json")
         passed = command(f"validate {study} --plan {folder}/plan.json").result["passed"]
-    found = f"{run.result['extra_investment']:.1f} M$ of equipment above DC, {len(run.result['rounds'])} rounds, {run.seconds:.0f} s"
+    found = f"{run.result['extra_investment']:.1f} M$ of equipment above DC, {run.seconds:.0f} s"
     findings.add(f"{study}, AC plan", found, "validate passes it", passed)
 findings.finish()

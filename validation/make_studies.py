@@ -13,6 +13,7 @@ from vsrplan.clock import Deadline
 from vsrplan.dc.flow import power_flow
 from vsrplan.dc.state import StateProgram
 from vsrplan.grid.circuit import energise
+from vsrplan.grid.devices import Devices
 from vsrplan.grid.plan import Line, Plan
 from vsrplan.grid.state import State
 from vsrplan.studies.states import single_outages
@@ -95,5 +96,28 @@ def polish():
     )
 
 
+def polish_investment():
+    network = vp.read_case("case2383wp")
+    base, lines = cheapest(network), np.flatnonzero(network.branches.is_line)
+    loading = base.carried / base.circuit.rating
+    outages = sorted(single_outages(network)[0], key=lambda outage: -loading[outage.branches[0]])
+    # But for those that a unit's least output makes infeasible even when load is shed.
+    operable = (
+        o for o in outages if StateProgram(after(network, o), "loadability").relax(DEADLINE).found
+    )
+    write(
+        "polish_invest_outages.csv", [{"outage": next(operable).branches[0] + 1} for _ in range(60)]
+    )
+    devices, promise = Devices(lines, np.full(len(lines), -0.7), np.full(len(lines), 0.2)), 0
+    for scale, hours in ((1.0, 1000), (0.8, 4760), (0.6, 3000)):
+        state = StateProgram(energise(network, State(load_scale=scale)), "cost")
+        promise = promise + hours * devices.promise(state.network.slope(state.relax(DEADLINE)))
+    write(
+        "polish_invest_devices.csv",
+        [{"branch": k + 1} for k in sorted(lines[np.argsort(-promise)[:50]])],
+    )
+
+
 rts()
 polish()
+polish_investment()

@@ -4,7 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from vsrplan._version import __version__
-from vsrplan.api import allocate, dispatch, expand, info, loadability, operate, powerflow, validate
+from vsrplan.api import (
+    allocate,
+    dispatch,
+    expand,
+    info,
+    invest,
+    loadability,
+    operate,
+    powerflow,
+    validate,
+)
 from vsrplan.errors import InputError
 from vsrplan.online import Operator
 from vsrplan.result import Result, read_result
@@ -23,6 +33,7 @@ __all__ = [
     "dispatch",
     "expand",
     "info",
+    "invest",
     "loadability",
     "operate",
     "powerflow",

@@ -68,6 +68,12 @@ def operate(case: Any, **options: Any) -> Result:
 
 
 @_command
+def invest(case: Any, **options: Any) -> Result:
+    """Choose the sites that give the least yearly cost of operation and devices together."""
+    return _run("invest", case, options)
+
+
+@_command
 def expand(case: Any, **options: Any) -> Result:
     """Choose the new lines and devices that serve every state at least cost."""
     return _run("expand", case, options)

@@ -50,7 +50,9 @@ FLAGS = {
     "distributed_slack": Flag("", "Units share the imbalance in proportion to their Pmax."),
     "dc_lines": Flag("", "Let DC lines carry their scheduled power."),
     "method": Flag(
-        "NAME", "exact (default); allocate: heuristic; dispatch: two-lp; expand: whole, zhang."
+        "NAME",
+        "Default: exact. Or heuristic (allocate), two-lp (dispatch), whole or zhang (expand), "
+        "two-phase or milp (invest).",
     ),
     "screen": Flag("N", "Rank all N-1 outages and add the worst N."),
     "weights": Flag("LIST", "One for each state, the base state first. Default: equal."),
@@ -84,6 +86,11 @@ FLAGS = {
         "true|false", "Each state's loadability. Default: for loadability and hand plans."
     ),
     "save_points": Flag("FOLDER", "Save the operating point of each passing state as a case."),
+    "device_annual_cost": Flag("X", "Yearly cost of one device, in place of a capital cost."),
+    "device_life": Flag("YEARS", "Over which a device is paid off. Default 20."),
+    "redispatch_cost": Flag("$/MWH", "Paid for any move after an outage. Default 10."),
+    "checkpoint": Flag("FILE", "Save progress here, and resume from it if it exists."),
+    "scheduler": Flag("ADDRESS", "Share the states out over this Dask cluster."),
     "gap": Flag("X", "Relative gap at which a MILP counts as solved. Default 1e-4."),
     "solver": Flag("NAME", "MILP solver, by its Pyomo name. Default highs."),
     "edit_model": Flag("", "A function that adds constraints to the Pyomo model."),
@@ -127,7 +134,7 @@ _LINES = (
     "rounds",
     "voltage_band",
 )
-_SOLVING = ("gap", "solver", "time_limit", "jobs", "out")
+_SOLVING = ("gap", "solver", "time_limit", "jobs", "scheduler", "out")
 _ONE_STATE = (
     "model",
     "method",
@@ -181,6 +188,15 @@ COMMANDS = {
         "vsrplan operate corridor --sites 4,7 --outages all --csv settings.csv",
         ("model", "sites", *_RANGE, *_WEIGHTED, "csv", *_SOLVING),
     ),
+    "invest": Command(
+        "Choose the devices that pay for themselves over a year.",
+        "vsrplan invest corridor --load-scale 1.4 --outages 2,10 --device-cost 1",
+        (
+            *("model", "method", *_CANDIDATES, "count", *_CONDITIONS, "screen", *_MONEY),
+            *("device_annual_cost", "device_life", "redispatch_cost", "checkpoint", *_SOLVING),
+        ),
+        ("scenario", "edit_model"),
+    ),
     "expand": Command(
         "Choose the lines and devices to build, and when.",
         "vsrplan expand garver6 --out plan.json",
@@ -202,7 +218,16 @@ COMMANDS = {
                 *_GROWTH,
                 "voltage_band",
             ),
-            *("flows_only", "margins", "save_points", "time_limit", "jobs", "out"),
+            *(
+                "flows_only",
+                "margins",
+                "save_points",
+                "checkpoint",
+                "time_limit",
+                "jobs",
+                "scheduler",
+                "out",
+            ),
         ),
         ("scenario",),
     ),

@@ -45,6 +45,7 @@ class Operation:
         shed: bool = False,
         shared: Ints | None = None,
         near: ShiftFactors | None = None,
+        flow_bounds: Floats | None = None,
     ) -> None:
         c, law = circuit, equipment.law
         self.circuit, self._law = circuit, law
@@ -73,8 +74,14 @@ class Operation:
                 )
         else:
             most = flow_limits(c, devices.branch, devices)
+        self.flow_bounds = np.array([-most, most]) if flow_bounds is None else flow_bounds
         self.devices = DeviceBlock(
-            self.network, devices, -most, most, equipment.site[working], self._built[devices.branch]
+            self.network,
+            devices,
+            self.flow_bounds[0],
+            self.flow_bounds[1],
+            equipment.site[working],
+            self._built[devices.branch],
         )
 
     def _add_lines(

@@ -90,6 +90,22 @@ class Program:
         self.integer += columns[np.full(count, integer)].tolist()
         return columns
 
+    def slacks(self, rows: Ints, sign: float) -> Ints:
+        """A new variable from 0 up in each of these rows."""
+        count, zero = len(rows), np.zeros(len(rows))
+        self.highs.addCols(
+            count,
+            zero,
+            zero,
+            zero + np.inf,
+            count,
+            _ints(np.arange(count)),
+            _ints(rows),
+            zero + sign,
+        )
+        self.lower, self.upper = np.append(self.lower, zero), np.append(self.upper, zero + np.inf)
+        return len(self.lower) - count + np.arange(count)
+
     def name(self, name: str, keys: Sequence[Hashable], columns: Any) -> None:
         self.named.setdefault(name, {}).update(zip(keys, map(int, columns), strict=True))
 

@@ -205,6 +205,8 @@ class Options(Record):
     solver: Word[str] = "highs"
     edit_model: Callable[[Any], object] | None = None
     jobs: Ordinal | None = None
+    scheduler: str | None = None
+    checkpoint: Path | None = None
     # Devices
     sites: List[DeviceEntry] | None = None
     candidates: List[DeviceEntry] | None = None
@@ -246,6 +248,9 @@ class Options(Record):
     device_cost: Size | None = None
     device_cost_per_kva: Size | None = None
     device_cost_curve: Word[Literal["tcsc"]] | None = None
+    device_annual_cost: Size | None = None
+    device_life: Positive = 20.0
+    redispatch_cost: Size = 10.0
     # Expansion
     lines: List[LineEntry] | None = None
     network_model: Word[Literal["disjunctive", "transport", "hybrid", "controllable"]] = (
@@ -287,6 +292,7 @@ PATH_KEYS: dict[str, tuple[str, ...]] = {
     "out": (),
     "csv": (),
     "save_case": (),
+    "checkpoint": (),
     "save_points": (),
     "plan": (),
     "start": ("cold", "hot", "base"),

@@ -136,7 +136,22 @@ def _validate(r: Data) -> str:
     return f"The plan {outcome} in AC. Of {plural(len(r['states']), 'state')}: {counts}."
 
 
+def _invest(r: Data) -> str:
+    unit, total = f"{r['cost_unit']} a year", f"{r['total_cost']:,.4f}"
+    if not r["sites"]:
+        return (
+            f"No new device was found to pay for itself; the cost is {total} {unit} {quality(r)}."
+        )
+    gain = (
+        "make the grid operable"
+        if r["saving"] is None
+        else f"save {r['saving']:,.4f} {unit} after their own cost"
+    )
+    return f"Devices on branch rows {text(r['sites'])} {gain}; the total is {total} {unit} {quality(r)}."
+
+
 _SENTENCES = {
+    "invest": _invest,
     "validate": _validate,
     "expand": _expand,
     "allocate": _allocate,

@@ -396,7 +396,64 @@ def _validate(r: Data) -> list[Table]:
     return found
 
 
+def _invest(r: Data) -> list[Table]:
+    if r["total_cost"] is None:
+        return []
+    devices = [
+        *_BRANCH,
+        ("Capital", "capital_cost", ",.3f"),
+        ("Cost a year", "annual_cost", ",.4f"),
+    ]
+    devices += [("Saving a year", "saving", ",.4f"), ("Payback, years", "payback_years", ".1f")]
+    costs = [
+        ("", "item", ""),
+        ("Without devices", "without_devices", ",.4f"),
+        ("With devices", "with_devices", ",.4f"),
+    ]
+    quality = [
+        ("Proven bound", "bound", ",.4f"),
+        ("Gap", "gap", ".4%"),
+        ("Gap as a share of the saving", "gap_share_of_saving", ".1%"),
+    ]
+    if r["curtailed_mwh"] or r["baseline_curtailed_mwh"]:
+        quality += [
+            ("Curtailed, MWh a year", "curtailed_mwh", ",.0f"),
+            ("Curtailed without devices", "baseline_curtailed_mwh", ",.0f"),
+        ]
+    outages = [
+        ("Outage", "outage", ""),
+        ("Hours", "hours", ",.1f"),
+        ("Shed", "shed_mwh", ",.1f"),
+        ("Shed without", "baseline_shed_mwh", ",.1f"),
+    ]
+    outages += [
+        ("Moved", "redispatch_mwh", ",.1f"),
+        ("Moved without", "baseline_redispatch_mwh", ",.1f"),
+    ]
+    return [
+        Table(
+            f"New devices, {r['cost_unit']}",
+            devices,
+            r["new_devices"],
+            "Saving: the operating cost that this device saves beside the others.",
+        ),
+        Table(f"Costs, {r['cost_unit']} a year", costs, r["costs"]),
+        facts(
+            "Quality",
+            r,
+            quality
+            + [("Candidates, chosen by sensitivity", "candidates", "d")] * r["candidates_chosen"],
+        ),
+        Table(
+            "Shedding and redispatch, MWh a year",
+            outages,
+            sorted(r["outages"], key=lambda o: (-o["shed_mwh"], -o["redispatch_mwh"])),
+        ),
+    ]
+
+
 _TABLES = {
+    "invest": _invest,
     "validate": _validate,
     "expand": _expand,
     "allocate": _allocate,

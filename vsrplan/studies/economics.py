@@ -24,17 +24,27 @@ def stage_factors(options: Options) -> tuple[Floats, Floats]:
     return worth[first], np.add.reduceat(worth, first)
 
 
+def recovery_factor(rate: float, years: float) -> float:
+    """The yearly payment that repays 1 of capital."""
+    return rate / (1 - (1 + rate) ** -years) if rate else 1 / years
+
+
 def capital_costs(
-    study: Study, network: Network, devices: Devices, entries: dict[int, DeviceEntry]
+    study: Study,
+    network: Network,
+    devices: Devices,
+    entries: dict[int, DeviceEntry],
+    flat: float | None = None,
 ) -> Floats:
     """Of each candidate, in the study's unit. An entry's own cost wins; the rest add up."""
+    flat = flat if study.options.device_cost is None else study.options.device_cost + (flat or 0.0)
     options = study.options
     own = np.array(
         [np.nan if (cost := entries[k].cost) is None else cost for k in devices.branch.tolist()]
     )
     rating, dollars = network.branches.rate_a[devices.branch], np.zeros(len(devices))
     by_size = options.device_cost_per_kva is not None or options.device_cost_curve is not None
-    if np.isnan(own).any() and not by_size and options.device_cost is None:
+    if np.isnan(own).any() and not by_size and flat is None:
         study.refuse(
             "device_cost",
             f"the candidate devices have no price; give one of {', '.join(PRICE_KEYS)}",
@@ -46,9 +56,8 @@ def capital_costs(
     if options.device_cost_per_kva is not None:
         dollars += options.device_cost_per_kva * 1e3 * rating
     if options.device_cost_curve is not None:
-        # Reactive power at rated current and the furthest setting, priced by the TCSC curve.
+        # Reactive power at rated current and the furthest setting, at the price per kVAr of
+        # Cai, Erlich and Stamtsis (2004).
         mvar = rating**2 / network.base_mva * network.branches.x_pu[devices.branch] * devices.reach
         dollars += (0.0015 * mvar**2 - 0.713 * mvar + 153.75) * 1e3 * mvar
-    return np.where(
-        np.isnan(own), (options.device_cost or 0.0) + dollars / DOLLARS[options.cost_unit], own
-    )
+    return np.where(np.isnan(own), (flat or 0.0) + dollars / DOLLARS[options.cost_unit], own)

@@ -30,6 +30,7 @@ class Study:
         self.deadline = Deadline.after(self.options.time_limit)
         self.warnings: list[str] = []
         self.cache: dict[Any, Any] = {}  # what tasks keep between calls in one process
+        self.context: Any = None  # what a study works out once and its workers need
         self._silent = False
         self.warn(*(f"{self.network.name}: {note}" for note in self.network.notes))
 

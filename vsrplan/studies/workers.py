@@ -8,9 +8,11 @@ import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future
+from functools import partial
 from typing import Any, Self
 
 from vsrplan.clock import Deadline, interrupted
+from vsrplan.errors import InputError
 from vsrplan.studies.study import Study
 
 Task = Callable[[Study, Any], Any]
@@ -27,11 +29,28 @@ class Workers:
         self._study, self._lanes = study, list[Executor]()
         self._jobs = study.options.jobs
         self._spent = 0.0
+        self._cluster: Any = None
+        self._run: Callable[..., Any] = _run_here
+        if address := study.options.scheduler:
+            with study.reading("scheduler"):
+                self._join(address)
+
+    def _join(self, address: str) -> None:
+        try:
+            from vsrplan.studies.cluster import Cluster, run_on_worker
+        except ImportError:
+            raise InputError(
+                "a cluster needs Dask: pip install 'dask[distributed]', the extra \"cluster\""
+            ) from None
+        self._cluster = cluster = Cluster(self._study, address)
+        self._lanes, self._run = cluster.lanes, partial(run_on_worker, cluster.name)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        if self._cluster is not None:
+            return self._cluster.close()
         for lane in self._lanes:
             lane.shutdown(wait=True, kill_workers=True)  # type: ignore[call-arg]
 
@@ -79,7 +98,7 @@ class Workers:
                 ]
                 if places:
                     batch = executor.submit(
-                        _run_here, task, [items[at] for at in places], self._study.deadline
+                        self._run, task, [items[at] for at in places], self._study.deadline
                     )
                     batches.append((places, batch))
         for places, batch in batches:

@@ -20,14 +20,13 @@ from vsrplan.studies.economics import stage_factors
 from vsrplan.studies.expand.master import Master
 from vsrplan.studies.expand.problem import hourly_worth
 from vsrplan.studies.planned import plan_network
-from vsrplan.studies.records import grid_tables, operation_record, state_record
+from vsrplan.studies.records import dc_state_record, grid_tables, state_record
 from vsrplan.studies.states import after
 from vsrplan.studies.study import Study
 from vsrplan.studies.workers import Workers
 
 NO_SHED_MW = 1e-4
 MOVE_PRICE = 1e-4  # against 1 for shed load: of the secure answers, the one that moves least
-LOADINGS_UP_TO = 500  # branches; a larger grid lists only the heavily loaded
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +73,9 @@ def check(master: Master, x: Floats, workers: Workers) -> Checked:
     checked, tasks, keys = Checked(plan, line_stage, device_stage, costs), [], []
     for condition, base in master.bases.items():
         point = _on_plan(study, plan, position, base.operation.point(x))
-        record = _record(point, x[base.operation.network.shed], base.operation.network.shedding)
+        record = dc_state_record(
+            point, x[base.operation.network.shed], base.operation.network.shedding
+        )
         record["cost"] = base.cost.value(x) if base.cost else None
         costs["operating_cost"] += hourly_worth(study, condition) * (record["cost"] or 0)
         costs["shed_cost"] += (
@@ -127,33 +128,6 @@ def _on_plan(study: Study, plan: Plan, position: Ints, point: DcPoint) -> DcPoin
     return DcPoint(own, point.va, point.p, point.setting[kept], point.flow[kept])
 
 
-def _record(point: DcPoint, shed: Floats, buses: Ints) -> dict[str, Any]:
-    c, broken = point.circuit, point.violations()
-    loading = np.where(c.closed, point.carried / c.rating, 0.0)
-    listed = np.flatnonzero(loading > (0 if len(loading) <= LOADINGS_UP_TO else 0.9))
-    shed_mw, planned = shed * c.base_mva, np.radians(c.network.branches.shift_deg)
-    return (
-        state_record(c)
-        | operation_record(point)
-        | {
-            "status": "failed" if broken else "feasible",
-            "message": broken[0].describe(c.network) if broken else "",
-            "stage": max(c.state.stage, 1),
-            "shed_mw": float(shed_mw[shed_mw > 1e-6].sum()),
-            "shed_by_bus_mw": {
-                int(c.network.buses.number[b]): mw
-                for b, mw in zip(buses, shed_mw, strict=True)
-                if mw > 1e-6
-            },
-            "shifts_deg": {
-                int(k) + 1: np.degrees(c.shift[k]) for k in np.flatnonzero(c.shift != planned)
-            },
-            "max_loading": loading.max(initial=0.0),
-            "loadings": dict(zip((listed + 1).tolist(), loading[listed].tolist(), strict=True)),
-        }
-    )
-
-
 def _after_outage(study: Study, task: Task) -> dict[str, Any]:
     """Zhang (6.19), with shed load as the measure of a violation."""
     stage = task.state.stage
@@ -197,4 +171,4 @@ def _secured(study: Study, task: Task, circuit: Circuit, shed: bool) -> dict[str
         outcome = solve_fully(program, network.refine, Solver(gap=1e-6), deadline)
     if not outcome.found:
         return state_record(circuit) | {"status": outcome.status}
-    return _record(operation.point(outcome.x), outcome.x[network.shed], network.shedding)
+    return dc_state_record(operation.point(outcome.x), outcome.x[network.shed], network.shedding)

@@ -2,6 +2,7 @@
 
 import logging
 from collections import Counter
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -9,10 +10,12 @@ import numpy as np
 
 from vsrplan.commands import COMMANDS
 from vsrplan.errors import listing
+from vsrplan.io.checkpoint import Checkpoint
 from vsrplan.io.options import Options, parse
 from vsrplan.io.plans import PlanInput, plan_record, read_plan
 from vsrplan.studies.conditions import conditions
 from vsrplan.studies.records import grid_tables
+from vsrplan.studies.resuming import checkpoint_of
 from vsrplan.studies.states import listed_outages, outage_of
 from vsrplan.studies.study import Study
 from vsrplan.studies.validate import comparison
@@ -63,11 +66,39 @@ def run(study: Study) -> dict[str, Any]:
     if "outages" not in study.overridden:
         outages += [outage_of(operation) for operation in operations.values()]
     with Workers(study) as workers:
-        assess = partial(workers.map, partial(_assess, margins))
+        assess = _Resumable(
+            workers, checkpoint_of(study, "validate", asdict(given.plan), operations), margins
+        )
         judged = judge_all(study, brief, conditions(study), outages, operations, assess)
     result = _result(study, given, [record for _, record in judged], [task for task, _ in judged])
     study.network = case
     return result
+
+
+class _Resumable:
+    """Judges states, and keeps each finished one in the checkpoint."""
+
+    def __init__(self, workers: Workers, checkpoint: Checkpoint, margins: bool) -> None:
+        self._workers, self._checkpoint, self._assess = (
+            workers,
+            checkpoint,
+            partial(_assess, margins),
+        )
+        self._done: dict[str, Operation] = (checkpoint.load() or ({},))[0]
+        if self._done:
+            log.info("resuming with %d states done", len(self._done))
+
+    def __call__(self, tasks: list[Task]) -> list[Operation]:
+        todo, found = [task for task in tasks if task.state.name not in self._done], {}
+        for count, (at, (record, finished)) in enumerate(self._workers.each(self._assess, todo), 1):
+            found[todo[at].state.name] = record
+            if finished:
+                self._done[todo[at].state.name] = record
+            if self._checkpoint.due or count == len(todo):
+                self._checkpoint.save(self._done)
+            if count % 200 == 0:
+                log.info("%d of %d states", count, len(todo))
+        return [dict(found.get(task.state.name) or self._done[task.state.name]) for task in tasks]
 
 
 def _inherit_options(study: Study, result: dict[str, Any]) -> None:
@@ -125,7 +156,8 @@ def _operations(study: Study, given: PlanInput) -> dict[str, Operation]:
     return operations
 
 
-def _assess(margins: bool, study: Study, task: Task) -> Operation:
+def _assess(margins: bool, study: Study, task: Task) -> tuple[Operation, bool]:
+    """The record, and whether it was finished before time ran out."""
     record, point = judge(study, task)
     brief, state = task.brief, task.state
     record["weight"] = task.operation.get("weight")
@@ -136,14 +168,14 @@ def _assess(margins: bool, study: Study, task: Task) -> Operation:
     if point is not None and study.options.save_points and record["verdict"] in PASSING:
         record["case_file"] = save_point(point, study.options.save_points)
     if study.deadline.passed:
-        return record
+        return record, False
     if margins:
         record |= comparison.optimum(study, task, "loadability")
     elif brief.adjust and brief.plan.sites and not state.outage and "ac_cost" in record:
         record |= comparison.optimum(study, task, "cost")
     if not brief.adjust and state.outage:  # thousands of states: leave out what repeats the base
         record = {key: value for key, value in record.items() if not isinstance(value, np.ndarray)}
-    return record
+    return record, not study.deadline.passed
 
 
 def _result(

@@ -1,0 +1,63 @@
+"""The investment studies, and what a second process brings."""
+
+import time
+
+import numpy as np
+from harness import Findings, command
+
+from vsrplan.studies.invest.problem import read_problem
+from vsrplan.studies.invest.states import Question, answer
+from vsrplan.studies.runner import open_study
+from vsrplan.studies.workers import Workers
+
+findings = Findings("invest")
+for method in ("milp", "benders", "two-phase"):
+    run = command(
+        f"invest ieee118_invest --method {method} --gap {1e-4 if method == 'two-phase' else 1e-6} --time-limit 600"
+    )
+    item = f"ieee118_invest by {method} ({run.result['status']}, {run.seconds:.0f} s), sites {run.result['sites']}"
+    findings.close_to(
+        item, run.result["total_cost"], 777.0413, 0.08 if method == "two-phase" else 1e-4
+    )
+findings.close_to("with no devices", run.result["baseline_cost"], 778.5397, 1e-4)
+
+for study, gap, seconds in (("ieee118_invest_large", 0.1, 60), ("polish_invest", 0.35, 600)):
+    run = command(f"invest {study}")
+    result = run.result
+    found = f"{result['total_cost']:.4f} against {result['baseline_cost']:.4f} M$, {len(result['sites'])} devices"
+    findings.add(
+        f"{study}, {len(result['states'])} states", found, "cheaper than none", result["saving"] > 0
+    )
+    findings.at_most("proven gap", 100 * result["gap"], gap, "%")
+    findings.add("gap as a share of the saving", f"{result['gap_share_of_saving']:.0%}")
+    findings.at_most("time", run.seconds, seconds, " s")
+    findings.at_most(
+        "peak memory of the largest of three processes", run.megabytes, 4000 / 3, " MB"
+    )
+
+seconds = {}
+for jobs in (1, 2):
+    study = open_study("invest", "polish_invest", {"jobs": jobs})
+    problem = study.context = read_problem(study)[0]
+    schedule, site = study.free_circuit(problem.bases[0]).p, np.zeros(len(problem.candidates))
+    with Workers(study) as workers:
+        workers.map(
+            answer, [Question(at, schedule, site) for at in range(2)]
+        )  # starts the processes
+        began = time.perf_counter()
+        for built in (0.0, 0.5, 1.0):
+            workers.map(
+                answer,
+                [
+                    Question(at, schedule * s.load_scale, site + built)
+                    for at, s in enumerate(problem.outages)
+                ],
+            )
+        seconds[jobs] = time.perf_counter() - began
+findings.at_least(
+    f"two processes on the outage states ({seconds[1]:.0f} s to {seconds[2]:.0f} s)",
+    round(seconds[1] / seconds[2], 2),
+    1.6,
+    "×",
+)
+findings.finish()

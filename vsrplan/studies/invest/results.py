@@ -1,0 +1,127 @@
+"""An investment plan as a result."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from vsrplan.dc.flow import power_flow
+from vsrplan.dc.program import relative_gap
+from vsrplan.errors import listing
+from vsrplan.grid.plan import Plan
+from vsrplan.studies.invest.problem import Problem
+from vsrplan.studies.invest.progress import Progress, Valued
+from vsrplan.studies.planned import planned_circuit
+from vsrplan.studies.records import grid_tables, site_records
+from vsrplan.studies.states import outage_of
+from vsrplan.studies.study import Study
+
+
+def invest_result(study: Study, progress: Progress, savings: dict[int, float]) -> dict[str, Any]:
+    problem: Problem = study.context
+    best, baseline = progress.best, progress.baseline
+    result: dict[str, Any] = {
+        "cost_unit": study.options.cost_unit,
+        "candidates": problem.candidates.branch + 1,
+        "candidates_chosen": study.options.candidates is None,
+        "history": [{"objective": total, "bound": bound} for total, bound in progress.history],
+        "bound": min(progress.bound, progress.total),
+        "baseline_cost": baseline and baseline.total,
+    }
+    if best is None:
+        return result | {"total_cost": None, "gap": None, "sites": [], "states": [], "plan": None}
+    chosen = np.flatnonzero(best.site)
+    new = site_records(study.network, problem.candidates.take(chosen))
+    for k, device in zip(chosen.tolist(), new, strict=True):
+        saving, capital = savings.get(k), problem.capital_costs[k]
+        device |= {
+            "annual_cost": problem.annual_costs[k],
+            "capital_cost": capital,
+            "saving": saving,
+        }
+        device["payback_years"] = capital / saving if saving and saving > 0 else None
+    if unknown := [device["branch"] for device in new if device["saving"] is None]:
+        study.warn(
+            f"no saving is given for branch {listing(unknown)}: time ran out, or the grid cannot do without it"
+        )
+    saving = baseline.total - best.total if baseline else None
+    states = [dict(state) for state in best.states]
+    for state, without in zip(states, baseline.states if baseline else (), strict=False):
+        state |= {
+            f"baseline_{key}": without[key]
+            for key in ("cost", "shed_mw", "redispatch_mw", "curtailed_mw")
+        }
+    return (
+        result
+        | _peak_tables(study, problem, best)
+        | {
+            "total_cost": best.total,
+            "gap": relative_gap(best.total, progress.bound),
+            "saving": saving,
+            "gap_share_of_saving": (best.total - result["bound"]) / saving
+            if saving and saving > 0
+            else None,
+            "sites": [device["branch"] for device in new],
+            "new_devices": new,
+            "costs": _cost_table(problem, best, baseline),
+            "outages": _by_outage(states),
+            "curtailed_mwh": _yearly(states, "curtailed_mw"),
+            "baseline_curtailed_mwh": _yearly(states, "baseline_curtailed_mw")
+            if baseline
+            else None,
+            "states": states,
+            "plan": {
+                "sites": site_records(
+                    study.network, problem.installed.joined(problem.candidates.take(chosen))
+                )
+            },
+        }
+    )
+
+
+def _yearly(states: list[dict[str, Any]], key: str) -> float:
+    return float(sum(state["hours"] * state[key] for state in states))
+
+
+def _cost_table(problem: Problem, best: Valued, baseline: Valued | None) -> list[dict[str, Any]]:
+    """Zhang's Table 7.2."""
+
+    def parts(plan: Valued) -> dict[str, float]:
+        bases, outages = plan.states[: len(problem.bases)], plan.states[len(problem.bases) :]
+        return {
+            "generation, base states": _yearly(bases, "cost") / problem.dollars,
+            "generation, outages": _yearly(outages, "cost") / problem.dollars,
+            "redispatch": _yearly(outages, "redispatch_mw") * problem.move_price / problem.dollars,
+            "load shedding": _yearly(outages, "shed_mw") * problem.shed_price / problem.dollars,
+            "devices": float(problem.annual_costs @ plan.site),
+            "total": plan.total,
+        }
+
+    without = parts(baseline) if baseline else {}
+    return [
+        {"item": item, "without_devices": without.get(item), "with_devices": cost}
+        for item, cost in parts(best).items()
+    ]
+
+
+def _by_outage(states: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    grouped = defaultdict(list)
+    for state in states:
+        if outage := outage_of(state):
+            grouped[str(outage)].append(state)
+    keys = [
+        key
+        for key in ("shed_mw", "baseline_shed_mw", "redispatch_mw", "baseline_redispatch_mw")
+        if key in states[0]
+    ]
+    return [
+        {"outage": name, "hours": sum(s["hours"] for s in group)}
+        | {f"{key}h": _yearly(group, key) for key in keys}
+        for name, group in grouped.items()
+    ]
+
+
+def _peak_tables(study: Study, problem: Problem, best: Valued) -> dict[str, Any]:
+    at = max(range(len(problem.bases)), key=lambda at: problem.bases[at].load_scale)
+    circuit, setting = planned_circuit(study, Plan(), problem.bases[at], best.states[at], "main")
+    return grid_tables(power_flow(circuit, circuit.p, setting)) | {"state": problem.bases[at].name}
