@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from vsrplan.dc.device import DeviceBlock
-from vsrplan.dc.program import Outcome, Program
+from vsrplan.dc.program import Outcome, Program, relative_gap
 from vsrplan.grid.arrays import Floats, Ints
 
 WHOLE = 1e-7
@@ -17,8 +17,12 @@ def dive(
     relax: Callable[[], Outcome],
     decisions: list[Ints],
     devices: list[DeviceBlock],
+    haste: float = np.inf,
 ) -> Outcome:
-    """Settle each group of `decisions` in turn, then the flow directions. It may find nothing."""
+    """Settle each group of `decisions` in turn, then the flow directions. It may find nothing.
+
+    All directions are fixed at once if that raises the objective by at most the share `haste`.
+    """
     integer = np.array(program.integer, dtype=int)
     lower, upper = program.lower[integer], program.upper[integer]
     outcome = relax()
@@ -30,7 +34,7 @@ def dive(
             undecided = group[distance[group] > WHOLE]
             outcome = _round(program, relax, outcome, undecided)
         elif distance[integer].max(initial=0) > WHOLE:
-            outcome = _directions(program, relax, outcome, decisions, devices)
+            outcome = _directions(program, relax, outcome, decisions, devices, haste)
         else:
             break
     program.bound(integer, lower, upper)
@@ -76,6 +80,7 @@ def _directions(
     outcome: Outcome,
     decisions: list[Ints],
     devices: list[DeviceBlock],
+    haste: float,
 ) -> Outcome:
     """Keep what is built, and let every flow there run the way it runs now; else go one by one."""
     x, integer = outcome.x, np.array(program.integer, dtype=int)
@@ -89,7 +94,12 @@ def _directions(
         ]
         program.bound(against, 0.0, 0.0)
     if not np.array_equal(upper, program.upper[integer]):
-        if (together := relax()).found:
+        if (together := relax()).found and relative_gap(
+            together.objective, outcome.objective
+        ) <= haste:
             return together
         program.bound(integer, lower, upper)
-    return _either(program, relax, undecided[:1])
+    error = np.zeros(len(x))
+    for block in devices:
+        error[block.indicator] = block.unrealised(x)
+    return _either(program, relax, undecided[[error[undecided].argmax()]])

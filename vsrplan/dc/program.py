@@ -13,6 +13,16 @@ from vsrplan.clock import Deadline
 from vsrplan.grid.arrays import Floats, Ints
 
 Term = tuple[Any, Any]  # columns and their coefficients, one of each a row; column -1 is left out
+_OPTIONS: dict[str, Any] = {
+    "presolve": "off",
+    "primal_feasibility_tolerance": 1e-8,
+    "dual_feasibility_tolerance": 1e-8,
+}
+_STURDY: dict[str, Any] = {
+    "presolve": "on",
+    "primal_feasibility_tolerance": 1e-7,
+    "dual_feasibility_tolerance": 1e-6,
+}
 _STATUS = {
     "kOptimal": "optimal",
     "kInfeasible": "infeasible",
@@ -73,10 +83,7 @@ class Program:
 
     def __init__(self) -> None:
         self.highs = new_highs()
-        self.highs.setOptionValue("presolve", "off")
-        self.highs.setOptionValue("small_matrix_value", 1e-11)
-        self.highs.setOptionValue("primal_feasibility_tolerance", 1e-8)
-        self.highs.setOptionValue("dual_feasibility_tolerance", 1e-8)
+        self._set(_OPTIONS)
         self.integer: list[int] = []
         self.named: dict[str, dict[Hashable, int]] = {}  # what a caller's own constraints may use
         self.lower, self.upper = np.zeros(0), np.zeros(0)
@@ -171,23 +178,34 @@ class Program:
 
     def relax(self, deadline: Deadline) -> Outcome:
         highs = self.highs
-        for fresh in (False, True):
+        stalled = 1000 + 5 * (highs.getNumRow() + len(self.lower))
+        for options in ({}, {}, _STURDY):  # from the last basis, from none, and with more care
             if deadline.passed:
                 return Outcome("time_limit")
             # HiGHS counts the time limit over all runs of one model.
-            highs.setOptionValue("time_limit", highs.getRunTime() + deadline.left)
-            if fresh:
-                highs.clearSolver()
+            self._set(
+                options
+                | {
+                    "time_limit": highs.getRunTime() + deadline.left,
+                    "simplex_iteration_limit": stalled,
+                }
+            )
             highs.run()
+            self._set({name: _OPTIONS[name] for name in options})
             if (status := status_of(highs)) != "failed":
                 break
+            highs.clearSolver()
         if status != "optimal":
             return Outcome(status)
         solution, objective = highs.getSolution(), highs.getObjectiveValue()
         return Outcome(status, objective, objective, np.array(solution.col_value), solution)
 
+    def _set(self, options: dict[str, Any]) -> None:
+        for name, value in options.items():
+            self.highs.setOptionValue(name, value)
+
     def _add(self, columns: Any, values: Any, lower: Any, upper: Any) -> Ints:
-        present = (columns >= 0) & (np.abs(values) > 1e-11)
+        present = (columns >= 0) & (np.abs(values) > 1e-9)
         counts = present.sum(axis=1)
         return self._pass(
             np.cumsum(counts) - counts, columns[present], values[present], lower, upper

@@ -81,23 +81,18 @@ def _savings(engine: Engine, accuracy: float) -> dict[int, float]:
     log.info("each device's saving")
     master = engine.master(tight=False)
     engine.offer(engine.operate(master, progress.best.site, accuracy, 20))
-    while True:
-        site, without = progress.best.site, dict[int, float]()
-        for k in np.flatnonzero(site).tolist():
-            if engine.study.deadline.passed:
-                break
-            plan = engine.operate(
-                master,
-                site * (np.arange(len(site)) != k),
-                max(engine.solver.gap / 100, 1e-7),
-                10,
-                prove=True,
-            )
-            if plan is not None:
-                without[k] = plan.total
-                engine.offer(plan if free else None)
-            if progress.best.site is not site:
-                break
-        if progress.best.site is site:
-            engine.report()
-            return {k: total + costs[k] - progress.total for k, total in without.items()}
+    without, accuracy = dict[int, float](), max(engine.solver.gap / 100, 1e-7)
+    k = -1
+    while left := [j for j in np.flatnonzero(progress.best.site).tolist() if j not in without]:
+        if engine.study.deadline.passed:
+            break
+        # In a ring, so that after a drop the devices not yet looked at come first.
+        site, k = progress.best.site, next((j for j in left if j > k), left[0])
+        plan = engine.operate(master, site * (np.arange(len(site)) != k), accuracy, 10, prove=True)
+        without[k] = plan.total if plan else np.inf
+        if free and plan and plan.total < progress.total:
+            progress.best, without = plan, {}
+    engine.report()
+    return {
+        k: total + costs[k] - progress.total for k, total in without.items() if np.isfinite(total)
+    }

@@ -62,7 +62,13 @@ class Engine:
 
     def dive(self, master: Master) -> Outcome:
         devices = [model.operation.devices for model in master.models.values()]
-        return dive(master.program, lambda: self.relax(master), [master.site], devices)
+        return dive(
+            master.program,
+            lambda: self.relax(master),
+            [master.site],
+            devices,
+            max(self.solver.gap / 10, 1e-5),
+        )
 
     def solve(self, master: Master, gap: float) -> Outcome:
         start = self.progress.best.site if self.progress.best else None
@@ -137,7 +143,11 @@ class Engine:
         problem, x, study = self.problem, outcome.x, self.study
         whole = study.deadline
         study.deadline = whole if self.progress.best else whole.at_least(120)
-        replies = self.ask(master, x, gap)
+        # The outage states are a small part of the total, so each may be that much less exact.
+        hours = [
+            sum(state.weight for state in states) for states in (problem.bases, problem.outages)
+        ]
+        replies = self.ask(master, x, min(gap * max(hours[0] / max(hours[1], 1e-9), 1.0), 1e-3))
         study.deadline = whole
         site = np.round(x[master.site])
         bases = [master.models[at].record(x) for at in range(len(problem.bases))]

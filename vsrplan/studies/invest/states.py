@@ -124,16 +124,21 @@ class Subproblem:
         program.price(np.append(self._beyond, self._site), 0.0)
         program.price(model.columns, model.coefficients)
         program.highs.changeObjectiveOffset(model.constant)
-        program.bound(self._beyond, 0.0, OVER_RAMP)
+        program.bound(self._beyond, 0.0, 0.0)
 
     def answer(self, study: Study, question: Question) -> Reply:
         program, model = self._program, self._model
         relax = partial(relax_fully, program, model.refine, study.deadline)
         program.bound(self._before, question.dispatch, question.dispatch)
         program.bound(self._site, question.site, question.site)
+        program.bound(self._beyond, 0.0, 0.0)
         outcome = relax()
         if outcome.status == "infeasible":
-            return self._lack(relax, question)
+            lack = self._lack(relax, question)
+            program.bound(self._site, question.site, question.site)
+            program.bound(self._beyond, 0.0, OVER_RAMP)
+            if (outcome := relax()).status == "infeasible":
+                return lack
         if not outcome.found:
             return Reply(outcome.status)
         relaxed, tangent = outcome.objective, self._tangent(outcome, question)
@@ -161,6 +166,9 @@ class Subproblem:
 
     def _tangent(self, outcome: Outcome, question: Question) -> Floats:
         slopes = outcome.reduced_costs[np.append(self._before, self._site)]
+        slopes[np.abs(slopes) < 1e-3] = (
+            0.0  # rounding noise, which would spoil the master's scaling
+        )
         return np.append(
             outcome.objective - slopes @ np.append(question.dispatch, question.site), slopes
         )
