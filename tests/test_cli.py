@@ -37,7 +37,7 @@ def test_no_answer_exits_with_1(cli):
     ("line", "message"),
     [
         ("info missing.m", "missing.m: no such file"),
-        ("info .", "not a file"),
+        ("info .", "not a whole MATPOWER case"),
         ("loadability corridor --sites 3-7", "3-7#1 (row 10), 3-7#2 (row 11)"),
         ("loadability corridor --sites 99", "rows are 1 to 12"),
         ("loadability corridor --sites 4,4-5", "listed twice"),

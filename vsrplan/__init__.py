@@ -22,6 +22,7 @@ from vsrplan.result import Result, read_result
 if TYPE_CHECKING:
     from vsrplan.grid.network import Network
     from vsrplan.io.case import read_case, write_case
+    from vsrplan.io.frames import to_frames
 
 __all__ = [
     "InputError",
@@ -39,12 +40,18 @@ __all__ = [
     "powerflow",
     "read_case",
     "read_result",
+    "to_frames",
     "validate",
     "write_case",
 ]
 
 # These need NumPy, which the command line's help must not wait for.
-_ON_DEMAND = {"Network": "grid.network", "read_case": "io.case", "write_case": "io.case"}
+_ON_DEMAND = {
+    "Network": "grid.network",
+    "read_case": "io.case",
+    "write_case": "io.case",
+    "to_frames": "io.frames",
+}
 
 
 def __getattr__(name: str) -> Any:

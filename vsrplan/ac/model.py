@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from vsrplan.ac.point import Point
+from vsrplan.ac.start import flat_angles
 from vsrplan.grid.arrays import Floats, mask
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
@@ -42,7 +43,7 @@ class Model:
         self.scale = 1.0  # of the objective, as the solver sees it
         size, branches = len(c.load), len(c.x)
         held = ~c.live | mask(size, c.reference)
-        flat = np.append(c.va[c.reference], 0.0)[c.island]
+        flat = flat_angles(c)
         self.add("va", np.where(held, flat, -np.inf), np.where(held, flat, np.inf), flat)
         self.add("vm", np.where(c.live, c.vmin, 1.0), np.where(c.live, c.vmax, 1.0))
         self.add("p", c.pmin, c.pmax)

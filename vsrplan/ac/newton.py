@@ -1,6 +1,6 @@
 """Sparse Newton power flow, with reactive limits and a shared slack."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.sparse.linalg import splu
 
 from vsrplan.ac.branch import ANGLE, V_FROM, V_TO, BranchFlows
 from vsrplan.ac.point import Point
+from vsrplan.ac.start import flat_angles
 from vsrplan.grid.arrays import Complexes, Floats, Ints, Mask, mask
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.network import REFERENCE
@@ -58,8 +59,25 @@ class Newton:
         shares: Floats | None = None,
         start: PowerFlow | None = None,
     ) -> PowerFlow:
-        """`shares` spreads each island's imbalance over the units; by default the slack takes it."""
-        c = circuit
+        """From `start`, then from the case's own voltages, then flat.
+
+        `shares` spreads each island's imbalance over the units; by default the slack takes it.
+        """
+        for near in [start] * (start is not None) + [None]:
+            if (flow := self._solve(circuit, setting, reactive_limits, shares, near)).converged:
+                return flow
+        flat = replace(circuit, vm=np.ones(len(circuit.vm)), va=flat_angles(circuit))
+        again = self._solve(flat, setting, reactive_limits, shares, None)
+        return again if again.converged else flow
+
+    def _solve(
+        self,
+        c: Circuit,
+        setting: Floats | None,
+        reactive_limits: bool,
+        shares: Floats | None,
+        start: PowerFlow | None,
+    ) -> PowerFlow:
         setting = np.zeros(len(c.x)) if setting is None else setting
         sharing = _Sharing(c, shares)
         controlled = c.regulated | mask(len(c.load), c.reference)

@@ -20,10 +20,10 @@ COLUMNS = {
     "ne_branch": _BRANCH + " CONSTRUCTION_COST",
     "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1",
 }
-_REQUIRED = {"bus": 13, "gen": 10, "branch": 11, "ne_branch": 14, "dcline": 17}
+REQUIRED = {"bus": 13, "gen": 10, "branch": 11, "ne_branch": 14, "dcline": 17}
 _BUS_COLUMNS = {"gen": (0,), "branch": (0, 1), "ne_branch": (0, 1), "dcline": (0, 1)}
 _MAY_BE_INFINITE = ("MAX", "MIN", "RATE", "RAMP", "MBASE")
-_LABELS = {
+LABELS = {
     "bus_name": "bus",
     "gen_name": "gen",
     "gentype": "gen",
@@ -58,7 +58,7 @@ class _Source:
     def matrix(self, name: str, least: int) -> Floats:
         try:
             given = np.asarray(self.fields.get(name, ()))
-            if given.dtype.kind not in "biufO" or given.ndim > 2:
+            if given.dtype.kind not in "biufOU" or given.ndim > 2:
                 raise TypeError
             values = np.array(given, dtype=float, ndmin=2)
         except (TypeError, ValueError):
@@ -70,9 +70,9 @@ class _Source:
 
     def table(self, name: str) -> Floats:
         columns = COLUMNS[name].split()
-        values = self.matrix(name, _REQUIRED[name])
+        values = self.matrix(name, REQUIRED[name])
         if str(self.fields.get("version")) == "1":  # later columns hold results there
-            values = values[:, : _REQUIRED[name]]
+            values = values[:, : REQUIRED[name]]
         values = values[:, : len(columns)]
         values = np.pad(values, ((0, 0), (0, len(columns) - values.shape[1])))
         is_limit = np.array([any(part in c for part in _MAY_BE_INFINITE) for c in columns])
@@ -107,6 +107,8 @@ def from_matrices(
     costs = _costs(source, "gencost", (units, 2 * units))
     dc_line_costs = _costs(source, "dclinecost", (len(tables["dcline"]),))
     labels = _labels(source, tables)
+    if source.problems:
+        _add_doubts(source, tables)
     source.stop_if_wrong()
     bus, gen, dc = tables["bus"].T, tables["gen"].T, tables["dcline"].T
     return Network(
@@ -183,6 +185,21 @@ def _check_branches(source: _Source, name: str, table: Floats) -> None:
             source.note(name, row, cause)
 
 
+def _add_doubts(source: _Source, tables: dict[str, Floats]) -> None:
+    """Faults that alone would not stop the reading, so that one round of mending is enough."""
+    bus, gen, branch = tables["bus"], tables["gen"], tables["branch"]
+    for name, wrong, cause in (
+        ("bus", bus[:, 12] > bus[:, 11], "VMIN is above VMAX"),
+        ("gen", (gen[:, 7] > 0) & (gen[:, 9] > gen[:, 8]), "PMIN is above PMAX"),
+        ("gen", (gen[:, 7] > 0) & (gen[:, 4] > gen[:, 3]), "QMIN is above QMAX"),
+        ("branch", (branch[:, 10] > 0) & ~branch[:, 2:4].any(axis=1), "zero impedance"),
+    ):
+        for row in np.flatnonzero(wrong):
+            source.note(name, row, cause)
+    if not np.any(bus[:, 1] == 3):
+        source.problems.append("bus: no reference bus")
+
+
 def _costs(source: _Source, name: str, sizes: tuple[int, ...]) -> Costs | None:
     matrix = source.matrix(name, FIRST)
     if not len(matrix):
@@ -213,9 +230,10 @@ def _costs(source: _Source, name: str, sizes: tuple[int, ...]) -> Costs | None:
 
 def _labels(source: _Source, tables: dict[str, Floats]) -> dict[str, tuple[str, ...]]:
     labels = {}
-    for key, table in _LABELS.items():
+    for key, table in LABELS.items():
         given = source.fields.get(key)
-        names = [given] if isinstance(given, str) else list(given) if np.iterable(given) else []
+        names = [] if given is None else np.ravel(np.asarray(given, dtype=object)).tolist()
+        names = [name if np.size(name) else "" for name in names]  # a MAT file's empty text
         if names and all(isinstance(name, str) for name in names):
             labels[key] = tuple(str(name).strip() for name in names)
             if len(names) != len(tables[table]):
@@ -224,7 +242,7 @@ def _labels(source: _Source, tables: dict[str, Floats]) -> dict[str, tuple[str, 
 
 
 def _not_modelled(fields: Mapping[str, Any], gen: Floats) -> tuple[str, ...]:
-    known = {*COLUMNS, *_LABELS, *_DESCRIPTIVE, "gencost", "dclinecost"}
+    known = {*COLUMNS, *LABELS, *_DESCRIPTIVE, "gencost", "dclinecost"}
     notes = []
     if other := [str(key) for key in fields if key not in known]:
         notes.append(f"not modelled, and left out: {', '.join(other)}")

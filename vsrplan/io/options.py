@@ -42,6 +42,8 @@ def _items(value: Any) -> Any:
 def _number(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("a number is needed")
+    if isinstance(value, str) and re.fullmatch(r"[-+]?[\d.]+[eE][-+]?\d+", value):
+        return float(value)
     return _plain(value)
 
 
@@ -52,6 +54,10 @@ def _name(value: Any) -> Any:
         return "+".join(str(_name(item)) for item in value)
     if isinstance(value, Real) and not isinstance(value, bool):
         return str(value).removesuffix(".0")
+    if isinstance(value, str) and re.fullmatch(
+        r"\s*\d+\.\d*(e\+\d\d)?\s*", value
+    ):  # a spreadsheet's 4.0
+        return str(int(float(value))) if float(value).is_integer() else value
     return value.strip() if isinstance(value, str) else value
 
 

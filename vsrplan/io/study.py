@@ -10,6 +10,7 @@ from vsrplan.errors import InputError, suggestion
 from vsrplan.grid.network import Network
 from vsrplan.io import tables
 from vsrplan.io.case import read_case
+from vsrplan.io.contab import read_contab
 from vsrplan.io.files import read_text
 from vsrplan.io.locate import locate
 from vsrplan.io.options import PATH_KEYS, TABLE_COLUMNS, Options, key_name, parse
@@ -23,6 +24,7 @@ class StudyInput:
     network: Network
     options: Options
     origin: dict[str, str]  # the file behind each option, or "option.entry", that came from one
+    notes: list[str]
     overridden: frozenset[str]  # given as flags or keyword arguments
 
 
@@ -30,6 +32,7 @@ def read_study(source: Any, overrides: dict[str, Any], keys: set[str]) -> StudyI
     """One study file serves several commands, so only `keys` are taken from it."""
     values: dict[str, Any] = {}
     origin: dict[str, str] = {}
+    notes: list[str] = []
     if isinstance(source, str | os.PathLike):
         source = locate(os.fspath(source))
     if isinstance(source, Path) and source.suffix.lower() == ".toml":
@@ -42,10 +45,14 @@ def read_study(source: Any, overrides: dict[str, Any], keys: set[str]) -> StudyI
             key: value for key, value in values.items() if key in keys and key not in overrides
         }
         origin = dict.fromkeys(values, str(path))
-        values = {key: _resolved(key, value, path.parent, origin) for key, value in values.items()}
-    values |= {key: _resolved(key, value, Path(), origin) for key, value in overrides.items()}
+        values = {
+            key: _resolved(key, value, path.parent, origin, notes) for key, value in values.items()
+        }
+    values |= {
+        key: _resolved(key, value, Path(), origin, notes) for key, value in overrides.items()
+    }
     options = parse(Options, values, origin)
-    return StudyInput(read_case(source), options, origin, frozenset(overrides))
+    return StudyInput(read_case(source), options, origin, notes, frozenset(overrides))
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -70,17 +77,25 @@ def _case_of(study: Path, name: Any) -> Path:
         raise InputError(f"{study}: case: {error}") from None
 
 
-def _resolved(key: str, value: Any, folder: Path, origin: dict[str, str]) -> Any:
+def _resolved(key: str, value: Any, folder: Path, origin: dict[str, str], notes: list[str]) -> Any:
     """Paths are taken from the study file's folder, and a list may name a table that holds it."""
     if not isinstance(value, str | os.PathLike):
         return value
     text = os.fspath(value).strip()
     if key in PATH_KEYS and text.lower() not in PATH_KEYS[key]:
         return str(folder / text)
-    if key not in TABLE_COLUMNS or not text.lower().endswith(tables.SUFFIXES):
+    columns = TABLE_COLUMNS.get(key, ())
+    if key == "outages" and (
+        text.endswith(".m") or (text.startswith("contab") and "." not in text)
+    ):
+        path = locate(text, folder, (".m",))
+        rows, more = read_contab(path)
+        notes += more
+    elif columns and text.lower().endswith(tables.SUFFIXES):
+        path = folder / text
+        rows = tables.read_table(path, columns, key)
+    else:
         return value
-    path, columns = folder / text, TABLE_COLUMNS[key]
-    rows = tables.read_table(path, columns)
     origin[key] = str(path)
     origin |= {f"{key}.{at}": f"{path}, line {line}" for at, (line, _) in enumerate(rows)}
     return [row if len(columns) > 1 else row[columns[0]] for _, row in rows]

@@ -1,33 +1,197 @@
-"""Lists kept in CSV or Excel files beside a study, as people and spreadsheets save them."""
+"""Tables in CSV and Excel files, as people and spreadsheets save them."""
 
 import csv
 import io
+import re
+import warnings
+import zipfile
 from collections.abc import Collection
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from vsrplan.errors import InputError, suggestion
-from vsrplan.io.files import read_text
+from vsrplan.errors import InputError, listing, suggestion
+from vsrplan.io.files import MAX_FILE_BYTES, read_bytes, read_text
+from vsrplan.io.numerals import standardised
 from vsrplan.io.options import key_name
 
-SUFFIXES = (".csv", ".tsv", ".txt")
+EXCEL = (".xlsx", ".xlsm")
+SUFFIXES = (".csv", ".tsv", ".txt", *EXCEL)
+REMARKS = ("note", "notes", "comment", "comments")  # columns that are for people
+HEADER_WITHIN = 30  # rows that are not empty
+MAX_COLUMNS = 1000
+Row = tuple[int, list[str]]  # line number and cells
 
 
-def read_table(path: Path, columns: Collection[str]) -> list[tuple[int, dict[str, Any]]]:
-    """Each row's line number, and its filled cells by column."""
-    reader = csv.reader(io.StringIO(read_text(path)))
-    rows = [(reader.line_num, cells) for cells in reader if any(cells)]
-    header = [key_name(cell) for cell in rows[0][1]] if rows else []
-    for name in header:
-        if name not in columns:
+@dataclass(frozen=True)
+class Sheet:
+    place: str  # the file, and the sheet in it
+    rows: list[Row]  # none is empty
+    delimiter: str = ""
+
+    def header(self, columns: Collection[str]) -> int | None:
+        """The row that names the most columns; what stands above it is a title."""
+        scores = [
+            sum(key_name(cell) in columns for cell in cells)
+            for _, cells in self.rows[:HEADER_WITHIN]
+        ]
+        return scores.index(max(scores)) if any(scores) else None
+
+    def below(self, header: int) -> tuple[list[str], list[Row]]:
+        """The column names and the rows under them, all of one width, with standard numbers."""
+        for line, cells in self.rows[:header]:
+            if all(re.fullmatch(r"[-+.,#\d]*", cell) for cell in cells):
+                raise InputError(f"{self.place}, line {line}: values stand above the header")
+        names = [key_name(cell) for cell in self.rows[header][1]]
+        if twice := {name for name in names if name and names.count(name) > 1}:
             raise InputError(
-                f"{path}, line {rows[0][0]}: unknown column '{name}'{suggestion(name, columns)}"
+                f"{self.place}, line {self.rows[header][0]}: the column {listing(twice)} is there twice"
             )
-    for line, cells in rows[1:]:
-        if len(cells) != len(header):
+        rows = []
+        for line, cells in self.rows[header + 1 :]:
+            if any(cells[len(names) :]):
+                raise InputError(
+                    f"{self.place}, line {line}: {len(cells)} cells under {len(names)} headings"
+                )
+            rows.append((line, (cells + [""] * len(names))[: len(names)]))
+        return names, standardised(rows, self.delimiter, self.place)
+
+
+def read_table(
+    path: Path, columns: Collection[str], name: str = ""
+) -> list[tuple[int, dict[str, str]]]:
+    """Each row's line number and its filled cells. In a workbook, `name` picks among sheets."""
+    if path.suffix.lower() in EXCEL:
+        sheets = read_workbook(path)
+        fitting = {
+            title: sheet for title, sheet in sheets.items() if sheet.header(columns) is not None
+        } or sheets
+        if len(fitting) != 1 and name not in fitting:
+            raise InputError(f"{path}: it is not clear which sheet is meant; call it '{name}'")
+        sheet = fitting.get(name) or next(iter(fitting.values()))
+    else:
+        sheet = read_csv(path, columns)
+    if not sheet.rows:
+        raise InputError(f"{sheet.place}: the table is empty")
+    if (header := sheet.header(columns)) is None:
+        if any(any(cells[1:]) for _, cells in sheet.rows):
             raise InputError(
-                f"{path}, line {line}: {len(cells)} cells under {len(header)} headings"
+                f"{sheet.place}: no header row names any of the columns {', '.join(columns)}"
             )
-    return [
-        (line, {k: v for k, v in zip(header, cells, strict=True) if v}) for line, cells in rows[1:]
+        return [
+            (line, {next(iter(columns)): cells[0]}) for line, cells in sheet.rows
+        ]  # a bare list
+    names, rows = sheet.below(header)
+    for at, column in enumerate(names):
+        if column and column not in (*columns, *REMARKS):
+            cause = f"unknown column '{column}'{suggestion(column, columns)}"
+            raise InputError(f"{sheet.place}, line {sheet.rows[header][0]}: {cause}")
+        if not column and (line := next((line for line, cells in rows if cells[at]), None)):
+            raise InputError(
+                f"{sheet.place}, line {line}: a value in column {at + 1}, which has no heading"
+            )
+    filled = [
+        (line, {n: cell for n, cell in zip(names, cells, strict=True) if cell and n in columns})
+        for line, cells in rows
     ]
+    return [(line, row) for line, row in filled if row]
+
+
+def read_csv(path: Path, columns: Collection[str]) -> Sheet:
+    """The delimiter is the one under which the header makes most sense."""
+    text = read_text(path)
+    if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
+        return Sheet(str(path), _split(text[declared.end() - 1 :], declared[1], path), declared[1])
+    head = [line for line in text[:100_000].split("\n") if line.strip()][:HEADER_WITHIN]
+
+    def fit(delimiter: str) -> int:
+        return max(
+            (
+                sum(key_name(c.strip().strip("\"'")) in columns for c in line.split(delimiter))
+                for line in head
+            ),
+            default=0,
+        )
+
+    delimiter = max(",;\t|", key=fit)
+    return Sheet(str(path), _split(text, delimiter, path), delimiter)
+
+
+def _split(text: str, delimiter: str, path: Path) -> list[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num, [_tidy(cell) for cell in cells]) for cells in reader]
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}") from None
+    return _filled(rows, str(path))
+
+
+def _tidy(cell: str) -> str:
+    """Without what editors add: odd blanks, typographic dashes, and marks that force text."""
+    cell = re.sub("[\u200b\ufeff]", "", re.sub("[\u2010-\u2015\u2212]", "-", cell)).strip()
+    return forced[1] if (forced := re.fullmatch(r'="(.*)"', cell)) else cell
+
+
+def _filled(rows: list[Row], place: str) -> list[Row]:
+    for line, cells in rows:
+        if any(cells[MAX_COLUMNS:]):
+            raise InputError(f"{place}, line {line}: more than the limit of {MAX_COLUMNS} columns")
+    return [
+        (line, cells[:MAX_COLUMNS])
+        for line, cells in rows
+        if any(cells) and not cells[0].startswith("#")
+    ]
+
+
+def read_workbook(path: Path) -> dict[str, Sheet]:
+    """The sheets that hold something, by name."""
+    import openpyxl
+
+    data = io.BytesIO(read_bytes(path))
+    try:
+        if sum(part.file_size for part in zipfile.ZipFile(data).infolist()) > MAX_FILE_BYTES:
+            raise InputError(
+                f"{path}: unpacks to more than the limit of {MAX_FILE_BYTES // 2**20} MB"
+            )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and other things that are not read
+            books = [
+                openpyxl.load_workbook(data, read_only=True, data_only=values)
+                for values in (True, False)
+            ]
+            sheets = {
+                key_name(page.title): _sheet(path, page, books[1][page.title])
+                for page in books[0].worksheets
+            }
+    except InputError:
+        raise
+    except Exception as error:  # a damaged workbook fails in the zip, the XML or openpyxl
+        raise InputError(f"{path}: not a readable Excel workbook ({error})") from None
+    return {name: sheet for name, sheet in sheets.items() if sheet.rows}
+
+
+def _sheet(path: Path, values: Any, formulas: Any) -> Sheet:
+    place, rows = f"{path}, sheet {values.title}", []
+    for page in (values, formulas):
+        page.reset_dimensions()
+    for line, pair in enumerate(zip(values.values, formulas.values, strict=True), 1):
+        for value, formula in zip(*pair, strict=True):
+            if value is None and formula is not None:
+                raise InputError(
+                    f"{place}, line {line}: a formula has no stored value; open the file in Excel and save it"
+                )
+            if hasattr(value, "isoformat"):
+                raise InputError(
+                    f"{place}, line {line}: a cell holds the date {value}; format names such as 4-5 as text"
+                )
+        # The exponent marks a real number's point as a decimal point.
+        rows.append(
+            (
+                line,
+                [
+                    f"{v:.17e}" if isinstance(v, float) else "" if v is None else _tidy(str(v))
+                    for v in pair[0]
+                ],
+            )
+        )
+    return Sheet(place, _filled(rows, place))

@@ -1,15 +1,13 @@
 """What are the settings now, after this outage? (Zhang 2017, 5.3.3 and 4.4.4)"""
 
-import csv
-import io
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from vsrplan.grid.devices import Devices
 from vsrplan.grid.state import State
-from vsrplan.io.files import require_writable, write_text
-from vsrplan.io.spreadsheet import as_text
+from vsrplan.io.files import require_writable
+from vsrplan.io.spreadsheet import write_csv
 from vsrplan.studies import devices
 from vsrplan.studies.ac_state import kept_state
 from vsrplan.studies.answer import VALUE_KEY
@@ -86,15 +84,14 @@ def _write_settings(
     study: Study, result: dict[str, Any], sites: Devices, goal: str, path: Path
 ) -> None:
     """One row a state, for the control room. A state with no answer has no settings."""
-    names, key, text = study.network.branch_names, VALUE_KEY[goal], io.StringIO()
+    names, key = study.network.branch_names, VALUE_KEY[goal]
     header = ["state", "lost", "status", key, f"baseline_{key}"]
     for k in sorted(sites.branch):
         header += [
             f"branch {k + 1} ({names[k]}) {column}"
             for column in ("status", "setting", "x_pu", "x_ohm")
         ]
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(header)
+    rows: list[list[Any]] = [header]
     for state in result["states"]:
         lost = [f"branch {names[row - 1]}" for row in state["outage"]]
         lost += [f"generator {row}" for row in state["generator_outage"]]
@@ -113,7 +110,5 @@ def _write_settings(
                 device["x_ohm"],
             ]
         row += [None] * (len(header) - len(row))
-        writer.writerow(
-            [f"{cell:.8g}" if isinstance(cell, float) else as_text(cell) for cell in row]
-        )
-    write_text(path, text.getvalue())
+        rows.append([float(f"{cell:.8g}") if isinstance(cell, float) else cell for cell in row])
+    write_csv(rows, path)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from vsrplan.errors import InputError
-from vsrplan.grid.naming import branch_label, find_branch, find_unit
+from vsrplan.errors import listing
+from vsrplan.grid.naming import find_branch, find_unit
 from vsrplan.grid.network import Network
 from vsrplan.grid.state import Outage, State
 from vsrplan.grid.topology import bridges
@@ -48,6 +48,7 @@ def listed_outages(
     """
     network = network or study.network
     found: dict[Outage, float | None] = {}
+    idle, twice = list[Outage](), list[Outage]()
     for at, entry in enumerate(study.options.outages or []):
         if entry.outage.lower() == "all":
             found |= {o: entry.weight for o in single_outages(network)[0] if o not in found}
@@ -57,22 +58,18 @@ def listed_outages(
                     network if entry.outage.isdecimal() and new_rows else study.network,
                     entry.outage,
                 )
-                _require_in_service(network, outage)
-            if outage in found:
-                study.warn(f"outage {outage} is listed twice and counted once")
-            found[outage] = entry.weight
+            on = [
+                *network.closed[list(outage.branches)],
+                *network.generators.in_service[list(outage.units)],
+            ]
+            if not any(on) or outage in found:
+                (twice if any(on) else idle).append(outage)
+            if any(on):
+                found[outage] = entry.weight
+    for outages, cause in ((idle, "already out of service"), (twice, "listed twice")):
+        if outages:
+            study.warn(f"no state is added for outage {listing(outages)}: {cause}")
     return found
-
-
-def _require_in_service(network: Network, outage: Outage) -> None:
-    on = [
-        *network.closed[list(outage.branches)],
-        *network.generators.in_service[list(outage.units)],
-    ]
-    if not any(on):
-        names = [branch_label(network, k) for k in outage.branches]
-        names += [f"generator {unit + 1}" for unit in outage.units]
-        raise InputError(f"{' and '.join(names)} is already out of service")
 
 
 def base_state(study: Study) -> State:

@@ -32,7 +32,7 @@ class Study:
         self.cache: dict[Any, Any] = {}  # what tasks keep between calls in one process
         self.context: Any = None  # what a study works out once and its workers need
         self._silent = False
-        self.warn(*(f"{self.network.name}: {note}" for note in self.network.notes))
+        self.warn(*(f"{self.network.name}: {note}" for note in self.network.notes), *given.notes)
 
     def warn(self, *messages: str) -> None:
         for message in messages:

@@ -84,18 +84,13 @@ def judge(study: Study, task: Task) -> tuple[dict[str, Any], Point | None]:
 
 
 def planned_flow(study: Study, planned: Planned) -> PowerFlow:
-    """From the base state's answer, then from the file's voltages, then flat."""
     c, kept = planned.circuit, study.cache["for plan"]
     if ("newton", c.state.stage) not in kept:
         kept["newton", c.state.stage] = Newton(c)
     newton, near = kept["newton", c.state.stage], kept.get(("flow", c.state.condition))
-    flat = replace(c, vm=np.ones(len(c.vm)), va=np.append(c.va[c.reference], 0.0)[c.island])
-    for circuit, start in [(c, near)] * (near is not None) + [(c, None), (flat, None)]:
-        flow = newton.solve(circuit, planned.setting, True, planned.shares, start)
-        if flow.converged:
-            if not c.state.outage:
-                kept["flow", c.state.condition] = flow
-            break
+    flow = newton.solve(c, planned.setting, True, planned.shares, near)
+    if flow.converged and not c.state.outage:
+        kept["flow", c.state.condition] = flow
     return flow
 
 
