@@ -170,7 +170,8 @@ def test_all_problems_are_listed_at_once_with_their_rows(read):
 
 
 def test_info_lists_what_is_doubtful(read):
-    changes = "mpc.bus(3, 2) = 3; mpc.gen(2, 10) = 999; mpc.branch(12, 11) = 0; mpc.branch(2, [3 4 6]) = 0; mpc.gencost = [];"
+    changes = "mpc.bus(3, 2) = 3; mpc.gen(2, 10) = 999; mpc.branch(12, 11) = 0;"
+    changes += "mpc.branch(2, [3 4 6]) = 0; mpc.gencost = [];"
     problems = vp.info(read(CLEAN + changes)).problems
     assert dict(zip(problems.kind, problems.rows, strict=True)) == {
         "inverted_limits": [2],
@@ -196,3 +197,9 @@ def test_info_lists_what_is_doubtful(read):
 def test_limits_on_size_and_nesting(read, statement):
     with pytest.raises(vp.InputError, match="limit of"):
         read(CLEAN + statement)
+
+
+def test_repeated_points_of_a_piecewise_cost(read):
+    curves = "[1 0 0 3 0 0 0 0 900 9000; 1 0 0 2 0 10 0 10 0 0; 2 0 0 2 20 0 0 0 0 0; 2 0 0 2 50 0 0 0 0 0]"
+    costs = read(CLEAN + f"mpc.gencost = {curves};").costs
+    assert costs.value(np.array([100.0, 5, 1, 1])).tolist() == [1000, 10, 20, 50]

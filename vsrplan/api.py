@@ -15,7 +15,9 @@ def _command(function: F) -> F:
     command = COMMANDS[function.__name__]
     keys = (*command.flags, *command.more)
     options = [Parameter(key, Parameter.KEYWORD_ONLY, default=None) for key in keys]
-    signature = Signature([Parameter("case", Parameter.POSITIONAL_OR_KEYWORD), *options])
+    signature = Signature(
+        [Parameter(function.__code__.co_varnames[0], Parameter.POSITIONAL_OR_KEYWORD), *options]
+    )
     function.__dict__["__signature__"] = signature
     lines = [f"{key}: {FLAGS[key].help}" for key in keys]
     function.__doc__ = "\n".join([cleandoc(function.__doc__ or ""), "", *lines])
@@ -83,3 +85,19 @@ def expand(case: Any, **options: Any) -> Result:
 def validate(case: Any, **options: Any) -> Result:
     """Judge a plan in AC. `plan` is a Result, a dictionary, a Network or a file."""
     return _run("validate", case, options)
+
+
+@_command
+def report(result: Any, **options: Any) -> Result:
+    """Write a Result, or a saved one, as a page or as tables. `files` lists what was written."""
+    from vsrplan.report.command import run
+
+    return Result(run(result, options))
+
+
+@_command
+def init(case: Any, **options: Any) -> Result:
+    """Write a study file that runs as it is. An existing file is never replaced."""
+    from vsrplan.studies.init import run
+
+    return Result(run(case, options))

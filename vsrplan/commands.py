@@ -15,10 +15,11 @@ class Command:
     example: str
     flags: tuple[str, ...]
     more: tuple[str, ...] = ()  # for study files and Python only
+    takes: str = "A case file, a case name or a study file."
 
 
 FLAGS = {
-    "out": Flag("FILE", "Save the result as JSON."),
+    "out": Flag("FILE", "Save the result as JSON; report: .html, .xlsx or .csv; init: .toml."),
     "model": Flag("ac|dc", "Network model."),
     "objective": Flag("NAME", "allocate, operate: mean, worst or cost. dispatch: cost or losses."),
     "sites": Flag("LIST", "Branches that have a device: rows or FROM-TO, as in 31,49-66#2."),
@@ -91,11 +92,18 @@ FLAGS = {
     "redispatch_cost": Flag("$/MWH", "Paid for any move after an outage. Default 10."),
     "checkpoint": Flag("FILE", "Save progress here, and resume from it if it exists."),
     "scheduler": Flag("ADDRESS", "Share the states out over this Dask cluster."),
+    "validation": Flag(
+        "FILE|none", "A saved validation of the plan. Default: a DC plan is validated now."
+    ),
+    "case": Flag("INPUT", "The case or study, if it has moved since the result was made."),
+    "coordinates": Flag("FILE", "A table of bus, x and y for the diagram."),
     "gap": Flag("X", "Relative gap at which a MILP counts as solved. Default 1e-4."),
     "solver": Flag("NAME", "MILP solver, by its Pyomo name. Default highs."),
     "edit_model": Flag("", "A function that adds constraints to the Pyomo model."),
     "jobs": Flag("N", "Processes. Default: all cores, once the work is long enough."),
-    "time_limit": Flag("SECONDS", "Stop, and report the best answer so far. Default 3600."),
+    "time_limit": Flag(
+        "SECONDS", "Stop, and report the best answer so far. Default 3600; report: 120."
+    ),
 }
 
 _RANGE = ("range", "range_unit")
@@ -230,5 +238,17 @@ COMMANDS = {
             ),
         ),
         ("scenario",),
+    ),
+    "report": Command(
+        "Turn a saved result into one HTML page, or into Excel or CSV tables.",
+        "vsrplan report plan.json --out study.html",
+        ("out", "validation", "case", "coordinates", "time_limit"),
+        takes="A result saved by --out.",
+    ),
+    "init": Command(
+        "Write a commented study file for a case.",
+        "vsrplan init corridor --out study.toml",
+        ("out",),
+        takes="A case file or name.",
     ),
 }

@@ -5,6 +5,11 @@ import os
 from pathlib import Path
 from typing import Any
 
+from vsrplan.errors import InputError
+
+# Imported here, before the function `report` takes the package's name in `vsrplan`.
+from vsrplan.report.summary import headline, is_answer
+
 _DEVICE = ("branch", "name", "from_bus", "to_bus", "on", "setting", "x_pu", "x_ohm")
 _LIMIT = ("kind", "where", "limit", "unit")
 _EMPTY_TABLES = {
@@ -42,20 +47,42 @@ class Result:
         return [*super().__dir__(), *self._data]
 
     def __repr__(self) -> str:
-        from vsrplan.report.summary import headline
-
         return f"<{self._data['command']} of {self._data['case']}: {headline(self._data)}>"
+
+    def _repr_html_(self) -> str:
+        from vsrplan.report.page import fragment
+
+        return fragment(self._data)
 
     @property
     def ok(self) -> bool:
         """False if there is no answer, the power flow diverged, or the plan does not pass."""
-        from vsrplan.report.summary import is_answer
-
         return is_answer(self._data)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that --json prints."""
         return copy.deepcopy(self._data)
+
+    def plot(self, kind: str = "network", coordinates: Any = None) -> Any:
+        """A matplotlib Figure: network, sweep, states, loadings, settings, costs or convergence."""
+        from vsrplan.report.command import bus_places
+        from vsrplan.report.plots import CHARTS, draw
+
+        figure = (
+            draw(self._data, kind, bus_places(coordinates, self._data)) if kind in CHARTS else None
+        )
+        if figure is None:
+            there = [name for name in CHARTS if draw(self._data, name) is not None]
+            raise InputError(
+                f"this result has no '{kind}' plot; it has: {', '.join(there) or 'none'}"
+            )
+        return figure
+
+    def export(self, path: str | os.PathLike[str]) -> list[str]:
+        """Write every table to an .xlsx workbook or to .csv files, and return their names."""
+        from vsrplan.report.export import export
+
+        return export(self._data, Path(path))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result as JSON."""

@@ -54,7 +54,7 @@ def _register(name: str, command: Command) -> None:
     def call(source: str, as_json: bool, quiet: bool, **flags: Any) -> None:
         raise typer.Exit(_execute(name, source, as_json, quiet, flags))
 
-    source = typer.Argument(metavar="INPUT", help="A case file, a case name or a study file.")
+    source = typer.Argument(metavar="INPUT", help=command.takes)
     parameters = [
         Parameter("source", Parameter.KEYWORD_ONLY, annotation=Annotated[str, source]),
         *(

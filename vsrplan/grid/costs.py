@@ -39,7 +39,11 @@ class Costs(Table):
     def points(self, unit: Index) -> Floats:
         """The (MW, $/h) corners of a piecewise-linear curve."""
         row = self.matrix[unit]
-        return row[FIRST : FIRST + 2 * int(row[3])].reshape(-1, 2)
+        points = row[FIRST : FIRST + 2 * int(row[3])].reshape(-1, 2)
+        points = points[
+            np.append(True, np.diff(points, axis=0).any(axis=1))
+        ]  # a repeat says nothing
+        return points if len(points) > 1 else np.array([points[0], points[0] + [1, 0]])
 
     def segments(self) -> tuple[Ints, Floats, Floats]:
         """Unit, slope and intercept of every piecewise-linear segment."""
@@ -63,10 +67,12 @@ class Costs(Table):
     def mirrored(self) -> "Costs":
         """The same curves against −MW: what a DC line sends is a negative injection."""
         matrix = self.matrix.copy()
-        for unit, row in enumerate(matrix):
+        for row in matrix:
             terms = int(row[3])
             if row[0] == PIECEWISE:
-                row[FIRST : FIRST + 2 * terms] = (self.points(unit)[::-1] * [-1, 1]).ravel()
+                row[FIRST : FIRST + 2 * terms] = (
+                    row[FIRST : FIRST + 2 * terms].reshape(-1, 2)[::-1] * [-1, 1]
+                ).ravel()
             else:
                 row[FIRST : FIRST + terms] *= (-1.0) ** np.arange(terms)[::-1]
         return Costs(matrix)

@@ -280,6 +280,20 @@ class Options(Record):
     dc_lines: bool = False
 
 
+class ReportOptions(Record):
+    out: Path | None = None
+    validation: Any = None
+    case: Any = None
+    coordinates: Any = None
+    time_limit: Positive = 120.0
+
+
+class BusPlace(Record):
+    bus: Whole
+    x: Number
+    y: Number
+
+
 class Conditions(Record):
     """What the on-line operator is told."""
 

@@ -17,7 +17,15 @@ from vsrplan.io.options import key_name
 
 EXCEL = (".xlsx", ".xlsm")
 SUFFIXES = (".csv", ".tsv", ".txt", *EXCEL)
-REMARKS = ("note", "notes", "comment", "comments")  # columns that are for people
+REMARKS = (
+    "note",
+    "notes",
+    "comment",
+    "comments",
+    "remark",
+    "remarks",
+    "description",
+)  # columns that are for people
 HEADER_WITHIN = 30  # rows that are not empty
 MAX_COLUMNS = 1000
 Row = tuple[int, list[str]]  # line number and cells

@@ -22,6 +22,52 @@ def headline(r: Data) -> str:
     return _SENTENCES[r["command"]](r)
 
 
+def ac_verdict(r: Data, validation: Data | None, unchecked: str) -> tuple[str, str]:
+    """good, bad or open; and a sentence."""
+    if validation := validation or (r if r["command"] == "validate" else None):
+        failing = [state["name"] for state in validation["states"] if state["verdict"] == "fails"]
+        tone = "good" if validation["passed"] else "bad" if failing else "open"
+        words = (
+            _validate(validation)
+            if validation is not r
+            else "Every state holds in AC." * validation["passed"]
+        )
+        return tone, (
+            words
+            + f" It fails in: {'; '.join(failing[:5])}{' ...' * (len(failing) > 5)}" * bool(failing)
+        ).strip() or "Some states are undetermined."
+    if r["command"] == "info":
+        return (
+            "open",
+            f"Nothing was solved. The check of the data found {plural(len(r['problems']), 'problem')}.",
+        )
+    if not is_answer(r):
+        return "bad", "There is no answer that holds."
+    if r["model"] == "dc":
+        return (
+            "open",
+            f"NOT CHECKED IN AC: {unchecked}. The DC model leaves out voltages, reactive power and losses.",
+        )
+    if r["command"] == "powerflow":
+        broken = sum(len(state["violations"]) for state in r["states"])
+        return (
+            "bad" if broken else "good",
+            f"In AC, {plural(broken, 'limit')} broken in {plural(len(r['states']), 'state')}.",
+        )
+    if r.get("infeasible_states"):
+        return "bad", f"In AC no operating point was found in: {text(r['infeasible_states'])}"
+    if short := [
+        state.get("name", r.get("state"))
+        for state in r.get("states", [r])
+        if (state.get("loadability") or 1) < 1
+    ]:
+        return "bad", f"Solved in AC, but the study's own load cannot be carried in: {text(short)}"
+    return (
+        "good",
+        "Solved with the full AC equations; every reported operating point is within all limits.",
+    )
+
+
 def quality(r: Data) -> str:
     gap = (
         f", gap {r['gap']:.3%}"
@@ -127,8 +173,9 @@ def _expand(r: Data) -> str:
 
 
 def _validate(r: Data) -> str:
+    words = {"holds": "as planned", "holds_with_adjustment": "with adjustment", "fails": "failing"}
     counts = ", ".join(
-        f"{n} {verdict.replace('_', ' ')}" for verdict, n in r["verdicts"].items() if n
+        f"{n} {words.get(verdict, verdict)}" for verdict, n in r["verdicts"].items() if n
     )
     outcome = (
         "holds" if r["passed"] else "FAILS" if r["verdicts"]["fails"] else "is NOT SHOWN to hold"
@@ -150,7 +197,13 @@ def _invest(r: Data) -> str:
     return f"Devices on branch rows {text(r['sites'])} {gain}; the total is {total} {unit} {quality(r)}."
 
 
+def _written(r: Data) -> str:
+    return f"Wrote {text(r['files'])}"
+
+
 _SENTENCES = {
+    "report": _written,
+    "init": _written,
     "invest": _invest,
     "validate": _validate,
     "expand": _expand,

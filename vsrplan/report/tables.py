@@ -16,7 +16,7 @@ _GAIN_NOTES = {
 
 
 def tables(r: Data) -> list[Table]:
-    return [table for table in _TABLES[r["command"]](r) if table.records]
+    return [table for table in _TABLES.get(r["command"], lambda _: [])(r) if table.records]
 
 
 def _info(r: Data) -> list[Table]:

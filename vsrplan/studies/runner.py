@@ -1,5 +1,8 @@
 """Running a command: read its input, run its study, and stamp and save the result."""
 
+import os
+import platform
+import sys
 import time
 from importlib import import_module
 from typing import Any
@@ -40,6 +43,21 @@ def stamped(command: str, study: Study, found: dict[str, Any]) -> dict[str, Any]
     return plain(stamp | found)
 
 
+def _versions() -> dict[str, str]:
+    """Of the numerical libraries that this process has loaded."""
+    versions = {"Python": platform.python_version()}
+    versions |= {
+        name: sys.modules[name].__version__
+        for name in ("numpy", "scipy", "pyomo")
+        if name in sys.modules
+    }
+    if highs := sys.modules.get("highspy"):
+        versions["HiGHS"] = highs.Highs().version()
+    if ipopt := sys.modules.get("cyipopt"):
+        versions["Ipopt"] = ".".join(map(str, ipopt.IPOPT_VERSION))
+    return versions
+
+
 def _can_be_stored(value: Any) -> bool:
     return (
         not callable(value)
@@ -62,6 +80,8 @@ def run(command: str, source: Any, given: dict[str, Any]) -> dict[str, Any]:
         if interrupted():
             study.warn("stopped by Ctrl-C: this is the best answer found so far")
             result["warnings"] = study.warnings
+    result["input"] = os.fspath(source) if isinstance(source, str | os.PathLike) else None
+    result["libraries"] = _versions()
     result["seconds"] = time.perf_counter() - began
     if out:
         write_result(result, out)

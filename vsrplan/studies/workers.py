@@ -4,11 +4,14 @@ A task is `function(study, item)`. Each worker gets the study once and keeps it,
 tasks put in `study.cache`; an item returns to the same worker, and so finds its solver warm.
 """
 
+import os
 import signal
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future
 from functools import partial
+from importlib import import_module
 from typing import Any, Self
 
 from vsrplan.clock import Deadline, interrupted
@@ -132,6 +135,15 @@ def _adopt(study: Study) -> None:
     global _study
     _study = study
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
+    # loky takes a worker that grows for one that leaks, and would restart it without its cache.
+    import_module("loky.process_executor")._MAX_MEMORY_LEAK_SIZE = float("inf")  # type: ignore[attr-defined]
+    threading.Thread(target=_end_with_parent, args=(os.getppid(),), daemon=True).start()
+
+
+def _end_with_parent(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(1)
+    os._exit(1)
 
 
 def _run_here(task: Task, items: list[Any], deadline: Deadline) -> tuple[list[Any], list[str]]:
