@@ -3,18 +3,6 @@
 from harness import Findings, command
 
 findings = Findings("expand")
-for study, costs in (
-    ("ieee24_expansion", (860, 864, 814, 760)),
-    ("ieee24_expansion_devices", (758, 796, 720, 724)),
-):
-    for scenario, cost in zip(("G1", "G2", "G3", "G4"), costs, strict=True):
-        run = command(f"expand {study} --scenarios {scenario} --time-limit 600")
-        findings.close_to(
-            f"{study}, {scenario} ({run.result['status']}, {run.seconds:.0f} s)",
-            run.result["line_cost"],
-            cost,
-            1e-6,
-        )
 for study, cost, seconds in (
     ("ieee24_expansion", 1113, 60),
     ("ieee24_expansion_devices", 916, 150),

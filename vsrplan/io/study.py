@@ -57,7 +57,7 @@ def read_study(source: Any, overrides: dict[str, Any], keys: set[str]) -> StudyI
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        given = tomllib.loads(read_text(path))
+        given = tomllib.loads(read_text(path).replace("\xa0", " "))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     except RecursionError:

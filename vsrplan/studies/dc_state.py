@@ -3,16 +3,22 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from vsrplan.clock import Deadline
+from vsrplan.dc.flow import DcPoint
 from vsrplan.dc.milp import Solver
 from vsrplan.dc.program import Outcome, relative_gap
 from vsrplan.dc.state import StateProgram
+from vsrplan.grid.arrays import Floats, Ints
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
 from vsrplan.studies.answer import Answer, shown
+from vsrplan.studies.records import operation_record, state_record
 from vsrplan.studies.study import Study
 
 STATE_GAP = 1e-7  # one state is cheap to solve, so it is held to more than the study's gap
+LOADINGS_UP_TO = 500  # branches; a larger grid lists only the heavily loaded
 _EXPLAINED = {
     "infeasible": "No dispatch keeps within the limits.",
     "unbounded": "Nothing limits the objective.",
@@ -83,3 +89,31 @@ def solve_dc(
             ), plain
         outcome = state.tidied(outcome, deadline)
     return dc_answer(state, outcome, baseline), state
+
+
+def dc_state_record(point: DcPoint, shed: Floats, buses: Ints) -> dict[str, Any]:
+    """A state of a planning study, with the verdict of its power flow. `shed` is at `buses`."""
+    c, broken = point.circuit, point.violations()
+    loading = np.where(c.closed, point.carried / c.rating, 0.0)
+    listed = np.flatnonzero(loading > (0 if len(loading) <= LOADINGS_UP_TO else 0.9))
+    shed_mw, planned = shed * c.base_mva, np.radians(c.network.branches.shift_deg)
+    return (
+        state_record(c)
+        | operation_record(point)
+        | {
+            "status": "failed" if broken else "feasible",
+            "message": broken[0].describe(c.network) if broken else "",
+            "stage": max(c.state.stage, 1),
+            "shed_mw": float(shed_mw[shed_mw > 1e-6].sum()),
+            "shed_by_bus_mw": {
+                int(c.network.buses.number[b]): mw
+                for b, mw in zip(buses, shed_mw, strict=True)
+                if mw > 1e-6
+            },
+            "shifts_deg": {
+                int(k) + 1: np.degrees(c.shift[k]) for k in np.flatnonzero(c.shift != planned)
+            },
+            "max_loading": loading.max(initial=0.0),
+            "loadings": dict(zip((listed + 1).tolist(), loading[listed].tolist(), strict=True)),
+        }
+    )

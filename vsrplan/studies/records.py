@@ -5,14 +5,12 @@ from typing import Any
 import numpy as np
 
 from vsrplan.ac.point import Point
-from vsrplan.dc.flow import DcPoint
-from vsrplan.grid.arrays import Floats, Ints
+from vsrplan.grid.arrays import Floats
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
 from vsrplan.grid.naming import branch_record
 from vsrplan.grid.network import Network
 
-LOADINGS_UP_TO = 500  # branches; a larger grid lists only the heavily loaded
 Records = list[dict[str, Any]]
 _WEAKEST_FIRST = (
     "failed",
@@ -74,34 +72,6 @@ def operation_record(point: Any) -> dict[str, Any]:
     if isinstance(point, Point):
         record |= {"dispatch_mvar": point.q * c.base_mva, "setpoints_pu": point.vm[c.unit_bus]}
     return record
-
-
-def dc_state_record(point: DcPoint, shed: Floats, buses: Ints) -> dict[str, Any]:
-    """A state of a planning study, with the verdict of its power flow. `shed` is at `buses`."""
-    c, broken = point.circuit, point.violations()
-    loading = np.where(c.closed, point.carried / c.rating, 0.0)
-    listed = np.flatnonzero(loading > (0 if len(loading) <= LOADINGS_UP_TO else 0.9))
-    shed_mw, planned = shed * c.base_mva, np.radians(c.network.branches.shift_deg)
-    return (
-        state_record(c)
-        | operation_record(point)
-        | {
-            "status": "failed" if broken else "feasible",
-            "message": broken[0].describe(c.network) if broken else "",
-            "stage": max(c.state.stage, 1),
-            "shed_mw": float(shed_mw[shed_mw > 1e-6].sum()),
-            "shed_by_bus_mw": {
-                int(c.network.buses.number[b]): mw
-                for b, mw in zip(buses, shed_mw, strict=True)
-                if mw > 1e-6
-            },
-            "shifts_deg": {
-                int(k) + 1: np.degrees(c.shift[k]) for k in np.flatnonzero(c.shift != planned)
-            },
-            "max_loading": loading.max(initial=0.0),
-            "loadings": dict(zip((listed + 1).tolist(), loading[listed].tolist(), strict=True)),
-        }
-    )
 
 
 def grid_tables(point: Any, prices: Floats | None = None) -> dict[str, Records]:

@@ -16,11 +16,12 @@ from vsrplan.grid.arrays import Floats, Ints
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.plan import Plan
 from vsrplan.grid.state import Outage, State
+from vsrplan.studies.dc_state import dc_state_record
 from vsrplan.studies.economics import stage_factors
 from vsrplan.studies.expand.master import Master
 from vsrplan.studies.expand.problem import hourly_worth
 from vsrplan.studies.planned import plan_network
-from vsrplan.studies.records import dc_state_record, grid_tables, state_record
+from vsrplan.studies.records import grid_tables, state_record
 from vsrplan.studies.states import after
 from vsrplan.studies.study import Study
 from vsrplan.studies.workers import Workers

@@ -15,8 +15,8 @@ from vsrplan.dc.program import Outcome, Program
 from vsrplan.dc.state import OWN_NODES
 from vsrplan.grid.arrays import Floats, Ints
 from vsrplan.grid.state import State
+from vsrplan.studies.dc_state import dc_state_record
 from vsrplan.studies.invest.problem import Problem
-from vsrplan.studies.records import dc_state_record
 from vsrplan.studies.study import Study
 
 OVER_RAMP = 1e-7  # per unit: room for the rounding in the master's dispatch
