@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from vsrplan.ac.point import Point
-from vsrplan.ac.start import flat_angles
+from vsrplan.ac.start import flat_angles, flat_voltages
 from vsrplan.grid.arrays import Floats, mask
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
@@ -45,13 +45,14 @@ class Model:
         held = ~c.live | mask(size, c.reference)
         flat = flat_angles(c)
         self.add("va", np.where(held, flat, -np.inf), np.where(held, flat, np.inf), flat)
-        self.add("vm", np.where(c.live, c.vmin, 1.0), np.where(c.live, c.vmax, 1.0))
+        self.add(
+            "vm", np.where(c.live, c.vmin, 1.0), np.where(c.live, c.vmax, 1.0), flat_voltages(c)
+        )
         self.add("p", c.pmin, c.pmax)
         self.add("q", c.qmin, c.qmax)
         self.add("setting", np.zeros(branches), np.zeros(branches), np.zeros(branches))
         self.add("shift", c.shift, c.shift)
         self.add("susceptance", np.zeros(size), np.zeros(size), np.zeros(size))
-        self.variables["vm"].start = np.where(np.isfinite(c.vmax), self.variables["vm"].start, 1.0)
         if devices is not None:
             working = devices.take(c.closed[devices.branch])
             self.bound("setting", working.branch, working.least, working.most)

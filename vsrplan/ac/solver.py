@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 WATCH_ABOVE = 0.6  # loading at which a limit is handed to Ipopt
 STOP_ERROR, STOP_COUNT = (
     0.05,
-    15,
+    30,
 )  # an iterate's flows mean something below this error, or this late
 MAX_MISMATCH = 1e-6  # per unit
 _STOPPED = 5
@@ -156,7 +156,9 @@ def _solve_screened(
     iterations = 0
     while True:
         run = _Run(model, watched, deadline)
-        x, info = _call_ipopt(run, warm, barrier, options)
+        # Another problem's answer tells little about the barrier; after a stop it is known.
+        adapt = {"mu_strategy": "adaptive"} if warm is not None and not iterations else {}
+        x, info = _call_ipopt(run, warm, barrier, adapt | options)
         iterations += run.iterations
         warm = _solution(run, x, info, iterations)
         loading = _point_loading(warm.point)
@@ -196,7 +198,7 @@ def _call_ipopt(run: _Run, warm: Solution | None, barrier: float, options: dict[
             "zl": scale * run.flatten(known(warm.lower_multipliers, zero)),
             "zu": scale * run.flatten(known(warm.upper_multipliers, zero)),
         }
-        options |= {"warm_start_init_point": "yes", "mu_init": barrier, "mu_strategy": "adaptive"}
+        options |= {"warm_start_init_point": "yes", "mu_init": barrier}
         for push in (
             "bound_push",
             "bound_frac",
@@ -204,7 +206,7 @@ def _call_ipopt(run: _Run, warm: Solution | None, barrier: float, options: dict[
             "slack_bound_frac",
             "mult_bound_push",
         ):
-            options[f"warm_start_{push}"] = min(barrier, 1e-2)
+            options[f"warm_start_{push}"] = min(barrier, 1e-5 if push.startswith("bound") else 1e-2)
     problem = cyipopt.Problem(
         len(run.lower), len(run.row_lower), run, run.lower, run.upper, run.row_lower, run.row_upper
     )

@@ -1,10 +1,12 @@
 """A starting point that knows nothing of the load."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from vsrplan.grid.arrays import Floats, mask
+from vsrplan.grid.arrays import Floats, Ints, mask
 from vsrplan.grid.circuit import Circuit
 
 
@@ -14,11 +16,27 @@ def flat_angles(c: Circuit) -> Floats:
     if not c.shift[k].any():
         return flat
     free = c.live & ~mask(len(flat), c.reference)
-    entries = (
-        np.repeat([1.0, -1.0], len(k)),
-        (np.tile(np.arange(len(k)), 2), np.append(c.from_bus[k], c.to_bus[k])),
-    )
-    across = sparse.csc_array(entries, shape=(len(k), len(flat)))[:, free]
-    weighted = across.T @ sparse.diags_array(1 / np.hypot(c.r[k], c.x[k]))
+    across, weighted = _differences(c, k, np.ones(len(k)))
+    across, weighted = across[:, free], weighted[free]
     flat[free] += spsolve((weighted @ across).tocsc(), weighted @ c.shift[k])
     return flat
+
+
+def flat_voltages(c: Circuit) -> Floats:
+    """Near the middle of each range, but level across short branches and true to the taps."""
+    bounded, k = np.isfinite(c.vmin) & np.isfinite(c.vmax), np.flatnonzero(c.closed)
+    middle = (np.where(bounded, c.vmin, 1.0) + np.where(bounded, c.vmax, 1.0)) / 2
+    across, weighted = _differences(c, k, 1 / c.tap[k])
+    pull = 1 / np.clip(c.vmax - c.vmin, 1e-3, 0.2) ** 2 / 10  # as a branch of 0.4 pu, or stronger
+    return spsolve((weighted @ across + sparse.diags_array(pull)).tocsc(), pull * middle).reshape(
+        -1
+    )
+
+
+def _differences(c: Circuit, k: Ints, at_from: Floats) -> tuple[Any, Any]:
+    """The matrix of from less to on these branches; and its transpose times their admittances."""
+    where = (np.tile(np.arange(len(k)), 2), np.append(c.from_bus[k], c.to_bus[k]))
+    across = sparse.csc_array(
+        (np.append(at_from, -np.ones(len(k))), where), shape=(len(k), len(c.vm))
+    )
+    return across, (across.T @ sparse.diags_array(1 / np.hypot(c.r[k], c.x[k]))).tocsr()
