@@ -202,3 +202,17 @@ def test_ac_allocation_matches_exhaustive_search():
     assert (result.status, result.bound) == ("locally_optimal", None)
     assert result.objective == pytest.approx(best, abs=1e-5)
     assert result.objective >= result.dc_choice["ac_objective"]
+
+
+def test_a_state_cannot_use_what_the_plan_does_not_build():
+    plan = vp.expand("garver6", model="ac").to_dict()
+    plan["plan"]["banks"] = []
+    with pytest.raises(vp.InputError, match="does not build"):
+        vp.validate("garver6", plan=plan)
+
+
+def test_installed_devices_count():
+    state = vp.validate("corridor", sites=[4, 7]).states.iloc[0]
+    assert state.ac_loadability == pytest.approx(
+        vp.loadability("corridor", sites=[4, 7]).loadability, abs=1e-6
+    )

@@ -217,7 +217,8 @@ COMMANDS = {
         (
             *(
                 "plan",
-                "range",
+                "sites",
+                *_RANGE,
                 "stages",
                 "levels",
                 "scenarios",

@@ -5,6 +5,7 @@ import json
 import logging
 import os
 import sys
+from contextlib import redirect_stdout
 from inspect import Parameter, Signature
 from typing import Annotated, Any
 
@@ -85,9 +86,10 @@ def _execute(name: str, source: str, as_json: bool, quiet: bool, flags: dict[str
     log.handlers, log.propagate = [_Notes()], False
     log.setLevel(logging.WARNING if quiet else logging.INFO)
     try:
-        result = getattr(vsrplan, name)(
-            source, **{key: v for key, v in flags.items() if v is not False}
-        )
+        with redirect_stdout(sys.stderr):  # whatever a library prints must not mix with the answer
+            result = getattr(vsrplan, name)(
+                source, **{key: v for key, v in flags.items() if v is not False}
+            )
     except vsrplan.InputError as error:
         _tell(f"error: {error}")
         return 2

@@ -16,12 +16,13 @@ def read_case(source: Any) -> Network:
     """Read a grid.
 
     `source` is the name of a bundled or installed case; a .m, .mat, .raw or .xlsx file; a folder
-    of CSV files; a PYPOWER dictionary; CaseFrames; or a pandapower network.
+    of CSV files; a PYPOWER dictionary; CaseFrames; or a pandapower network. A study file
+    gives its case.
     """
     if isinstance(source, Network):
         return source
     if isinstance(source, str | os.PathLike):
-        return _read_file(locate(os.fspath(source), suffixes=(".m",)))
+        return _read_file(locate(os.fspath(source), suffixes=(".m", ".toml")))
     kinds = {kind.__name__ for kind in type(source).__mro__}
     if "pandapowerNet" in kinds:
         from vsrplan.io.from_pandapower import from_pandapower
@@ -44,6 +45,10 @@ def _read_file(path: Path) -> Network:
         from vsrplan.io.frames import read_sheets
 
         return read_sheets(path)
+    if suffix == ".toml":
+        from vsrplan.io.study import read_study
+
+        return read_study(path, {}, set()).network
     if suffix == ".mat":
         from vsrplan.io.matfile import read_matfile
 
@@ -52,7 +57,7 @@ def _read_file(path: Path) -> Network:
         from vsrplan.io.psse import read_raw
 
         return read_raw(path)
-    if suffix in (".toml", ".json", ".csv", ".xls", ".py", ".sav", ".rawx"):
+    if suffix in (".json", ".csv", ".xls", ".py", ".sav", ".rawx"):
         raise InputError(
             f"{path}: a case is a .m, .mat, .raw or .xlsx file, or a folder of CSV files"
         )

@@ -9,7 +9,7 @@ from vsrplan.errors import InputError
 from vsrplan.grid.arrays import Floats, Ints
 from vsrplan.grid.network import Network
 from vsrplan.io.matrices import COLUMNS, LABELS, REQUIRED, from_matrices, to_matrices
-from vsrplan.io.options import key_name
+from vsrplan.io.schema import key_name
 from vsrplan.io.tables import Sheet, read_csv, read_workbook
 
 _COSTS = ("gencost", "dclinecost")

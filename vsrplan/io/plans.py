@@ -13,19 +13,9 @@ from vsrplan.grid.naming import branch_label, branch_record, find_branch, find_b
 from vsrplan.grid.network import Network
 from vsrplan.grid.plan import Bank, Plan, Site
 from vsrplan.io.case import read_case
-from vsrplan.io.options import (
-    BankEntry,
-    CircuitEntry,
-    Count,
-    List,
-    Name,
-    Number,
-    Ordinal,
-    Record,
-    Size,
-    parse,
-)
+from vsrplan.io.entries import BankEntry, CircuitEntry
 from vsrplan.io.results import RESULT_FORMAT, load_result, read_json, require_version
+from vsrplan.io.schema import Count, List, Name, Number, Ordinal, Record, Size, parse
 from vsrplan.io.study import read_toml
 
 PLAN_FORMAT, PLAN_VERSION = "vsrplan-plan", 1
@@ -82,7 +72,7 @@ def plan_record(plan: Plan, case: Network) -> dict[str, Any]:
     }
 
 
-def read_plan(source: Any, case: Network, span: tuple[float, float]) -> PlanInput:
+def read_plan(source: Any, case: Network, span: tuple[float, float] | None) -> PlanInput:
     """`span` is the range of a device that gives none."""
     name = "the plan"
     if isinstance(source, str | os.PathLike):
@@ -114,14 +104,19 @@ def read_plan(source: Any, case: Network, span: tuple[float, float]) -> PlanInpu
         raise InputError(f"{name}: {error}") from None
 
 
-def _plan(entries: _PlanFile, case: Network, span: tuple[float, float]) -> Plan:
+def _plan(entries: _PlanFile, case: Network, span: tuple[float, float] | None) -> Plan:
     lines = tuple(entry.line(case) for entry in entries.lines for _ in range(entry.circuits))
     network, sites = Plan(lines).network(case), list[Site]()
     for entry in entries.sites:
         k = find_branch(network, entry.branch)
+        if span is None and None in (entry.low, entry.high):
+            raise InputError(
+                f"give {branch_label(network, k)} its low and high, as shares of its reactance"
+            )
+        default = span or (0.0, 0.0)
         low, high = (
-            (span[0] if entry.low is None else entry.low),
-            (span[1] if entry.high is None else entry.high),
+            (default[0] if entry.low is None else entry.low),
+            (default[1] if entry.high is None else entry.high),
         )
         for wrong, cause in (
             (not network.closed[k], "is out of service"),

@@ -13,8 +13,9 @@ from vsrplan.io.case import read_case
 from vsrplan.io.contab import read_contab
 from vsrplan.io.files import read_text
 from vsrplan.io.locate import locate
-from vsrplan.io.options import PATH_KEYS, TABLE_COLUMNS, Options, key_name, parse
+from vsrplan.io.options import PATH_KEYS, TABLE_COLUMNS, Options
 from vsrplan.io.results import require_version
+from vsrplan.io.schema import key_name, parse
 
 STUDY_VERSION = 1
 
@@ -72,6 +73,8 @@ def _case_of(study: Path, name: Any) -> Path:
     if not isinstance(name, str):
         raise InputError(f'{study}: it must name its grid, as in: case = "case30"')
     try:
+        if name.strip().lower().endswith(".toml"):
+            raise InputError("a study file cannot name another one")
         return locate(name.strip(), study.parent, (".m",))
     except InputError as error:
         raise InputError(f"{study}: case: {error}") from None

@@ -13,7 +13,7 @@ from typing import Any
 from vsrplan.errors import InputError, listing, suggestion
 from vsrplan.io.files import MAX_FILE_BYTES, read_bytes, read_text
 from vsrplan.io.numerals import standardised
-from vsrplan.io.options import key_name
+from vsrplan.io.schema import key_name
 
 EXCEL = (".xlsx", ".xlsm")
 SUFFIXES = (".csv", ".tsv", ".txt", *EXCEL)

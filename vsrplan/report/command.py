@@ -8,8 +8,9 @@ from typing import Any
 from vsrplan.errors import InputError, listing
 from vsrplan.io.files import require_writable, write_text
 from vsrplan.io.locate import locate
-from vsrplan.io.options import BusPlace, ReportOptions, parse
+from vsrplan.io.options import BusPlace, ReportOptions
 from vsrplan.io.results import load_result
+from vsrplan.io.schema import parse
 from vsrplan.io.tables import read_table
 from vsrplan.report.blocks import Data
 from vsrplan.report.export import export

@@ -7,7 +7,7 @@ import numpy as np
 from vsrplan.errors import InputError, listing, suggestion
 from vsrplan.grid.naming import find_unit
 from vsrplan.grid.state import Scenario, State
-from vsrplan.io.options import LevelEntry, ScenarioEntry, StageEntry
+from vsrplan.io.entries import LevelEntry, ScenarioEntry, StageEntry
 from vsrplan.studies.states import base_state
 from vsrplan.studies.study import Study
 

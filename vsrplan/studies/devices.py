@@ -7,7 +7,7 @@ from vsrplan.grid.arrays import Mask, indices
 from vsrplan.grid.devices import Devices
 from vsrplan.grid.naming import branch_label, find_branch
 from vsrplan.grid.network import Network
-from vsrplan.io.options import DeviceEntry
+from vsrplan.io.entries import DeviceEntry
 from vsrplan.studies.study import Study
 
 

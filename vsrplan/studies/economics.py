@@ -7,7 +7,8 @@ from vsrplan.grid.arrays import Floats
 from vsrplan.grid.devices import Devices
 from vsrplan.grid.naming import branch_label
 from vsrplan.grid.network import Network
-from vsrplan.io.options import DeviceEntry, Options
+from vsrplan.io.entries import DeviceEntry
+from vsrplan.io.options import Options
 from vsrplan.studies.study import Study
 
 DOLLARS = {"$": 1.0, "k$": 1e3, "M$": 1e6}

@@ -17,7 +17,8 @@ from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
 from vsrplan.grid.naming import find_branch, find_bus, find_unit
 from vsrplan.grid.state import Outage
-from vsrplan.io.options import Conditions, parse
+from vsrplan.io.options import Conditions
+from vsrplan.io.schema import parse
 from vsrplan.studies import devices
 from vsrplan.studies.ac_state import ac_answer, starting_point
 from vsrplan.studies.answer import Answer

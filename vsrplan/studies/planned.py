@@ -53,7 +53,7 @@ def planned_circuit(
         setting[device["branch"] - 1] = device["setting"]
     for number, mw in operation.get("shed_by_bus_mw", {}).items():
         bus = find_bus(network, int(number))
-        load[bus] *= 1 - mw / c.base_mva / load[bus].real if c.live[bus] else 0
+        load[bus] *= max(1 - mw / c.base_mva / load[bus].real, 0.0) if load[bus].real > 0 else 1
     for row, degrees in operation.get("shifts_deg", {}).items():
         shift[int(row) - 1] = np.radians(degrees)
     for number, mvar in operation.get("banks_mvar", {}).items():

@@ -11,7 +11,7 @@ from vsrplan.grid.devices import Devices
 from vsrplan.grid.network import Network
 from vsrplan.grid.plan import Line, Plan, Site
 from vsrplan.grid.state import Outage, State
-from vsrplan.io.options import DeviceEntry, LineEntry
+from vsrplan.io.entries import DeviceEntry, LineEntry
 from vsrplan.studies import devices
 from vsrplan.studies.conditions import conditions
 from vsrplan.studies.economics import DOLLARS, PRICE_KEYS, capital_costs, stage_factors

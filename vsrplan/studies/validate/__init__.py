@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
@@ -10,10 +10,13 @@ import numpy as np
 
 from vsrplan.commands import COMMANDS
 from vsrplan.errors import listing
+from vsrplan.grid.plan import Plan, Site
 from vsrplan.io.checkpoint import Checkpoint
-from vsrplan.io.options import Options, parse
+from vsrplan.io.options import Options
 from vsrplan.io.plans import PlanInput, plan_record, read_plan
+from vsrplan.io.schema import parse
 from vsrplan.studies.conditions import conditions
+from vsrplan.studies.devices import installed
 from vsrplan.studies.records import grid_tables
 from vsrplan.studies.resuming import checkpoint_of
 from vsrplan.studies.states import listed_outages, outage_of
@@ -27,18 +30,32 @@ from vsrplan.studies.workers import Workers
 log = logging.getLogger(__name__)
 
 VERDICTS = (*PASSING, "fails", "undetermined")
-_NOT_INHERITED = {"time_limit", "jobs", "scheduler", "checkpoint", "start", "range"}
+_NOT_INHERITED = {
+    "time_limit",
+    "jobs",
+    "scheduler",
+    "checkpoint",
+    "start",
+    "sites",
+    "range",
+    "range_unit",
+}
 
 
 def run(study: Study) -> dict[str, Any]:
     options, case = study.options, study.network
     with study.reading("plan"):
         given = (
-            PlanInput() if options.plan is None else read_plan(options.plan, case, options.range)
+            PlanInput()
+            if options.plan is None
+            else read_plan(
+                options.plan, case, options.range if options.range_unit == "fraction" else None
+            )
         )
     _inherit_options(study, given.result)
     study.network = given.expanded or case
     study.warn(*(f"{study.network.name}: {note}" for note in study.network.notes))
+    given = replace(given, plan=_with_installed(study, given.plan))
     study.require_sound_limits("ac")
     require_ac_data(study, given.plan.network(study.network))
     options, made_by = study.options, given.result.get("command")
@@ -114,6 +131,17 @@ def _inherit_options(study: Study, result: dict[str, Any]) -> None:
     study.options = study.options.model_copy(
         update={key: getattr(recorded, key) for key in recorded.model_fields_set}
     )
+
+
+def _with_installed(study: Study, plan: Plan) -> Plan:
+    there, planned = installed(study), {site.branch for site in plan.sites}
+    columns = (there.branch.tolist(), there.low.tolist(), there.high.tolist())
+    more = (
+        Site(k, low, high, stage=0)
+        for k, low, high in zip(*columns, strict=True)
+        if k not in planned
+    )
+    return replace(plan, sites=(*plan.sites, *more))
 
 
 def _make_folder(study: Study) -> None:

@@ -119,6 +119,13 @@ def _ranges(
             bank.mvar * bank.steps / c.base_mva
         )
     banks -= c.shunt.imag - network.buses.shunt_mvar / c.base_mva
+    if np.any((np.abs(turned) > reach + 1e-7) & c.closed) or np.any(
+        ((banks[0] > 1e-7) | (banks[1] < -1e-7)) & c.live
+    ):
+        study.refuse(
+            "plan",
+            f"state {c.state.name} uses a phase shift or a shunt that the plan does not build",
+        )
     return ((-reach - turned) * c.closed, (reach - turned) * c.closed), (
         banks[0] * c.live,
         banks[1] * c.live,

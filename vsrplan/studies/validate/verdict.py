@@ -12,6 +12,7 @@ from vsrplan.ac.point import Point
 from vsrplan.ac.solver import Solution
 from vsrplan.grid.arrays import Floats
 from vsrplan.grid.naming import branch_label, bus_label, unit_label
+from vsrplan.grid.state import Outage
 from vsrplan.studies.records import operation_record, state_record
 from vsrplan.studies.study import Study
 from vsrplan.studies.validate.before import mark_existing
@@ -51,7 +52,7 @@ def judge(study: Study, task: Task) -> tuple[dict[str, Any], Point | None]:
     }
     if study.deadline.passed:
         return record | {"cause": "time_limit"}, None
-    flow = planned_flow(study, planned)
+    flow = _planned_flow(study, task, planned)
     record["converged"], point = flow.converged, flow.point if flow.converged else None
     broken = point.violations() if point else []
     record["violations"] = mark_existing(study, task, planned, broken)
@@ -83,15 +84,20 @@ def judge(study: Study, task: Task) -> tuple[dict[str, Any], Point | None]:
     return record | (_operation(point) if point else {}), point
 
 
-def planned_flow(study: Study, planned: Planned) -> PowerFlow:
-    c, kept = planned.circuit, study.cache["for plan"]
+def _planned_flow(study: Study, task: Task, planned: Planned) -> PowerFlow:
+    """An outage starts from its base state as judged, so every worker finds the same answer."""
+    c, kept, key = planned.circuit, study.cache["for plan"], ("flow", task.state.condition)
     if ("newton", c.state.stage) not in kept:
         kept["newton", c.state.stage] = Newton(c)
-    newton, near = kept["newton", c.state.stage], kept.get(("flow", c.state.condition))
-    flow = newton.solve(c, planned.setting, True, planned.shares, near)
-    if flow.converged and not c.state.outage:
-        kept["flow", c.state.condition] = flow
-    return flow
+    if task.base is not None and key not in kept:
+        base = Task(
+            replace(task.brief, for_loadability=False),
+            replace(task.state, outage=Outage()),
+            task.base,
+        )
+        kept[key] = _planned_flow(study, base, set_up(study, base))
+    near = kept[key] if task.base is not None and kept[key].converged else None
+    return kept["newton", c.state.stage].solve(c, planned.setting, True, planned.shares, near)
 
 
 def _finding(kind: str, where: str, mw: float) -> dict[str, Any]:

@@ -1,0 +1,103 @@
+"""The entries of a study's lists."""
+
+from dataclasses import fields
+from typing import Annotated, Literal
+
+from pydantic import (
+    Field,
+)
+
+from vsrplan.errors import InputError
+from vsrplan.grid.naming import find_bus
+from vsrplan.grid.network import ISOLATED, Network
+from vsrplan.grid.plan import Line
+from vsrplan.io.schema import (
+    ByUnit,
+    Name,
+    Number,
+    Positive,
+    Record,
+    Size,
+    Whole,
+    Word,
+)
+
+
+class DeviceEntry(Record):
+    branch: Name
+    low: Number | None = None
+    high: Number | None = None
+    cost: Size | None = None
+
+
+class OutageEntry(Record):
+    outage: Name
+    weight: Size | None = None
+
+
+class LevelEntry(Record):
+    load_scale: Positive
+    hours: Size
+    name: Name = ""
+
+
+class StageEntry(Record):
+    load_scale: Positive = 1.0
+    years: Annotated[Whole, Field(ge=1, le=200)] = 1
+
+
+class ScenarioEntry(Record):
+    name: Name
+    weight: Positive = 1.0
+    load_scale: Positive = 1.0
+    dispatch_mw: ByUnit = None
+    available_mw: ByUnit = None
+    available_share: ByUnit = None
+
+
+class CircuitEntry(Record):
+    from_bus: Whole
+    to_bus: Whole
+    x_pu: Number
+    r_pu: Number = 0.0
+    b_pu: Number = 0.0
+    rating_mw: Size | None = None
+    rating_b_mw: Size | None = None
+    rating_c_mw: Size | None = None
+    kind: Word[Literal["line", "transformer"]] = "line"
+    tap: Size = 0.0
+    shift_deg: Number = 0.0
+    shift_range_deg: Annotated[Number, Field(ge=0, le=90)] = 0.0
+    angle_min_deg: Number | None = None
+    angle_max_deg: Number | None = None
+    circuits: Annotated[Whole, Field(ge=0, le=100)] = 1
+    cost: Size = 0.0
+
+    def line(self, network: Network) -> Line:
+        for number in (self.from_bus, self.to_bus):
+            if network.buses.kind[find_bus(network, number)] == ISOLATED:
+                raise InputError(
+                    f"bus {number} is out of service; a bus that awaits its lines has type 1 or 2"
+                )
+        if self.from_bus == self.to_bus or self.x_pu == 0:
+            raise InputError(
+                f"line {self.from_bus}-{self.to_bus} needs two different buses and a reactance"
+            )
+        values = {f.name: getattr(self, f.name) for f in fields(Line) if hasattr(self, f.name)}
+        values |= {key: values[key] or None for key in ("rating_mw", "rating_b_mw", "rating_c_mw")}
+        is_transformer = self.kind == "transformer" or self.shift_range_deg > 0
+        values["tap"] = self.tap or float(is_transformer)
+        return Line(**values)
+
+
+class LineEntry(CircuitEntry):
+    cost: Size
+    device: bool | None = None
+    right_of_way: Name | None = None
+
+
+class BankEntry(Record):
+    bus: Whole
+    mvar: Number
+    steps: Annotated[Whole, Field(ge=0, le=1000)] = 1
+    cost: Size = 0.0
