@@ -31,4 +31,6 @@ def test_results_report(name, tmp_path):
 def test_a_checkpoint_resumes(tmp_path):
     path = shutil.copy(V1 / "invest.checkpoint", tmp_path)
     resumed = vp.invest(V1 / "study.toml", checkpoint=path)
-    assert resumed.total_cost == pytest.approx(vp.read_result(V1 / "invest.json").total_cost, rel=1e-4)
+    assert resumed.total_cost == pytest.approx(
+        vp.read_result(V1 / "invest.json").total_cost, rel=1e-4
+    )

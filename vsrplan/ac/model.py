@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from vsrplan.ac.point import Point
-from vsrplan.ac.start import flat_angles, flat_voltages
+from vsrplan.ac.start import flat_angles, middle_voltages
 from vsrplan.grid.arrays import Floats, mask
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
@@ -46,7 +46,7 @@ class Model:
         flat = flat_angles(c)
         self.add("va", np.where(held, flat, -np.inf), np.where(held, flat, np.inf), flat)
         self.add(
-            "vm", np.where(c.live, c.vmin, 1.0), np.where(c.live, c.vmax, 1.0), flat_voltages(c)
+            "vm", np.where(c.live, c.vmin, 1.0), np.where(c.live, c.vmax, 1.0), middle_voltages(c)
         )
         self.add("p", c.pmin, c.pmax)
         self.add("q", c.qmin, c.qmax)

@@ -10,6 +10,7 @@ from vsrplan.ac.branch import SETTING
 from vsrplan.ac.callbacks import Callbacks
 from vsrplan.ac.model import Model
 from vsrplan.ac.point import Point
+from vsrplan.ac.start import level_voltages
 from vsrplan.clock import Deadline
 from vsrplan.grid.arrays import Floats, Mask
 from vsrplan.grid.circuit import Circuit
@@ -77,6 +78,7 @@ def solve(
         solution = _solve_screened(model, deadline, watched | solution.watched, None, barrier, {})
     if _worth_retrying(solution):
         log.debug("Ipopt: %s Trying again with every limit.", solution.message)
+        model.variables["vm"].start = level_voltages(model.circuit)
         again = _solve_screened(model, deadline, limited(model.circuit), None, barrier, _CAREFUL)
         solution = again if again.solved or solution.status == "failed" else solution
     return solution

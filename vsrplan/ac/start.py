@@ -22,10 +22,17 @@ def flat_angles(c: Circuit) -> Floats:
     return flat
 
 
-def flat_voltages(c: Circuit) -> Floats:
-    """Near the middle of each range, but level across short branches and true to the taps."""
-    bounded, k = np.isfinite(c.vmin) & np.isfinite(c.vmax), np.flatnonzero(c.closed)
-    middle = (np.where(bounded, c.vmin, 1.0) + np.where(bounded, c.vmax, 1.0)) / 2
+def middle_voltages(c: Circuit) -> Floats:
+    bounded = np.isfinite(c.vmin) & np.isfinite(c.vmax)
+    return (np.where(bounded, c.vmin, 1.0) + np.where(bounded, c.vmax, 1.0)) / 2
+
+
+def level_voltages(c: Circuit) -> Floats:
+    """Near the middle, but level across short branches and true to the taps.
+
+    Ipopt converges sooner from here, but has ended in worse optima, so it is the second choice.
+    """
+    middle, k = middle_voltages(c), np.flatnonzero(c.closed)
     across, weighted = _differences(c, k, 1 / c.tap[k])
     pull = 1 / np.clip(c.vmax - c.vmin, 1e-3, 0.2) ** 2 / 10  # as a branch of 0.4 pu, or stronger
     return spsolve((weighted @ across + sparse.diags_array(pull)).tocsc(), pull * middle).reshape(
