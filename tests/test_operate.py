@@ -64,6 +64,21 @@ def test_operator_matches_a_fresh_study(model):
     assert operator.solve(load_scale=1.02).loadability == pytest.approx(base / 1.02, abs=1e-5)
 
 
+@pytest.mark.parametrize("span", [(0, 0.2), (0.05, 0.4), (-0.5, 0.5)])
+def test_what_earlier_calls_leave_behind_changes_no_optimum(span):
+    network, rng = vp.read_case("case30"), np.random.default_rng(1)
+    options = {"sites": [6, 10, 29, 33, 41], "range": span}
+    operator = vp.Operator(network, **options)
+    for _ in range(40):
+        load = network.buses.load_mw * rng.uniform(0.3, 1.7, 30)
+        out, failed = int(rng.integers(1, 12)), [10] * (rng.random() < 0.2)
+        found = operator.solve(load_mw=load, outages=[out], failed=failed)
+        grid = edited("case30", lambda fields, load=load: np.copyto(fields["bus"][:, 2], load))
+        sites = [site for site in options["sites"] if site not in failed]
+        fresh = vp.operate(grid, sites=sites, range=span, outages=[out], jobs=1)
+        assert found.loadability == pytest.approx(fresh.states.loadability[1], rel=1e-6)
+
+
 @pytest.mark.parametrize("model", ["dc", "ac"])
 def test_a_failed_call_does_not_spoil_the_next(model):
     operator = vp.Operator("corridor", sites=[4, 7], model=model)

@@ -3,14 +3,15 @@
 The relaxation is usually real already, and a warm LP costs a hundredth of starting a MILP solver.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from vsrplan.dc.device import BYPASS, NO_FLOW, OPEN, DeviceBlock
 from vsrplan.dc.program import Outcome
-from vsrplan.grid.arrays import Floats, Mask
+from vsrplan.grid.arrays import Floats, Ints, Mask
 
 # Solves the LP. The argument says whether an answer might be kept, and so is worth testing
 # against the limits that are not rows yet.
@@ -19,22 +20,35 @@ REAL = 2e-8  # per unit of u
 PRUNE = 1e-9  # relative
 
 
+@dataclass(frozen=True, eq=False)
+class Leaf:
+    """A part of the tree that was not divided further, and a relaxation that bounds it."""
+
+    modes: Ints
+    outcome: Outcome = field(default_factory=lambda: Outcome("failed", -np.inf))
+    basis: Any = None
+
+
 def branch(
     block: DeviceBlock,
     relax: Relax,
     most_nodes: int,
     directions: Mask | None = None,
     gap: float = PRUNE,
-    leaves: list[Outcome] | None = None,
+    leaves: list[Leaf] | None = None,
+    earlier: Sequence[Leaf] = (),
 ) -> Outcome:
     """Depth first. The status is "feasible" or "failed" if the nodes ran out.
 
-    `leaves` collects a relaxation for each part of the tree that was not divided further.
+    `leaves` collects the tree's leaves. They cover every setting of these devices in any state, so
+    the search in a similar state can start from them, as `earlier`, each with its own basis.
     """
     directions = block.possible if directions is None else directions
     leaves = [] if leaves is None else leaves
     best, status = Outcome("infeasible"), "optimal"
-    nodes = [(np.full(len(block.devices), OPEN), Outcome("failed", -np.inf))]
+    worst_first = sorted(earlier, key=lambda leaf: -leaf.outcome.objective)
+    nodes = [Leaf(leaf.modes, basis=leaf.basis) for leaf in worst_first]
+    nodes = nodes or [Leaf(np.full(len(block.devices), OPEN))]
 
     def keeper(found: Outcome) -> bool:
         if found.objective >= _cutoff(best, gap):
@@ -44,30 +58,31 @@ def branch(
         )
 
     while nodes:
-        modes, outcome = nodes.pop()
-        if outcome.objective >= _cutoff(best, gap) or status != "optimal":
-            leaves.append(outcome)
+        node = nodes.pop()
+        if node.outcome.objective >= _cutoff(best, gap) or status != "optimal":
+            leaves.append(node)
             continue
-        block.restrict(modes, directions)
+        block.restrict(modes := node.modes, directions)
+        block.program.resume(node.basis)
         found, most_nodes = relax(keeper) if most_nodes else Outcome("feasible"), most_nodes - 1
         if found.status not in ("optimal", "infeasible"):
             status = found.status
-            leaves.append(outcome)
+            leaves.append(node)
             continue
         error = block.unrealised(found.x) * (modes == OPEN) if found.found else np.zeros(0)
         if error.max(initial=0.0) <= REAL or found.objective >= _cutoff(best, gap):
-            leaves.append(found)
+            leaves.append(Leaf(modes, found, block.program.basis))
             best = found if found.objective < _cutoff(best, gap) else best
             continue
         if not leaves and not nodes:
             best = _first_guess(block, relax, found, directions, gap)
         device = int(error.argmax())
         for mode in reversed(block.choices(device, found.x, directions)):
-            nodes.append((np.where(np.arange(len(modes)) == device, mode, modes), found))
+            nodes.append(Leaf(np.where(np.arange(len(modes)) == device, mode, modes), found))
     block.release()
     if not best.found:
         status = {"optimal": "infeasible", "feasible": "failed"}.get(status, status)
-    return replace(best, status=status, bound=min(leaf.objective for leaf in leaves))
+    return replace(best, status=status, bound=min(leaf.outcome.objective for leaf in leaves))
 
 
 def _first_guess(

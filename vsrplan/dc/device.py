@@ -37,7 +37,7 @@ class DeviceBlock:
         site: Any = -1,
         built: Any = -1,
     ) -> None:
-        program = self._program = network.program
+        program = self.program = network.program
         self.devices, self._size = devices, len(network.flow)
         flow, steer = self.flow, self.steer = (
             network.flow[devices.branch],
@@ -111,6 +111,14 @@ class DeviceBlock:
         modes = [mode for mode in modes if directions[mode - FORWARD, device]]
         return modes if self._gapless[device] else [*modes, BYPASS]
 
+    def has_modes_of(self, other: "DeviceBlock") -> bool:
+        """The same devices, each with the same `choices`."""
+        return (
+            np.array_equal(self.devices.branch, other.devices.branch)
+            and np.array_equal(self.possible, other.possible)
+            and np.array_equal(self._gapless, other._gapless)
+        )
+
     def along(self, flow: Floats) -> Mask:
         """[forward, reverse] by device: the direction of these flows only."""
         forward = ((flow >= 0) & self.possible[0]) | ~self.possible[1]
@@ -125,10 +133,10 @@ class DeviceBlock:
         chosen, bypassed = np.array([modes == FORWARD, modes == REVERSE]), modes == BYPASS
         undecided = (modes == OPEN) | (bypassed & self._gapless)
         upper = (chosen | undecided) & (self.possible if directions is None else directions)
-        self._program.bound(
+        self.program.bound(
             self.indicator.ravel(), (chosen & upper & ~self._gapless).ravel(), upper.ravel()
         )
-        self._program.bound(
+        self.program.bound(
             self.steer, np.where(bypassed, 0, -np.inf), np.where(bypassed, 0, np.inf)
         )
 

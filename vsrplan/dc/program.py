@@ -166,15 +166,15 @@ class Program:
     def add_constant(self, value: float) -> None:
         self.highs.changeObjectiveOffset(self.highs.getObjectiveOffset()[1] + value)
 
-    def start_like(self, other: "Program") -> None:
-        """Take another program's basis, if it has the same shape."""
-        basis, shapes = (
-            other.highs.getBasis(),
-            {(p.highs.getNumRow(), len(p.lower)) for p in (self, other)},
-        )
-        if basis.valid and len(shapes) == 1:
-            basis.alien = True  # HiGHS then mends it if it is singular here
-            self.highs.setBasis(basis)
+    @property
+    def basis(self) -> Any:
+        return self.highs.getBasis(), self.highs.getNumRow(), len(self.lower)
+
+    def resume(self, basis: Any) -> None:
+        """Start from a basis of this program or a similar one, if it has the same shape."""
+        if basis and basis[0].valid and basis[1:] == (self.highs.getNumRow(), len(self.lower)):
+            basis[0].alien = True  # HiGHS then mends it if it is singular here
+            self.highs.setBasis(basis[0])
 
     def relax(self, deadline: Deadline) -> Outcome:
         highs = self.highs

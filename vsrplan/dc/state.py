@@ -8,7 +8,7 @@ import numpy as np
 
 from vsrplan.clock import Deadline
 from vsrplan.dc.bounds import UNLIMITED_LOADABILITY, flow_limits
-from vsrplan.dc.branching import branch, bypass_idle, keep_directions
+from vsrplan.dc.branching import Leaf, branch, bypass_idle, keep_directions
 from vsrplan.dc.cost import CostBlock
 from vsrplan.dc.device import DeviceBlock
 from vsrplan.dc.flow import DcPoint, power_flow
@@ -67,9 +67,10 @@ class StateProgram:
         )
         self.constant = self.cost.constant if self.cost else 0.0
         self.aim()
+        self._leaves: list[Leaf] = []
         if like is not None:
             network.watch(like.network.watched)
-            program.start_like(like.program)
+            program.resume(like.program.basis)
 
     def aim(self) -> None:
         self.program.price(*self.objective)
@@ -93,11 +94,18 @@ class StateProgram:
     def _endless(self, outcome: Outcome) -> bool:
         return self.cost is None and outcome.objective <= -UNLIMITED_LOADABILITY * (1 - 1e-9)
 
-    def exact(self, deadline: Deadline, solver: Solver | None = None) -> Outcome:
-        """The proven best settings of the devices that are there."""
+    def exact(
+        self, deadline: Deadline, solver: Solver | None = None, like: "StateProgram | None" = None
+    ) -> Outcome:
+        """The proven best settings of the devices that are there. `like` lends its last tree."""
         solver, best = solver or Solver(gap=1e-7), None
         if solver.name == "highs":
-            best = branch(self.devices, partial(self.relax, deadline), OWN_NODES, gap=solver.gap)
+            earlier = like._leaves if like and self.devices.has_modes_of(like.devices) else []
+            relax, leaves = partial(self.relax, deadline), list[Leaf]()
+            best = branch(self.devices, relax, OWN_NODES, None, solver.gap, leaves, earlier)
+            # A tree that is handed on never shrinks, so one that outgrows a plain chain is dropped.
+            outgrown = earlier and len(leaves) > max(len(earlier), len(self.devices.devices) + 1)
+            self._leaves = [] if outgrown else leaves
             if best.status not in ("feasible", "failed"):
                 return best
         return solve_fully(

@@ -71,7 +71,8 @@ class Online:
 
     def _solve_dc(self, circuit: Circuit, sites: Devices, deadline: Deadline) -> Answer:
         state = StateProgram(circuit, self._goal, sites, like=self._dc)
-        answer = dc_answer(state, state.tidied(state.exact(deadline, self._solver), deadline))
+        best = state.exact(deadline, self._solver, like=self._dc)
+        answer = dc_answer(state, state.tidied(best, deadline))
         if answer.point is not None:
             self._dc = state
         return answer

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from vsrplan.clock import Deadline
-from vsrplan.dc.branching import branch
+from vsrplan.dc.branching import Leaf, branch
 from vsrplan.dc.cuts import Cut, branching_cut, relaxed_cut, subset_cut
 from vsrplan.dc.milp import LEAN, Solver, final_status
 from vsrplan.dc.program import Outcome, Program, relative_gap
@@ -171,7 +171,7 @@ class Decomposition:
         return self._values[sites]
 
     def _exact(self, at: int, site: Floats) -> float:
-        state, floor, leaves = self._states[at], self._floor[at], list[Outcome]()
+        state, floor, leaves = self._states[at], self._floor[at], list[Leaf]()
         state.place(site)
         outcome = branch(
             state.devices,
@@ -181,7 +181,8 @@ class Decomposition:
             leaves=leaves,
         )
         if np.isfinite(outcome.bound):
-            self._add(at, branching_cut(state, site, leaves, floor, self._most))
+            relaxations = [leaf.outcome for leaf in leaves]
+            self._add(at, branching_cut(state, site, relaxations, floor, self._most))
         if outcome.status in ("feasible", "failed"):
             outcome = state.exact(self._deadline, Solver(gap=self._gap / 4))
             if np.isfinite(outcome.bound):
