@@ -154,3 +154,12 @@ def test_no_number_is_given_for_an_infeasible_case_or_at_the_time_limit():
         (vp.loadability("case300", time_limit=1e-4), "time_limit"),
     ):
         assert (result.status, result.loadability, result.ok) == (status, None, False)
+
+
+def test_a_small_setting_that_matters_does_not_keep_every_candidate_in_the_list():
+    network = vp.read_case("pglib_opf_case1354_pegase")
+    lines = vp.loadability(network, model="dc").branches[network.branches.is_line]
+    result = vp.loadability(network, candidates=lines.nlargest(200, "loading").branch.tolist())
+    confirm_ac(network, result.to_dict(), result.loadability)
+    assert result.loadability > result.baseline_loadability + 0.02
+    assert len(result.devices) < 12

@@ -63,7 +63,7 @@ class StateProblem:
             return full
         # The barrier method leaves a little reactance everywhere; take off what is not needed.
         for share in (allowance, allowance / 100):
-            needed = devices.take(~_dispensable(devices, full, share * size))
+            needed = devices.take(~_dispensable(devices, full, share, size))
             if len(needed) == len(devices):
                 break
             lean = self._solve(needed, full, size, 1e-6)
@@ -176,18 +176,21 @@ def _magnitudes(model: Model, devices: Devices) -> dict[str, Floats]:
     return {"setting": sign, "magnitude": joint}
 
 
-def _dispensable(devices: Devices, solution: Solution, allowance: float) -> Mask:
+def _dispensable(devices: Devices, solution: Solution, share: float, size: float) -> Mask:
     """The cheapest devices to lose. One inside its range has no slope but may matter, so stays."""
     setting = solution.point.setting[devices.branch]
     used = np.abs(setting) / np.maximum(np.where(setting > 0, devices.most, -devices.least), 1e-12)
-    worth = np.maximum(solution.slope[devices.branch] * setting, 0.0)
+    slope = solution.slope[devices.branch] * np.sign(setting)
+    worth = np.maximum(slope * np.abs(setting), 0.0)
     # The barrier's residue under a budget has worth, but only that of the budget it uses.
     if "budget" in solution.multipliers:
         worth = np.where(used < 1e-4, 0.0, worth)
-    worth[(used > NEAR) & (used < 1 - NEAR)] = np.inf
+    # However small, a setting that earns just its price is there by choice and is no residue.
+    chosen = (used > 1e-4) & (np.abs(slope / (USE_PRICE * size) - 1) < 0.1)
+    worth[(chosen | (used > NEAR)) & (used < 1 - NEAR)] = np.inf
     order = np.argsort(worth)
     dispensable = np.zeros(len(devices), dtype=bool)
-    dispensable[order] = np.cumsum(worth[order]) <= allowance
+    dispensable[order] = np.cumsum(worth[order]) <= share * size
     return dispensable
 
 

@@ -18,10 +18,9 @@ from vsrplan.grid.circuit import Circuit
 log = logging.getLogger(__name__)
 
 WATCH_ABOVE = 0.6  # loading at which a limit is handed to Ipopt
-STOP_ERROR, STOP_COUNT = (
-    0.05,
-    30,
-)  # an iterate's flows mean something below this error, or this late
+# An iterate's flows mean something below this error, or this late.
+STOP_ERROR, STOP_COUNT = 0.05, 30
+LONG_SOLVE = 40  # iterations
 MAX_MISMATCH = 1e-6  # per unit
 _STOPPED = 5
 _STATUS = {0: "locally_optimal", 1: "feasible", 2: "infeasible", 4: "unbounded", -5: "time_limit"}
@@ -98,8 +97,22 @@ def first_watched(model: Model, warm: Solution | None) -> Mask:
     if warm is not None:
         point = replace(warm.point, circuit=c)
         near = _loading(c, point.flows.power, point.va) > WATCH_ABOVE
-        return limited(c) & (near | (warm.watched & (_point_loading(warm.point) > WATCH_ABOVE)))
+        # In the same state a limit that was needed once tends to be needed again.
+        kept = _same_state(warm, model) or _point_loading(warm.point) > WATCH_ABOVE
+        return limited(c) & (near | (warm.watched & kept))
     return np.zeros((3, len(c.x)), dtype=bool)
+
+
+def _same_state(warm: Solution, model: Model) -> bool:
+    return warm.point.circuit.state is model.circuit.state
+
+
+def _adapts(model: Model, warm: Solution | None) -> bool:
+    """Another problem's answer tells little about the barrier, so Ipopt had better choose it.
+
+    A long solve of this very state shows a flat optimum, though, and there its choice wanders.
+    """
+    return warm is not None and not (_same_state(warm, model) and warm.iterations > LONG_SOLVE)
 
 
 def _worth_retrying(solution: Solution) -> bool:
@@ -158,8 +171,7 @@ def _solve_screened(
     iterations = 0
     while True:
         run = _Run(model, watched, deadline)
-        # Another problem's answer tells little about the barrier; after a stop it is known.
-        adapt = {"mu_strategy": "adaptive"} if warm is not None and not iterations else {}
+        adapt = {"mu_strategy": "adaptive"} if not iterations and _adapts(model, warm) else {}
         x, info = _call_ipopt(run, warm, barrier, adapt | options)
         iterations += run.iterations
         warm = _solution(run, x, info, iterations)
