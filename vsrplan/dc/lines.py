@@ -8,8 +8,9 @@ from scipy.sparse.csgraph import dijkstra
 
 from vsrplan.dc.bounds import flow_limits
 from vsrplan.dc.network import NetworkBlock
+from vsrplan.dc.program import Program, Term
 from vsrplan.errors import InputError, listing
-from vsrplan.grid.arrays import Floats, Ints, mask
+from vsrplan.grid.arrays import Floats, Ints, Mask, mask
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
 from vsrplan.grid.naming import branch_label
@@ -74,10 +75,23 @@ def _least(c: Circuit, branches: Ints, span: Floats) -> csr_array:
     )
 
 
+def _swing(program: Program, limit: Floats, switch: list[Term], always: float = 0.0) -> list[Term]:
+    """Terms that, less limit·always, take any value within ±limit·(always + switch).
+
+    Measured up from its lower end, such a value needs one inequality and not two. HiGHS then gets a
+    smaller LP and finds stronger cuts in it.
+    """
+    above = program.variables(np.zeros(len(limit)), np.inf)
+    lowest = [(columns, -sign * limit) for columns, sign in switch]
+    program.rows([(above, 0.5), *lowest], upper=limit * always)
+    return [(above, 1.0), *lowest]
+
+
 def limit_flows(network: NetworkBlock, lines: Ints, built: Ints, limit: Floats) -> None:
     """Perez (25): −limit·built ≤ P ≤ limit·built."""
-    for sign in (1.0, -1.0):
-        network.program.rows([(network.flow[lines], sign), (built, -limit)], upper=0.0)
+    program, flow = network.program, network.flow[lines]
+    program.rows([(flow, -1.0), *_swing(program, limit, [(built, 1.0)])], 0.0, 0.0)
+    program.bound(flow, -np.inf, np.inf)
 
 
 def obey_voltage_law(
@@ -92,14 +106,7 @@ def obey_voltage_law(
     scale = 1 / np.abs(x)
     drop = [(network.flow[lines], -np.sign(x)), (network.steer[lines], -np.sign(x)), (turn, -scale)]
     big = (widest + np.abs(c.shift[lines])) * scale
-    if network.explicit:
-        network.tie(lines, scale, [*drop, (built, big)], -np.inf, big)
-        network.tie(lines, scale, [*drop, (built, -big)], -big, np.inf)
-    else:  # one dense row in place of two
-        escape = program.variables(-big, big)
-        network.tie(lines, scale, [*drop, (escape, -1.0)], 0.0, 0.0)
-        for sign in (1.0, -1.0):
-            program.rows([(escape, sign), (built, big)], upper=big)
+    network.tie(lines, scale, [*drop, *_swing(program, big, [(built, -1.0)], 1.0)], big, big)
     for sign, limit in ((1.0, c.angle_max[lines]), (-1.0, -c.angle_min[lines])):
         k = limit < widest
         across = [(columns[k], -sign * factor[k]) for columns, factor in drop]
@@ -125,9 +132,16 @@ def control_susceptance(
 
 def share_equally(network: NetworkBlock, twins: Ints, built: Ints, limit: Floats) -> None:
     """Identical circuits carry the same flow if both are built: the second needs no big-M."""
-    first, second = twins
-    for sign in (1.0, -1.0):
-        flows = [(network.flow[first], sign), (network.flow[second], -sign)]
-        network.program.rows(
-            [*flows, (built[first], -limit[first]), (built[second], limit[first])], upper=0.0
-        )
+    (first, second), program, flow = twins, network.program, network.flow
+    alone = _swing(program, limit[first], [(built[first], 1.0), (built[second], -1.0)])
+    program.rows([(flow[first], -1.0), (flow[second], 1.0), *alone], 0.0, 0.0)
+    program.bound(flow[first], -np.inf, np.inf)
+
+
+def held_by_candidates(c: Circuit, lines: Ints) -> Mask:
+    """Branches beside a candidate that fills up no later: built or not, its rows keep their rating."""
+    span = np.abs(c.x * c.tap) * np.where(c.closed, c.rating, 0.0)
+    corridor = np.unique(np.sort([c.from_bus, c.to_bus], axis=0), axis=1, return_inverse=True)[1]
+    narrowest = np.full(len(span), np.inf)
+    np.minimum.at(narrowest, corridor[lines], span[lines])
+    return narrowest[corridor] <= span * (1 + 1e-9)

@@ -16,6 +16,7 @@ from vsrplan.grid.arrays import Floats
 log = logging.getLogger(__name__)
 
 PROGRESS_SECONDS = 10
+MOST_THREADS = 8
 # For programs whose proof is a long tree search: more nodes beat stronger ones.
 BRANCHING = {"mip_allow_cut_separation_at_nodes": False, "mip_pscost_minreliable": 2}
 # For small programs solved many times, where HiGHS's own heuristics cost more than they find.
@@ -39,6 +40,7 @@ class Solver:
     gap: float = 1e-4
     edit: Callable[[Any], object] | None = None
     highs_options: dict[str, Any] = field(default_factory=dict)
+    threads: int = 1  # of HiGHS's tree search
 
     def solve(self, program: Program, deadline: Deadline, start: Floats | None = None) -> Outcome:
         if deadline.passed:
@@ -70,13 +72,27 @@ class Solver:
             lambda e: others.append(np.array(e.data_out.mip_solution))
         )
         highs.cbMipInterrupt.subscribe(_Watch(deadline))
-        highs.run()
+        _run(highs, min(self.threads, MOST_THREADS))
         status, info = status_of(highs), highs.getInfo()
         bound = info.mip_dual_bound if status in ("optimal", "feasible", "time_limit") else -np.inf
         if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible.value:
             return Outcome(status, bound=bound)
         x = np.array(highs.getSolution().col_value)
         return Outcome(status, info.objective_function_value, bound, x, others=tuple(others[:-1]))
+
+
+def _run(highs: Any, threads: int) -> None:
+    if threads == 1:
+        highs.run()
+        return
+    highs.setOptionValue("parallel", "on")
+    highs.setOptionValue("threads", threads)
+    # HiGHS sizes its pool at the first run, and refuses another size until the pool is reset.
+    highs.resetGlobalScheduler(True)
+    try:
+        highs.run()
+    finally:
+        highs.resetGlobalScheduler(True)
 
 
 Refine = Callable[[Floats], bool]  # adds the rows that an answer breaks; False if there are none

@@ -128,14 +128,21 @@ class NetworkBlock:
         )
         self.watched |= new
 
-    def watch_all_that_can_bind(self) -> None:
-        """For a MILP on a small grid, where another round costs more than the rows do."""
+    def watch_all_that_can_bind(self, implied: Mask) -> None:
+        """For a MILP on a small grid, where another round costs more than the rows do.
+
+        `implied` ratings are expected to follow from other rows, and are added only if they do not.
+        """
         c = self.circuit
         within_rating = np.abs(c.x * c.tap) * c.rating + np.abs(c.shift) <= np.minimum(
             c.angle_max, -c.angle_min
         )
         limited = np.isfinite(c.angle_min) | np.isfinite(c.angle_max)
-        self.watch(np.array([np.isfinite(c.rating), limited & ~(within_rating & (self.steer < 0))]))
+        self.watch(
+            np.array(
+                [np.isfinite(c.rating) & ~implied, limited & ~(within_rating & (self.steer < 0))]
+            )
+        )
 
     def price_moves(self, schedule: Floats, price: float) -> None:
         """Add price·|p − schedule| for the generators that can move."""

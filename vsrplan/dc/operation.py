@@ -63,7 +63,7 @@ class Operation:
         self.network = NetworkBlock(
             program, c, devices.branch, loose, False, shed, explicit, near, shared
         )
-        self._turn = np.full(len(c.x), -1)
+        self._turn, self.implied = np.full(len(c.x), -1), np.zeros(len(c.x), dtype=bool)
         if len(optional):
             limit = lines.branch_limits(c, devices, shift_range)
             self._add_lines(equipment, optional, devices, limit, shift_range)
@@ -94,12 +94,15 @@ class Operation:
     ) -> None:
         c, network, built = self.circuit, self.network, self._built[optional]
         widest = lines.angle_bounds(c, optional, devices, limit, shift_range)
-        lines.limit_flows(network, optional, built, limit[optional])
+        plain = c.closed & (network.steer < 0) & (shift_range == 0) & (self._law == "disjunctive")
+        twins = equipment.twins[:, plain[equipment.twins].all(axis=0)]
+        # A circuit that shares with a later twin gets its limit from that one's.
+        last = ~np.isin(optional, twins[0])
+        lines.limit_flows(network, optional[last], built[last], limit[optional[last]])
         if self._law == "controllable":
             lines.control_susceptance(network, optional, built, widest, limit[optional])
         if self._law == "disjunctive":
-            plain = c.closed & (network.steer < 0) & (shift_range == 0)
-            twins = equipment.twins[:, plain[equipment.twins].all(axis=0)]
+            self.implied = lines.held_by_candidates(c, optional[plain[optional]])
             lines.share_equally(network, twins, self._built, limit)
             own = ~np.isin(optional, twins[1])
             k = optional[own]

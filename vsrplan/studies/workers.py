@@ -48,6 +48,13 @@ class Workers:
         self._cluster = cluster = Cluster(self._study, address)
         self._lanes, self._run = cluster.lanes, partial(run_on_worker, cluster.name)
 
+    @property
+    def cores(self) -> int:
+        """How many this machine may use. The workers rest while a master is solved."""
+        from loky import cpu_count
+
+        return self._jobs or cpu_count()
+
     def __enter__(self) -> Self:
         return self
 
@@ -78,10 +85,8 @@ class Workers:
             return bool(self._lanes)
         jobs = self._jobs
         if jobs is None:
-            from loky import cpu_count
-
             ahead = spent / done * (total - done) if done and spent > 0.3 else 0.0
-            jobs = cpu_count() if self._spent + ahead > WORTH_A_POOL and total - done > 1 else 1
+            jobs = self.cores if self._spent + ahead > WORTH_A_POOL and total - done > 1 else 1
         if jobs > 1 and not self._study.deadline.passed:
             self._lanes = [_process(self._study) for _ in range(min(jobs, total))]
         return bool(self._lanes)

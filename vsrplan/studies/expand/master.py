@@ -108,7 +108,7 @@ class Master:
         )
         operation = Operation(self.program, circuit, equipment, shed, shared, near)
         if operation.network.explicit:
-            operation.network.watch_all_that_can_bind()
+            operation.network.watch_all_that_can_bind(operation.implied)
         return operation
 
     def _add_base_state(self, state: State) -> Base:

@@ -37,7 +37,7 @@ class Planner:
 
     def __init__(self, master: Master, solver: Solver, workers: Workers) -> None:
         self._master, self._workers = master, workers
-        self._solver = replace(solver, highs_options=BRANCHING)
+        self._solver = replace(solver, highs_options=BRANCHING, threads=workers.cores)
         self._deadline = master.study.deadline
         self._found, self._x = Found("optimal"), np.zeros(0)
 
