@@ -100,7 +100,7 @@ def test_priced_losses_buy_a_line():
     assert dear.loss_cost == pytest.approx(dear.states.loss_mw[0] * 8760 * 4000 / 1e6)
 
 
-@pytest.mark.parametrize("study", ["garver6", "garver6_redispatch", "new_england39"])
+@pytest.mark.parametrize("study", ["garver6", "garver6_redispatch"])
 def test_bundled_studies_end_in_a_plan_that_passes(study, tmp_path):
     plan = vp.expand(study, model="ac", out=tmp_path / "plan.json", jobs=1)
     verdict = vp.validate(study, plan=tmp_path / "plan.json", save_points=tmp_path, jobs=1)

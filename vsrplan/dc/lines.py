@@ -41,7 +41,8 @@ def angle_bounds(
     most[devices.branch] = devices.most
     with np.errstate(invalid="ignore"):
         span = np.abs(c.x * c.tap) * (1 + most) * limit + np.abs(c.shift) + shift_range
-    span = np.minimum(span, np.maximum(np.abs(c.angle_min), np.abs(c.angle_max))) + 1e-9
+    span = np.minimum(span, np.maximum(np.abs(c.angle_min), np.abs(c.angle_max)))
+    span = np.maximum(span, 1e-9)  # a sparse graph has no edge of length 0
     existing = np.flatnonzero(c.closed & ~mask(len(c.x), optional))
     size, start, end = len(c.load), c.from_bus[optional], c.to_bus[optional]
     terminals, where = np.unique([start, end], return_inverse=True)
@@ -144,4 +145,4 @@ def held_by_candidates(c: Circuit, lines: Ints) -> Mask:
     corridor = np.unique(np.sort([c.from_bus, c.to_bus], axis=0), axis=1, return_inverse=True)[1]
     narrowest = np.full(len(span), np.inf)
     np.minimum.at(narrowest, corridor[lines], span[lines])
-    return narrowest[corridor] <= span * (1 + 1e-9)
+    return narrowest[corridor] <= span * (1 + 1e-12)

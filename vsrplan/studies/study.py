@@ -22,6 +22,8 @@ from vsrplan.io.study import StudyInput
 
 log = logging.getLogger(__name__)
 
+WARNINGS_LOGGED = 30  # a full outage list can bring hundreds
+
 
 class Study:
     def __init__(self, given: StudyInput) -> None:
@@ -38,8 +40,10 @@ class Study:
         for message in messages:
             if message not in self.warnings:
                 self.warnings.append(message)
-                if not self._silent:
+                if not self._silent and len(self.warnings) <= WARNINGS_LOGGED:
                     log.warning(message)
+                elif not self._silent and len(self.warnings) == WARNINGS_LOGGED + 1:
+                    log.warning("there are more warnings: --json and --out hold them all")
 
     def for_worker(self) -> "Study":
         """A copy to send to another process, which hands its warnings back instead of logging."""
