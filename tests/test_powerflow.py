@@ -97,3 +97,11 @@ def test_bridges_are_the_branches_whose_loss_splits(ends):
         islands(8, np.delete(start, k), np.delete(end, k)).max() > count for k in range(len(ends))
     ]
     assert bridges(8, start, end, np.ones(len(ends), dtype=bool)).tolist() == splits
+
+
+def test_an_outage_lists_what_it_breaks_or_worsens_and_counts_the_rest():
+    base, out = vp.powerflow("case30", outages=[10]).to_dict()["states"]
+    assert [v["branch"] for v in base["violations"]] == [10]
+    assert 40 in [v.get("branch") for v in out["violations"]]
+    far = vp.powerflow("case30", outages=[20]).to_dict()["states"][1]
+    assert (far["violations"], far["limits_broken"]) == ([], 1)

@@ -1,7 +1,7 @@
 """Sparse Newton power flow, with reactive limits and a shared slack."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 from vsrplan.ac.branch import ANGLE, V_FROM, V_TO, BranchFlows
 from vsrplan.ac.point import Point
 from vsrplan.ac.start import flat_angles
-from vsrplan.grid.arrays import Complexes, Floats, Ints, Mask, mask
+from vsrplan.grid.arrays import Complexes, Floats, Ints, Mask, mask, total_at
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.network import REFERENCE
 
@@ -121,7 +121,7 @@ class Newton:
     ) -> tuple[Floats, Floats, Complexes, int, float]:
         """Newton's method; a factorisation is kept for as long as it cuts the error tenfold."""
         free = np.column_stack([c.live & ~sharing.slack, c.live & ~holding]).ravel()
-        factors, previous = None, np.inf
+        step_for, previous = None, np.inf
         for step in range(MAX_ITERATIONS + 1):
             flows = BranchFlows(c, va, vm, setting)
             made = c.load + c.shunt.conj() * vm**2 + flows.leaving_buses()
@@ -130,49 +130,55 @@ class Newton:
             error = float(np.abs(residual).max(initial=0.0))
             if error < TOLERANCE or not error < 1e12 or step == MAX_ITERATIONS:
                 break
-            if factors is None or error > 0.1 * previous:
+            if step_for is None or error > 0.1 * previous:
                 try:
-                    factors = self._factorise(c, flows, vm, free)
+                    step_for = self._factorise(c, flows, vm, free, sharing)
                 except RuntimeError:  # singular
                     break
             previous = error
-            change = self._step(factors, residual, sharing, free)
+            change = step_for(residual)
             va, vm = va - change[0::2], vm - change[1::2]
         if not np.isfinite(error) or np.any(vm[c.live] <= 0):
             error = np.inf
         return va, vm, made, step, error
 
-    def _factorise(self, c: Circuit, flows: BranchFlows, vm: Floats, free: Mask) -> Any:
+    def _factorise(
+        self, c: Circuit, flows: BranchFlows, vm: Floats, free: Mask, sharing: "_Sharing"
+    ) -> Callable[[Floats], Floats]:
+        """The function that turns a residual into a step."""
         local = flows.gradient[:, [ANGLE, ANGLE, V_FROM, V_TO]]
         local[:, 1] *= -1
         shunt = 2 * c.shunt.conj() * vm
         values = np.concatenate([local.real.ravel(), local.imag.ravel(), shunt.real, shunt.imag])
         values *= free[self._columns]
         data = np.bincount(self._entry, np.concatenate([values * free[self._rows], ~free]))
-        jacobian = csc_array((data, self._indices, self._starts), shape=(len(free),) * 2)
+        jacobian = csc_array((data, self._indices, self._starts), (len(free),) * 2, copy=True)
+        jacobian.eliminate_zeros()
         lu = splu(jacobian, permc_spec="NATURAL", diag_pivot_thresh=0.01, relax=1, panel_size=1)
-        return lu, values
-
-    def _step(self, factors: Any, residual: Floats, sharing: "_Sharing", free: Mask) -> Floats:
-        lu, values = factors
 
         def solve(right: Floats) -> Floats:
             placed = np.empty_like(right)
             placed[self._place] = right
             return lu.solve(placed)[self._place]
 
-        change = solve(residual)
-        if sharing.shared:
-            # A shared slack adds one rank-one term an island; islands do not interact, so
-            # Sherman-Morrison serves them all in one more solve.
-            def slack_change(step: Floats) -> Floats:
-                rows = np.bincount(self._rows, values * step[self._columns], len(free))
-                return sharing.imbalance(rows[0::2])
+        if not sharing.shared:
+            return solve
+        # A shared slack adds one rank-one term an island; islands do not interact, so
+        # Sherman-Morrison serves them all in one more solve.
+        k = np.flatnonzero(mask(len(free), 2 * np.flatnonzero(sharing.slack))[self._rows])
 
-            response = solve(np.column_stack([sharing.ratio, 0 * sharing.ratio]).ravel() * free)
-            factor = slack_change(change) / (1 - slack_change(response))
-            change += response * factor.repeat(2)
-        return change
+        def slack_change(step: Floats) -> Floats:
+            by_bus = total_at(self._rows[k] // 2, values[k] * step[self._columns[k]], len(vm))
+            return sharing.imbalance(by_bus).repeat(2)
+
+        response = solve(np.column_stack([sharing.ratio, 0 * sharing.ratio]).ravel() * free)
+        response /= 1 - slack_change(response)
+
+        def solve_shared(right: Floats) -> Floats:
+            change = solve(right)
+            return change + response * slack_change(change)
+
+        return solve_shared
 
 
 class _Sharing:

@@ -9,28 +9,58 @@ from vsrplan.ac.newton import Newton, PowerFlow
 from vsrplan.ac.point import Point
 from vsrplan.dc.flow import DcPoint, balanced, power_flow
 from vsrplan.grid.circuit import Circuit
+from vsrplan.grid.limits import Violation
 from vsrplan.grid.state import State
 from vsrplan.studies.records import grid_tables, state_record
 from vsrplan.studies.states import base_state, operating_states
 from vsrplan.studies.study import Study
 from vsrplan.studies.workers import Workers
 
+WORSE = 0.01  # per unit of power, or radians; a tenth of it in voltage
+
 
 def run(study: Study) -> dict[str, Any]:
     model = study.choice("model", "ac", "dc")
     if study.network.dc_lines.in_service.any() and not study.options.dc_lines:
         study.warn("the DC lines are left out, as in MATPOWER; add --dc-lines to include them")
+    base, *outages = operating_states(study)
+    record, point = _solve(model, study, base)
+    broken = point.violations() if point else []
+    records = [record | _listed(study, broken, broken) if point else record]
     with Workers(study) as workers:
-        records = workers.map(partial(_solve, model), operating_states(study))
-    tables = records[0].pop("tables", {})
+        before = {(v.kind, v.index): v.excess for v in broken}
+        records += workers.map(partial(_after_outage, model, before), outages)
     headline = {
         k: v for k, v in records[0].items() if k not in ("name", "outage", "generator_outage")
     }
     converged = all(record["converged"] for record in records)
+    tables = grid_tables(point) if point else {}
     return {"model": model} | headline | {"converged": converged, "states": records} | tables
 
 
-def _solve(model: str, study: Study, state: State) -> dict[str, Any]:
+def _after_outage(
+    model: str, before: dict[tuple[str, int], float], study: Study, state: State
+) -> dict[str, Any]:
+    """What the base state breaks as badly is not listed again: it would bury what the outage does."""
+    record, point = _solve(model, study, state)
+    if point is None:
+        return record
+    broken = point.violations()
+    new = [
+        v
+        for v in broken
+        if v.excess - before.get((v.kind, v.index), -np.inf)
+        > WORSE / (10 if v.kind.endswith("voltage") else 1)
+    ]
+    return record | _listed(study, new, broken)
+
+
+def _listed(study: Study, shown: list[Violation], broken: list[Violation]) -> dict[str, Any]:
+    records = [violation.record(study.network) for violation in shown]
+    return {"violations": records, "limits_broken": len(broken)}
+
+
+def _solve(model: str, study: Study, state: State) -> tuple[dict[str, Any], Point | DcPoint | None]:
     c = _circuit(study, state)
     study.warn_if_cut(c)
     record = state_record(c) | {
@@ -41,18 +71,12 @@ def _solve(model: str, study: Study, state: State) -> dict[str, Any]:
     }
     if study.deadline.passed and state.outage:
         study.warn("the time limit was reached: the states after it were not solved")
-        return record
-    point: Point | DcPoint
+        return record, None
     if model == "dc":
-        point = power_flow(c, balanced(c, _shares(study, c)), 0 * c.x)
         record |= {"converged": True, "loss_mw": 0.0, "vmin_pu": 1.0, "vmax_pu": 1.0}
-    else:
-        flow = _newton(study, c)
-        point, record = flow.point, record | _summary(c, flow)
-    if record["converged"]:
-        record["violations"] = [violation.record(c.network) for violation in point.violations()]
-        record |= {} if state.outage else {"tables": grid_tables(point)}
-    return record
+        return record, power_flow(c, balanced(c, _shares(study, c)), 0 * c.x)
+    flow = _newton(study, c)
+    return record | _summary(c, flow), flow.point if flow.converged else None
 
 
 def _circuit(study: Study, state: State) -> Circuit:

@@ -47,12 +47,14 @@ def powerflow(r: Data) -> list[Table]:
         ("V min", "vmin_pu", ".4f"),
         ("V max", "vmax_pu", ".4f"),
         ("Cut off MW", "cut_off", ",.1f"),
+        ("Limits broken", "limits_broken", ""),
     ]
     states = [s | {"cut_off": s["load_cut_off_mw"] or None} for s in r["states"]]
+    title = "Broken limits" + " (after an outage, the new and the worsened)" * (len(states) > 1)
     broken = [v | {"state": s["name"]} for s in states for v in s.get("violations", [])]
     return [
         Table("States", columns, states * (len(states) > 1)),
-        violations("Broken limits", broken),
+        violations(title, broken),
         _most_loaded(r),
     ]
 
