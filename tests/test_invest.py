@@ -191,3 +191,13 @@ def test_the_plan_goes_to_validate():
     assert plan.sites
     assert result.states.name.tolist() == plan.states.name.tolist()
     assert result.states.dc_benefit[0] > 0
+
+
+def test_leaving_out_shedding_until_it_pays_changes_nothing(monkeypatch):
+    monkeypatch.setattr("vsrplan.studies.invest.states.ALWAYS_SHED_UP_TO", 0)
+    result = vp.invest("ieee118_invest", jobs=1)
+    assert (result.baseline_cost, result.total_cost) == pytest.approx(
+        (778.5397, 777.0413), abs=1e-4
+    )
+    assert result.bound <= 777.0414
+    assert 0 < (result.states.shed_mw > 0).sum() < 18

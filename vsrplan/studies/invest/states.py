@@ -19,6 +19,7 @@ from vsrplan.studies.dc_state import dc_state_record
 from vsrplan.studies.invest.problem import Problem
 from vsrplan.studies.study import Study
 
+ALWAYS_SHED_UP_TO = 500  # buses
 OVER_RAMP = 1e-7  # per unit: room for the rounding in the master's dispatch
 
 
@@ -37,13 +38,14 @@ class StateModel:
         before: Ints | None = None,
         bounds: Floats | None = None,
         near: ShiftFactors | None = None,
+        shed: bool = True,
     ) -> None:
         problem: Problem = study.context
         c = study.free_circuit(state, "main" if before is None else "all")
         devices = problem.installed.joined(problem.candidates)
         equipment = Equipment(devices, np.append(np.full(len(problem.installed), -1), site))
         self.operation = Operation(
-            program, c, equipment, before is not None, near=near, flow_bounds=bounds
+            program, c, equipment, shed and before is not None, near=near, flow_bounds=bounds
         )
         network, self.cost = self.operation.network, CostBlock(self.operation.network)
         self.moves = self.ramp_rows = np.zeros(0, dtype=int)
@@ -107,13 +109,16 @@ class Reply:
 
 
 class Subproblem:
-    def __init__(self, study: Study, state: State) -> None:
+    """Without `shed` it is far smaller, and answers only where shedding would not pay."""
+
+    def __init__(self, study: Study, state: State, shed: bool) -> None:
         problem: Problem = study.context
+        self._shed, self._shed_price = shed, problem.shed_price * study.network.base_mva
         program = self._program = Program()
         self._before = program.variables(np.zeros(len(study.movable)), 0.0)
         self._site = program.variables(np.zeros(len(problem.candidates)), 0.0)
         model = self._model = StateModel(
-            study, program, state, self._site, self._before, near=study.cache.get("factors")
+            study, program, state, self._site, self._before, None, study.cache.get("factors"), shed
         )
         study.cache.setdefault("factors", model.operation.network.factors)
         self._beyond = np.append(*(program.slacks(model.ramp_rows, sign) for sign in (1.0, -1.0)))
@@ -126,13 +131,23 @@ class Subproblem:
         program.highs.changeObjectiveOffset(model.constant)
         program.bound(self._beyond, 0.0, 0.0)
 
-    def answer(self, study: Study, question: Question) -> Reply:
+    def _stands(self, outcome: Outcome) -> bool:
+        """With shedding the optimum and its duals would be the same: no load is dearer to serve."""
+        if self._shed or outcome.status == "time_limit":
+            return True
+        network = self._model.operation.network
+        return outcome.duals is not None and bool(
+            np.all(network.prices(outcome)[network.circuit.load.real > 0] <= self._shed_price)
+        )
+
+    def answer(self, study: Study, question: Question) -> Reply | None:
         program, model = self._program, self._model
         relax = partial(relax_fully, program, model.refine, study.deadline)
         program.bound(self._before, question.dispatch, question.dispatch)
         program.bound(self._site, question.site, question.site)
         program.bound(self._beyond, 0.0, 0.0)
-        outcome = relax()
+        if not self._stands(outcome := relax()):
+            return None
         if outcome.status == "infeasible":
             lack = self._lack(relax, question)
             program.bound(self._site, question.site, question.site)
@@ -153,6 +168,8 @@ class Subproblem:
                 study.deadline,
                 real if real.found else None,
             )
+        if not self._stands(real):
+            return None
         if not real.found:
             return Reply("optimal", relaxed, tangent)
         record, problem = model.record(real.x, question.dispatch), study.context
@@ -201,7 +218,9 @@ def answer(study: Study, question: Question) -> Reply:
     """Runs on a worker, which keeps each state's program warm."""
     if study.deadline.passed:
         return Reply("time_limit")
-    key = ("subproblem", question.state)
+    key, state = ("subproblem", question.state), study.context.outages[question.state]
     if key not in study.cache:
-        study.cache[key] = Subproblem(study, study.context.outages[question.state])
-    return study.cache[key].answer(study, question)
+        study.cache[key] = Subproblem(study, state, len(study.network.buses) <= ALWAYS_SHED_UP_TO)
+    while (reply := study.cache[key].answer(study, question)) is None:
+        study.cache[key] = Subproblem(study, state, shed=True)
+    return reply
