@@ -30,7 +30,9 @@ for study, gap, seconds in (("ieee118_invest_large", 0.1, 60), ("polish_invest",
     )
     findings.at_most("proven gap", 100 * result["gap"], gap, "%")
     findings.add("gap as a share of the saving", f"{result['gap_share_of_saving']:.0%}")
-    findings.at_most("time", run.seconds, seconds, " s")
+    findings.at_most("time, each device's saving included", run.seconds, seconds, " s")
+    valued = sum(device["saving"] is not None for device in result["new_devices"])
+    findings.at_least("devices with a saving", valued, len(result["sites"]))
     findings.at_most(
         "peak memory of the largest of three processes", run.megabytes, 4000 / 3, " MB"
     )

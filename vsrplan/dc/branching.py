@@ -38,14 +38,14 @@ def branch(
     leaves: list[Leaf] | None = None,
     earlier: Sequence[Leaf] = (),
 ) -> Outcome:
-    """Depth first. The status is "feasible" or "failed" if the nodes ran out.
+    """Depth first. The status is "feasible" or "failed" if the nodes ran out or an LP failed.
 
     `leaves` collects the tree's leaves. They cover every setting of these devices in any state, so
     the search in a similar state can start from them, as `earlier`, each with its own basis.
     """
     directions = block.possible if directions is None else directions
     leaves = [] if leaves is None else leaves
-    best, status = Outcome("infeasible"), "optimal"
+    best, status, proven = Outcome("infeasible"), "optimal", True
     worst_first = sorted(earlier, key=lambda leaf: -leaf.outcome.objective)
     nodes = [Leaf(leaf.modes, basis=leaf.basis) for leaf in worst_first]
     nodes = nodes or [Leaf(np.full(len(block.devices), OPEN))]
@@ -66,7 +66,8 @@ def branch(
         block.program.resume(node.basis)
         found, most_nodes = relax(keeper) if most_nodes else Outcome("feasible"), most_nodes - 1
         if found.status not in ("optimal", "infeasible"):
-            status = found.status
+            # One LP that fails costs the proof, but the other nodes may still hold a good answer.
+            status, proven = status if found.status == "failed" else found.status, False
             leaves.append(node)
             continue
         error = block.unrealised(found.x) * (modes == OPEN) if found.found else np.zeros(0)
@@ -80,6 +81,7 @@ def branch(
         for mode in reversed(block.choices(device, found.x, directions)):
             nodes.append(Leaf(np.where(np.arange(len(modes)) == device, mode, modes), found))
     block.release()
+    status = "feasible" if status == "optimal" and not proven else status
     if not best.found:
         status = {"optimal": "infeasible", "feasible": "failed"}.get(status, status)
     return replace(best, status=status, bound=min(leaf.outcome.objective for leaf in leaves))

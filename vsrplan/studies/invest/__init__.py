@@ -7,7 +7,9 @@ import numpy as np
 
 from vsrplan.dc.milp import final_status
 from vsrplan.errors import listing
+from vsrplan.grid.arrays import Floats
 from vsrplan.studies.invest.engine import EXACT, Engine, Hopeless
+from vsrplan.studies.invest.master import Master
 from vsrplan.studies.invest.methods import METHODS
 from vsrplan.studies.invest.problem import read_problem
 from vsrplan.studies.invest.results import invest_result
@@ -82,17 +84,20 @@ def _savings(engine: Engine, accuracy: float) -> dict[int, float]:
     master = engine.master(tight=False)
     engine.offer(engine.operate(master, progress.best.site, accuracy, 20))
     without, accuracy = dict[int, float](), max(engine.solver.gap / 100, 1e-7)
-    k = -1
-    while left := [j for j in np.flatnonzero(progress.best.site).tolist() if j not in without]:
-        if engine.study.deadline.passed:
-            break
-        # In a ring, so that after a drop the devices not yet looked at come first.
-        site, k = progress.best.site, next((j for j in left if j > k), left[0])
-        plan = engine.operate(master, site * (np.arange(len(site)) != k), accuracy, 10, prove=True)
+    left = _weakest_last(engine, master, progress.best.site)
+    while left and not engine.study.deadline.passed:
+        k, site = left.pop()
+        plan = engine.operate(master, site, accuracy, 10, prove=True)
         without[k] = plan.total if plan else np.inf
         if free and plan and plan.total < progress.total:
-            progress.best, without = plan, {}
+            progress.best, without, left = plan, {}, _weakest_last(engine, master, plan.site)
     engine.report()
     return {
         k: total + costs[k] - progress.total for k, total in without.items() if np.isfinite(total)
     }
+
+
+def _weakest_last(engine: Engine, master: Master, site: Floats) -> list[tuple[int, Floats]]:
+    """Each device, and the sites without it. A drop starts the round anew, so should come early."""
+    others = [(k, site * (np.arange(len(site)) != k)) for k in np.flatnonzero(site).tolist()]
+    return sorted(others, key=lambda pair: -engine.estimate(master, pair[1]))

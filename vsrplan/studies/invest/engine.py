@@ -70,6 +70,13 @@ class Engine:
             max(self.solver.gap / 10, 1e-5),
         )
 
+    def estimate(self, master: Master, site: Floats) -> float:
+        """The total with these sites, by the cuts known so far."""
+        master.program.bound(master.site, site, site)
+        total = self.dive(master).objective
+        master.program.bound(master.site, 0.0, 1.0)
+        return total
+
     def solve(self, master: Master, gap: float) -> Outcome:
         start = self.progress.best.site if self.progress.best else None
         return solve_fully(

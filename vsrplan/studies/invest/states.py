@@ -19,7 +19,7 @@ from vsrplan.studies.dc_state import dc_state_record
 from vsrplan.studies.invest.problem import Problem
 from vsrplan.studies.study import Study
 
-ALWAYS_SHED_UP_TO = 500  # buses
+SMALL = 500  # buses
 OVER_RAMP = 1e-7  # per unit: room for the rounding in the master's dispatch
 
 
@@ -115,6 +115,8 @@ class Subproblem:
         problem: Problem = study.context
         self._shed, self._shed_price = shed, problem.shed_price * study.network.base_mva
         program = self._program = Program()
+        # Shed load costs 1e5 a unit, and on duals that large the simplex method gives up.
+        program.highs.setOptionValue("user_objective_scale", -10)
         self._before = program.variables(np.zeros(len(study.movable)), 0.0)
         self._site = program.variables(np.zeros(len(problem.candidates)), 0.0)
         model = self._model = StateModel(
@@ -159,7 +161,8 @@ class Subproblem:
         relaxed, tangent = outcome.objective, self._tangent(outcome, question)
         if question.gap is None:
             return Reply("optimal", relaxed, tangent)
-        real = branch(model.operation.devices, relax, OWN_NODES, gap=question.gap)
+        nodes = OWN_NODES if len(study.network.buses) <= SMALL else OWN_NODES // 3
+        real = branch(model.operation.devices, relax, nodes, gap=question.gap)
         if real.status == "failed" or (real.status == "feasible" and question.gap < 1e-6):
             real = solve_fully(
                 program,
@@ -220,7 +223,7 @@ def answer(study: Study, question: Question) -> Reply:
         return Reply("time_limit")
     key, state = ("subproblem", question.state), study.context.outages[question.state]
     if key not in study.cache:
-        study.cache[key] = Subproblem(study, state, len(study.network.buses) <= ALWAYS_SHED_UP_TO)
+        study.cache[key] = Subproblem(study, state, len(study.network.buses) <= SMALL)
     while (reply := study.cache[key].answer(study, question)) is None:
         study.cache[key] = Subproblem(study, state, shed=True)
     return reply
