@@ -39,7 +39,9 @@ loop = (time.perf_counter() - began) * len(states) / len(states[::10])
 findings.at_least(f"gain over a PYPOWER loop ({loop:.0f} s)", round(loop / run.seconds, 1), 5, "×")
 findings.at_most("largest difference in losses", worst, 1e-3, " MW")
 run = command("validate case2383wp --outages all --flows-only --jobs 2")
-findings.add("the same in validate, with reactive limits and shared losses", f"{run.seconds:.0f} s")
+findings.at_most(
+    "the same in validate, with reactive limits and shared losses", run.seconds, 40, " s"
+)
 
 run = command("allocate ieee118_n1 --model ac --time-limit 110")
 findings.at_least(
