@@ -17,7 +17,7 @@ from vsrplan.grid.devices import Devices
 USE_PRICE = 1e-6  # per unit setting: parks a device that does nothing at 0
 SPARSITY_ALLOWANCE = 1e-5  # given up, at most, to be rid of candidates that do next to nothing
 SHORTLIST, SHORTLIST_BUDGETS = 100, 10  # at least so many candidates, able to use so many budgets
-NEAR = 0.02  # of a device's range
+NEAR, RESIDUE = 0.02, 1e-4  # of a device's range
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,9 +184,9 @@ def _dispensable(devices: Devices, solution: Solution, share: float, size: float
     worth = np.maximum(slope * np.abs(setting), 0.0)
     # The barrier's residue under a budget has worth, but only that of the budget it uses.
     if "budget" in solution.multipliers:
-        worth = np.where(used < 1e-4, 0.0, worth)
+        worth = np.where(used < RESIDUE, 0.0, worth)
     # However small, a setting that earns just its price is there by choice and is no residue.
-    chosen = (used > 1e-4) & (np.abs(slope / (USE_PRICE * size) - 1) < 0.1)
+    chosen = (used > RESIDUE) & (np.abs(slope / (USE_PRICE * size) - 1) < 0.1)
     worth[(chosen | (used > NEAR)) & (used < 1 - NEAR)] = np.inf
     order = np.argsort(worth)
     dispensable = np.zeros(len(devices), dtype=bool)

@@ -66,8 +66,10 @@ def branch(
         block.program.resume(node.basis)
         found, most_nodes = relax(keeper) if most_nodes else Outcome("feasible"), most_nodes - 1
         if found.status not in ("optimal", "infeasible"):
-            # One LP that fails costs the proof, but the other nodes may still hold a good answer.
-            status, proven = status if found.status == "failed" else found.status, False
+            if found.status == "failed":
+                proven = False  # the other nodes may still hold a good answer
+            else:
+                status = found.status
             leaves.append(node)
             continue
         error = block.unrealised(found.x) * (modes == OPEN) if found.found else np.zeros(0)
@@ -81,7 +83,8 @@ def branch(
         for mode in reversed(block.choices(device, found.x, directions)):
             nodes.append(Leaf(np.where(np.arange(len(modes)) == device, mode, modes), found))
     block.release()
-    status = "feasible" if status == "optimal" and not proven else status
+    if status == "optimal" and not proven:
+        status = "feasible"
     if not best.found:
         status = {"optimal": "infeasible", "feasible": "failed"}.get(status, status)
     return replace(best, status=status, bound=min(leaf.outcome.objective for leaf in leaves))
