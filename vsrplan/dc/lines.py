@@ -109,7 +109,8 @@ def obey_voltage_law(
     big = (widest + np.abs(c.shift[lines])) * scale
     network.tie(lines, scale, [*drop, *_swing(program, big, [(built, -1.0)], 1.0)], big, big)
     for sign, limit in ((1.0, c.angle_max[lines]), (-1.0, -c.angle_min[lines])):
-        k = limit < widest
+        # `widest` is derived from these very limits, so it cannot show that one is idle.
+        k = np.isfinite(limit)
         across = [(columns[k], -sign * factor[k]) for columns, factor in drop]
         program.rows([*across, (built[k], ((sign * c.shift[lines] - limit) * scale)[k])], upper=0.0)
     return turn

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from vsrplan.report.blocks import Data, printable
 from vsrplan.report.diagram import Coordinates, network
+from vsrplan.report.tables.money import baseline_name
 
 MOST_STATES = 32
 DC, AC, PLAIN = "#3d7ab5", "#d1603d", "#9aa5ad"
@@ -103,7 +104,7 @@ def states(r: Data) -> Figure | None:
             "o",
             color=colour,
             mfc="white",
-            label=f"{name.upper()}, no devices",
+            label=f"{name.upper()}, {baseline_name(r)}",
         )
         axes.plot(
             _column(records, after),
@@ -178,12 +179,13 @@ def settings(r: Data) -> Figure | None:
 
 def costs(r: Data) -> Figure | None:
     """The totals would dwarf what the plan changes, so an investment shows the differences."""
-    if r.get("costs") and r["costs"][-1]["without_devices"] is not None:
+    before = "installed_only" if "installed_cost" in r else "without_devices"
+    if r.get("costs") and r["costs"][-1][before] is not None:
         records = [
-            {"name": item["item"], "value": item["with_devices"] - item["without_devices"]}
+            {"name": item["item"], "value": item["with_devices"] - item[before]}
             for item in r["costs"]
         ]
-        title = f"What the devices change, {r['cost_unit']} a year"
+        title = f"What the new devices change, {r['cost_unit']} a year"
     elif r.get("line_cost") is not None:
         keys = ("line_cost", "device_cost", "bank_cost", "loss_cost", "shed_cost")
         records = [{"name": key.replace("_", " "), "value": r[key]} for key in keys if r.get(key)]

@@ -35,15 +35,21 @@ def capital_costs(
     network: Network,
     devices: Devices,
     entries: dict[int, DeviceEntry],
-    flat: float | None = None,
+    instead: float | None = None,
 ) -> Floats:
-    """Of each candidate, in the study's unit. An entry's own cost wins; the rest add up."""
-    flat = flat if study.options.device_cost is None else study.options.device_cost + (flat or 0.0)
+    """Of each candidate, in the study's unit.
+
+    An entry's own cost wins. The rest cost `instead`, or else the sum of the study's prices.
+    """
     options = study.options
+    flat = options.device_cost
     own = np.array(
         [np.nan if (cost := entries[k].cost) is None else cost for k in devices.branch.tolist()]
     )
-    rating, dollars = network.branches.rate_a[devices.branch], np.zeros(len(devices))
+    if instead is not None:
+        return np.where(np.isnan(own), instead, own)
+    rating = network.branches.rate_a[devices.branch]
+    dollars = np.zeros(len(devices))
     by_size = options.device_cost_per_kva is not None or options.device_cost_curve is not None
     if np.isnan(own).any() and not by_size and flat is None:
         study.refuse(

@@ -4,6 +4,17 @@ from vsrplan.report.blocks import Data, Table, facts
 from vsrplan.report.tables.common import BRANCH, RANGE
 
 
+def has_installed(r: Data) -> bool:
+    """Whether an investment result has devices besides those it buys."""
+    return len((r.get("plan") or {}).get("sites", [])) > len(r["sites"])
+
+
+def baseline_name(r: Data) -> str:
+    """An investment result with no `installed_cost` counts the installed devices in its baseline."""
+    counted = r.get("command") == "invest" and "installed_cost" not in r and has_installed(r)
+    return "no new devices" if counted else "no devices"
+
+
 def expand(r: Data) -> list[Table]:
     if r["total_cost"] is None:
         return []
@@ -60,7 +71,7 @@ def expand(r: Data) -> list[Table]:
             [
                 ("", "name", ""),
                 ("Plan", "plan", ",.3f"),
-                ("DC plan" if "dc_plan" in r else "Without devices", "without", ",.3f"),
+                ("DC plan" if "dc_plan" in r else "Without new devices", "without", ",.3f"),
             ],
             costs,
         ),
@@ -75,8 +86,8 @@ def expand(r: Data) -> list[Table]:
             ],
             r.get("banks", []),
         ),
-        Table("Circuits that the devices avoid", corridor, r.get("avoided_lines", [])),
-        Table("Circuits built only with the devices", corridor, r.get("extra_lines", [])),
+        Table("Circuits that the new devices avoid", corridor, r.get("avoided_lines", [])),
+        Table("Circuits built only with the new devices", corridor, r.get("extra_lines", [])),
         Table("States", columns, sorted(states, key=lambda state: -state["shed_mw"])),
     ]
 
@@ -90,10 +101,13 @@ def invest(r: Data) -> list[Table]:
         ("Cost a year", "annual_cost", ",.4f"),
     ]
     devices += [("Saving a year", "saving", ",.4f"), ("Payback, years", "payback_years", ".1f")]
+    baseline = baseline_name(r)
+    installed = has_installed(r) and "installed_cost" in r
     costs = [
         ("", "item", ""),
-        ("Without devices", "without_devices", ",.4f"),
-        ("With devices", "with_devices", ",.4f"),
+        (baseline.capitalize(), "without_devices", ",.4f"),
+        *[("Installed devices only", "installed_only", ",.4f")] * installed,
+        ("With the new devices", "with_devices", ",.4f"),
     ]
     quality = [
         ("Proven bound", "bound", ",.4f"),
@@ -103,24 +117,19 @@ def invest(r: Data) -> list[Table]:
     if r["curtailed_mwh"] or r["baseline_curtailed_mwh"]:
         quality += [
             ("Curtailed, MWh a year", "curtailed_mwh", ",.0f"),
-            ("Curtailed without devices", "baseline_curtailed_mwh", ",.0f"),
+            (f"Curtailed with {baseline}", "baseline_curtailed_mwh", ",.0f"),
+            *[("Curtailed with installed only", "installed_curtailed_mwh", ",.0f")] * installed,
         ]
-    outages = [
-        ("Outage", "outage", ""),
-        ("Hours", "hours", ",.1f"),
-        ("Shed", "shed_mwh", ",.1f"),
-        ("Shed without", "baseline_shed_mwh", ",.1f"),
-    ]
-    outages += [
-        ("Moved", "redispatch_mwh", ",.1f"),
-        ("Moved without", "baseline_redispatch_mwh", ",.1f"),
-    ]
+    outages = [("Outage", "outage", ""), ("Hours", "hours", ",.1f")]
+    for name, key in (("Shed", "shed_mwh"), ("Moved", "redispatch_mwh")):
+        outages += [(name, key, ",.1f"), (f"{name}, {baseline}", f"baseline_{key}", ",.1f")]
+        outages += [(f"{name}, installed only", f"installed_{key}", ",.1f")] * installed
     return [
         Table(
             f"New devices, {r['cost_unit']}",
             devices,
             r["new_devices"],
-            "Saving: the operating cost that this device saves beside the others.",
+            "Saving: the operating cost that this device saves beside the others, installed or new.",
         ),
         Table(f"Costs, {r['cost_unit']} a year", costs, r["costs"]),
         facts(

@@ -4,8 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 from vsrplan.io.files import require_writable
+from vsrplan.studies.dc_state import milp_solver
 from vsrplan.studies.expand.ac import AcPlanner
-from vsrplan.studies.expand.dc import plan_in_dc
+from vsrplan.studies.expand.dc import METHODS, plan_in_dc
 from vsrplan.studies.expand.problem import read_problem
 from vsrplan.studies.expand.results import ac_result, comparison, plan_result, save_cases
 from vsrplan.studies.study import Study
@@ -15,6 +16,8 @@ from vsrplan.studies.workers import Workers
 
 def run(study: Study) -> dict[str, Any]:
     options, model = study.options, study.choice("model", "dc", "ac")
+    study.choice("method", *METHODS)
+    milp_solver(study)  # refuses an unknown solver before any work
     study.require_sound_limits(model)
     problem = read_problem(study)
     if model == "ac":

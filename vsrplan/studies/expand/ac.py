@@ -9,11 +9,11 @@ import numpy as np
 
 from vsrplan.ac.branch import BranchFlows
 from vsrplan.grid.arrays import Floats
-from vsrplan.grid.plan import Plan
+from vsrplan.grid.plan import Bank, Plan
 from vsrplan.grid.state import Outage, State
 from vsrplan.studies.economics import stage_factors
 from vsrplan.studies.expand.dc import plan_in_dc
-from vsrplan.studies.expand.feedback import Cover, Feedback, InformedMaster
+from vsrplan.studies.expand.feedback import Cover, Feedback, InformedMaster, Trade
 from vsrplan.studies.expand.methods import Found
 from vsrplan.studies.expand.problem import Problem, hourly_worth
 from vsrplan.studies.expand.reactive import (
@@ -67,7 +67,7 @@ class AcPlanner:
         feedback.loss_price = self._loss_price(dc)
         rounds: list[Round] = []
         for number in range(1, study.options.rounds + 1):
-            now = self._judged(found, found.plan)
+            now = bare = self._judged(found, found.plan)
             stubborn = self._beyond_banks(now)
             if now.failing and not stubborn and self._banks:
                 now = self._with_banks(found, now)
@@ -88,6 +88,8 @@ class AcPlanner:
                 len(now.failing),
             )
             ended = "rounds"
+            if not now.failing and not repeated:
+                self._offer_trade(found, bare, now)
             if self._settled(rounds, repeated):
                 ended = "secure"
             elif study.deadline.passed:
@@ -97,15 +99,34 @@ class AcPlanner:
             elif number < study.options.rounds:
                 self._learn(found, now, stubborn)
                 if (again := self._replanned()).best is None:
-                    ended = "time_limit" if again.status == "time_limit" else "no_candidate"
+                    late = again.status == "time_limit" or study.deadline.passed
+                    ended = "time_limit" if late else "no_candidate"
+                elif self._known_secure(rounds, again.best):
+                    ended = "secure"
                 else:
                     found = again.best
                     continue
             break
-        return min(rounds, key=lambda r: r.rank), ended
+        best = min(rounds, key=lambda r: r.rank)
+        if not best.failing and best.checked.plan.banks and ended in ("rounds", "time_limit"):
+            limit = "limit on rounds" if ended == "rounds" else "time limit"
+            study.warn(f"the {limit} ended the search for lines that cost less than the banks")
+        return best, ended if best.failing or feedback.loss_price else "secure"
+
+    def _known_secure(self, rounds: list[Round], dc: Checked) -> bool:
+        """The master, knowing what banks cost, comes back to a plan that holds."""
+        return not self._feedback.loss_price and any(
+            not r.failing and replace(r.checked.plan, banks=()) == dc.plan for r in rounds
+        )
 
     def _settled(self, rounds: list[Round], repeated: bool) -> bool:
-        """With priced losses each AC solution sharpens the model, so go on while that pays."""
+        """With priced losses each AC solution sharpens the model, so go on while that pays.
+
+        Go on too while lines or devices may yet replace banks.
+        """
+        last = rounds[-1]
+        if self._feedback.trades and not repeated and (last.failing or last.checked.plan.banks):
+            return False
         secure = [r.checked.total for r in rounds[:-1] if not r.failing]
         if not secure:
             return not rounds[-1].failing and (repeated or not self._feedback.loss_price)
@@ -163,9 +184,10 @@ class AcPlanner:
 
     def _beyond_banks(self, now: Round) -> list[tuple[Task, Deficit]]:
         """The failing states that every candidate bank together would not mend, worst first."""
-        tasks = [
-            with_plan(task, replace(now.checked.plan, banks=self._banks)) for task in now.failing
-        ]
+        return self._lacking(now, self._banks)
+
+    def _lacking(self, now: Round, banks: tuple[Bank, ...]) -> list[tuple[Task, Deficit]]:
+        tasks = [with_plan(task, replace(now.checked.plan, banks=banks)) for task in now.failing]
         found = zip(tasks, self._workers.map(deficit, tasks), strict=True)
         return sorted(
             (
@@ -180,11 +202,38 @@ class AcPlanner:
         """Banks change the base states, from which the outages start, so others may fail in turn."""
         tasks = now.failing
         for _ in range(3):
-            now = self._judged(dc, size_banks(self._study, self._workers, dc.plan, tasks))
+            plan = size_banks(self._study, self._workers, dc.plan, tasks)
+            if self._study.deadline.passed:
+                break
+            now = self._judged(dc, plan)
             tasks += now.failing
             if not now.failing:
                 break
         return now
+
+    def _offer_trade(self, dc: Checked, bare: Round, banked: Round) -> None:
+        """Tell the master what the banks cost, and how much of that each addition might spare.
+
+        The shares are hopeful ones: the AC check corrects those, but would never see a plan that
+        the master passed over.
+        """
+        problem = self._problem
+        cost = banked.checked.costs["bank_cost"]
+        if cost <= self._study.options.gap * abs(banked.checked.total):
+            return
+        steps = sum(bank.steps for bank in banked.checked.plan.banks)
+        stages = len(stage_factors(self._study.options)[0])
+        lines = np.zeros((stages, len(problem.lines)))
+        sites = np.zeros((stages, len(problem.candidates)))
+        for task, found in self._lacking(bare, ())[:STATES_FED_BACK]:
+            stage = max(task.state.stage - 1, 0)
+            shares = self._relief(dc, task, found, (), for_money=True)
+            for known, share in zip((lines, sites), shares, strict=True):
+                # A little relief may spare a whole step, but only a cure spares the last one.
+                whole_steps = np.minimum(np.ceil(share * steps), steps - 1) / steps
+                known[stage] = np.maximum.reduce([known[stage], share, whole_steps])
+        if lines.any() or sites.any() or self._feedback.trades:
+            self._feedback.trades.append(Trade(cost, lines, sites))
 
     def _learn(self, dc: Checked, now: Round, stubborn: list[tuple[Task, Deficit]]) -> None:
         problem, feedback = self._problem, self._feedback
@@ -212,12 +261,26 @@ class AcPlanner:
                 feedback.covers.append(cover)
 
     def _cover(self, dc: Checked, task: Task, found: Deficit) -> Cover | None:
-        """Try the likeliest additions in AC; each one's share is the part of the deficit it removes."""
+        line_share, device_share = self._relief(dc, task, found, self._banks)
+        total = line_share.sum() + device_share.sum()
+        # If all of them together fall short on paper, ask for the better half, and look again.
+        scale = 1.0 if total >= 1 else 2 / max(total, 1e-9)
+        return Cover(task.state.stage, line_share * scale, device_share * scale) if total else None
+
+    def _relief(
+        self,
+        dc: Checked,
+        task: Task,
+        found: Deficit,
+        banks: tuple[Bank, ...],
+        for_money: bool = False,
+    ) -> tuple[Floats, Floats]:
+        """Try the likeliest additions in AC: the part of the deficit each line and device removes."""
         problem, stage = self._problem, max(task.state.stage, 1)
         has_line, has_device = (
             (built > 0) & (built <= stage) for built in (dc.line_stage, dc.device_stage)
         )
-        plan = replace(dc.plan, banks=self._banks)
+        plan = replace(dc.plan, banks=banks)
         position = problem.plan(dc.line_stage, dc.device_stage)[1]
         next_circuit = [
             j
@@ -225,6 +288,8 @@ class AcPlanner:
             if j == 0 or has_line[j - 1] or problem.entry[j - 1] != problem.entry[j]
         ]
         promise = self._line_promise(task.state, found)
+        if for_money:
+            promise = promise / np.array([max(line.cost, 1e-9) for line in problem.lines])
         lines = sorted(next_circuit, key=lambda j: -promise[j])[:TRIALS]
         trials = [
             replace(plan, lines=(*plan.lines, replace(problem.lines[j], stage=1))) for j in lines
@@ -250,10 +315,7 @@ class AcPlanner:
         for j, share in zip(lines, shares, strict=False):
             line_share[(problem.entry == problem.entry[j]) & ~has_line] = share
         device_share[sites] = shares[len(lines) :]
-        total = line_share.sum() + device_share.sum()
-        # If all of them together fall short on paper, ask for the better half, and look again.
-        scale = 1.0 if total >= 1 else 2 / max(total, 1e-9)
-        return Cover(task.state.stage, line_share * scale, device_share * scale) if total else None
+        return line_share, device_share
 
     def _line_promise(self, state: State, found: Deficit) -> Floats:
         """First-order fall of the deficit for each candidate circuit, at the present voltages."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -14,18 +15,28 @@ from vsrplan.studies.study import Study
 from vsrplan.studies.workers import Workers
 
 Build = Callable[[Study, Problem, list[State]], Master]
+METHODS = ("exact", "whole", "zhang")
 
 
 def plan_in_dc(study: Study, problem: Problem, workers: Workers, build: Build = Master) -> Found:
-    method, solver = study.choice("method", "exact", "whole", "zhang"), milp_solver(study)
+    method = study.choice("method", *METHODS)
     if method == "zhang":
-        return _forward(study, problem, workers, build)
+        found = _forward(study, problem, workers, build)
+        if found.status != "failed":
+            return found
     master = build(study, problem, problem.conditions)
     if method == "whole":
-        for condition in problem.conditions:
-            for outage in problem.outages:
-                master.add_outage(condition, outage)
-    return Planner(master, solver, workers).exact()
+        for condition, outage in product(problem.conditions, problem.outages):
+            if study.deadline.passed:
+                break
+            master.add_outage(condition, outage)
+    found = Planner(master, milp_solver(study), workers).exact()
+    # Only the exact method can tell a dead end of Zhang's from a study that has no plan.
+    if method == "zhang" and found.best is not None:
+        study.warn("Zhang's method came to a dead end, so this plan is from the exact method")
+        status = "time_limit" if found.status == "time_limit" else "feasible"
+        return replace(found, status=status, bound=-np.inf, history=[])
+    return found
 
 
 def _forward(study: Study, problem: Problem, workers: Workers, build: Build) -> Found:

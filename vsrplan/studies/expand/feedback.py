@@ -24,6 +24,18 @@ class Cover:
     device_share: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class Trade:
+    """One plan's banks against what could replace them: bank cost ≥ cost·(1 − Σ share·built).
+
+    The shares are by [stage, candidate].
+    """
+
+    cost: float
+    line_share: Floats
+    device_share: Floats
+
+
 @dataclass
 class Feedback:
     """Branch positions are those of the problem's network."""
@@ -36,6 +48,7 @@ class Feedback:
         default_factory=dict
     )  # shares of the ratings
     covers: list[Cover] = field(default_factory=list)
+    trades: list[Trade] = field(default_factory=list)
 
     def derate(
         self, key: tuple[State, Outage], problem: Problem, branch: int, share: float
@@ -65,6 +78,8 @@ class InformedMaster(Master):
                 self.program.dense_rows(
                     np.append(self.line[stage], self.site[stage]), shares, lower=1.0
                 )
+        if feedback.trades:
+            self._price_banks(feedback.trades)
         for condition, points in feedback.solved.items():
             if feedback.loss_price and condition in self.bases:
                 self._price_losses(condition, points, feedback.loss_price)
@@ -72,6 +87,13 @@ class InformedMaster(Master):
     def circuit(self, state: State) -> Circuit:
         c = super().circuit(state)
         return replace(c, rating=c.rating * self._usable.get((state.condition, state.outage), 1.0))
+
+    def _price_banks(self, trades: list[Trade]) -> None:
+        self.bank_cost = self.program.variables(np.zeros(1), np.inf, 1.0)
+        columns = np.concatenate([self.line.ravel(), self.site.ravel(), self.bank_cost])
+        for trade in trades:
+            saved = trade.cost * np.append(trade.line_share, trade.device_share)
+            self.program.dense_rows(columns, np.append(saved, 1.0), lower=trade.cost)
 
     def _price_losses(
         self, condition: State, points: list[tuple[Floats, Floats]], price: float

@@ -36,6 +36,7 @@ class Master:
         self._limit_device_count()
         self._name_decisions()
         self.losses: list[Ints] = []  # columns, once an AC solution has priced them
+        self.bank_cost: Ints | None = None  # one column, once a plan has needed banks in AC
         self.bases: dict[State, Base] = {}
         self.outage_states: dict[tuple[State, Outage], Operation] = {}
         for state in conditions:

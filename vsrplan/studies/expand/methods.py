@@ -89,6 +89,7 @@ class Planner:
             if outcome.status == "infeasible":  # nothing mends it at that dispatch
                 outcome = self._solve(self._solver.gap, self._deadline)
         stopped = "failed" if outcome.status == "infeasible" and first.found else outcome.status
+        stopped = "time_limit" if self._deadline.passed else stopped
         status = final_status(stopped, self._total(), -np.inf, 0.0)
         return replace(self._found, status=status, outage_states=len(master.outage_states))
 
@@ -179,6 +180,8 @@ class Planner:
                 program.bound(block.indicator[~block.along(x[block.flow])], 0.0, 0.0)
         objective, cost = self._total(), program.cost
         for column in sorted(decisions[x[decisions] > 0.5], key=lambda j: -cost[j]):
+            if self._deadline.passed:
+                break
             program.bound(np.array([column]), 0.0, 0.0)
             outcome = self._relax()
             if outcome.objective < objective:

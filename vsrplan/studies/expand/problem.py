@@ -114,7 +114,14 @@ def read_problem(study: Study) -> Problem:
 
 def line_of(study: Study, entry: LineEntry, at: int) -> Line:
     with study.reading("lines", at):
-        return entry.line(study.network)
+        line = entry.line(study.network)
+        low = line.angle_min_deg
+        high = line.angle_max_deg
+        if low is not None and high is not None and low > high:
+            raise InputError(
+                f"line {line.from_bus}-{line.to_bus} has angle_min_deg above angle_max_deg"
+            )
+        return line
 
 
 def _from_ne_branch(case: Network) -> list[LineEntry]:

@@ -38,6 +38,8 @@ class Deficit:
 
 
 def deficit(study: Study, task: Task) -> Deficit | None:
+    if study.deadline.passed:
+        return None
     found = correct(set_up(study, task), study.deadline, effort=1e-4, elastic=True)
     if not found.solved:
         return None

@@ -13,6 +13,7 @@ from vsrplan.io.case import write_case
 from vsrplan.io.plans import plan_record
 from vsrplan.studies.conditions import conditions
 from vsrplan.studies.expand.ac import Round
+from vsrplan.studies.expand.dc import METHODS
 from vsrplan.studies.expand.methods import Found
 from vsrplan.studies.expand.problem import Problem
 from vsrplan.studies.planned import as_case, planned_circuit
@@ -24,14 +25,14 @@ _ENDED = {
     "no_candidate": "no choice of the candidates was found that mends it",
 }
 _NO_PLAN = {
-    "infeasible": "No choice of the candidates serves every state; shed_cost shows what is lacking.",
+    "infeasible": "No permitted choice of the candidates serves every state; shed_cost shows what is lacking.",
     "time_limit": "No secure plan was found in time.",
 }
 
 
 def plan_result(study: Study, problem: Problem, found: Found) -> dict[str, Any]:
     options, best = study.options, found.best
-    method = study.choice("method", "exact", "whole", "zhang")
+    method = study.choice("method", *METHODS)
     result: dict[str, Any] = {
         "model": "dc",
         "status": found.status,
@@ -89,7 +90,12 @@ def ac_result(
     """The DC plan's bound proves nothing about AC, so there is none."""
     assert dc.best is not None
     secure, investments = not best.failing, ("line_cost", "device_cost", "bank_cost")
-    result = plan_result(study, problem, Found("feasible" if secure else "failed", best.checked))
+    unfinished = ended == "time_limit"
+    status = "feasible" if secure else "time_limit" if unfinished else "failed"
+    result = plan_result(study, problem, Found(status, best.checked))
+    if status == "time_limit":
+        result["total_cost"] = None  # the plan is listed, but a total would make it an answer
+    verdict = "is NOT SHOWN to hold" if unfinished else "still fails"
     failing = listing((task.state.name for task in best.failing), 4)
     ours, theirs = (
         sum(plan.costs.get(key, 0.0) for key in investments) for plan in (best.checked, dc.best)
@@ -101,7 +107,7 @@ def ac_result(
         "ended": ended,
         "message": ""
         if secure
-        else f"The best plan still fails in AC in state {failing}: {_ENDED[ended]}.",
+        else f"The best plan {verdict} in AC in state {failing}: {_ENDED[ended]}.",
         "banks": result["plan"]["banks"],
         "rounds": rounds,
         "dc_plan": dc.best.costs

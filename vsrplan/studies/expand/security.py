@@ -71,6 +71,8 @@ def check(master: Master, x: Floats, workers: Workers) -> Checked:
     if master.losses:
         columns = np.concatenate(master.losses)
         costs["loss_cost"] = float(master.program.cost[columns] @ x[columns])
+    if master.bank_cost is not None:
+        costs["bank_cost"] = float(x[master.bank_cost[0]])
     checked, tasks, keys = Checked(plan, line_stage, device_stage, costs), [], []
     for condition, base in master.bases.items():
         point = _on_plan(study, plan, position, base.operation.point(x))
@@ -131,6 +133,8 @@ def _on_plan(study: Study, plan: Plan, position: Ints, point: DcPoint) -> DcPoin
 
 def _after_outage(study: Study, task: Task) -> dict[str, Any]:
     """Zhang (6.19), with shed load as the measure of a violation."""
+    if study.deadline.passed:
+        return {"status": "time_limit"}  # the plan then counts as insecure, and is never shown
     stage = task.state.stage
     free = study.free_circuit(task.state, "all", plan_network(study, task.plan, stage))
     circuit = free.held(task.dispatch, study.margin(free))
@@ -144,8 +148,6 @@ def _after_outage(study: Study, task: Task) -> dict[str, Any]:
 
 def _secured(study: Study, task: Task, circuit: Circuit, shed: bool) -> dict[str, Any]:
     plan, stage, deadline, program = task.plan, circuit.state.stage, study.deadline, Program()
-    if deadline.passed:
-        return state_record(circuit) | {"status": "time_limit"}
     devices, shift_range = plan.devices(stage), plan.shift_range(study.network)
     new = np.arange(len(shift_range)) >= len(study.network.branches)
     loose = np.flatnonzero(new if task.law != "disjunctive" else shift_range > 0)

@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 
 MOST_ROUNDS = 60
 EXACT = 1e-7
+OVERTIME = 120.0  # seconds past the time limit for checking a first plan
 
 
 class Hopeless(Exception):
@@ -29,10 +30,20 @@ class Hopeless(Exception):
 
 
 class Engine:
-    def __init__(self, study: Study, workers: Workers, checkpoint: Checkpoint) -> None:
-        self.study, self._workers, self._checkpoint = study, workers, checkpoint
+    def __init__(
+        self,
+        study: Study,
+        workers: Workers,
+        checkpoint: Checkpoint,
+        progress: Progress,
+        overtime: float = OVERTIME,
+    ) -> None:
+        self.study = study
+        self._workers = workers
+        self._checkpoint = checkpoint
+        self._overtime = overtime
         self.problem: Problem = study.context
-        self.progress = Progress.resumed(checkpoint)
+        self.progress = progress
         self.solver = replace(milp_solver(study), highs_options=BRANCHING)
         if self.progress.history:
             log.info("resuming with %d cuts", len(self.progress.known.cuts))
@@ -51,7 +62,7 @@ class Engine:
 
     def save(self, now: bool = False) -> None:
         if now or self._checkpoint.due:
-            self.progress.save(self._checkpoint)
+            self.progress.save(self._checkpoint, self.problem)
 
     def master(self, tight: bool = True) -> Master:
         known = self.progress.known
@@ -149,13 +160,15 @@ class Engine:
         """The true cost of the master's sites and base dispatch, each outage solved with real settings."""
         problem, x, study = self.problem, outcome.x, self.study
         whole = study.deadline
-        study.deadline = whole if self.progress.best else whole.at_least(120)
+        study.deadline = whole if self.progress.best else whole.at_least(self._overtime)
         # The outage states are a small part of the total, so each may be that much less exact.
         hours = [
             sum(state.weight for state in states) for states in (problem.bases, problem.outages)
         ]
-        replies = self.ask(master, x, min(gap * max(hours[0] / max(hours[1], 1e-9), 1.0), 1e-3))
-        study.deadline = whole
+        try:
+            replies = self.ask(master, x, min(gap * max(hours[0] / max(hours[1], 1e-9), 1.0), 1e-3))
+        finally:
+            study.deadline = whole
         site = np.round(x[master.site])
         bases = [master.models[at].record(x) for at in range(len(problem.bases))]
         if any(record["status"] != "feasible" for record in bases) or any(
@@ -215,6 +228,8 @@ class Engine:
             target / 4 * abs(outcome.objective),
         )
         while prove and relative_gap(plan.total if plan else np.inf, bound) > target:
+            if deadline.passed:
+                break
             whole |= self.loose_states(replies, whole, allowed)
             master = Master(self.study, Knowledge(known.cuts, known.needs, whole))
             master.program.bound(master.site, site, site)

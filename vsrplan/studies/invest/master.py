@@ -52,6 +52,8 @@ class Master:
         floors = np.array([_cheapest(self.models[at]) for at in range(first)])[problem.base_of]
         self.outage_cost = program.variables(floors / HOURLY, np.inf, problem.outage_worth * HOURLY)
         for at in sorted(known.whole):
+            if study.deadline.passed:
+                break  # nothing more will be solved
             before, near = (
                 self.dispatch[problem.base_of[at]],
                 self.models[0].operation.network.factors,

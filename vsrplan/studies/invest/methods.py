@@ -64,8 +64,9 @@ def benders(engine: Engine) -> str:
         ):
             log.info("%d outage states move into the master", len(loose))
             progress.known.whole |= loose
-            master = _tightened(engine, engine.master())
-        elif not short and gap == target / 2 and plan:
+            if not deadline.passed:
+                master = _tightened(engine, engine.master())
+        elif not short and (gap == target / 2 or not progress.best):
             return "feasible"  # only rounding is left
     return "feasible"
 
@@ -84,13 +85,29 @@ def one_milp(engine: Engine) -> str:
     master = Master(engine.study, Knowledge(whole=set(range(len(engine.problem.outages)))))
     outcome = engine.solve(master, engine.solver.gap)
     if outcome.found:
-        engine.study.deadline = engine.study.deadline.at_least(60)
+        whole = engine.study.deadline
+        engine.study.deadline = whole.at_least(60)
         engine.offer(engine.value(master, outcome, EXACT)[0])
+        engine.study.deadline = whole
     engine.report(outcome.bound)
     return outcome.status
 
 
 def two_phase(engine: Engine) -> str:
+    """Its cuts cannot rule out sites that serve a state only with the flow directions relaxed.
+
+    Where it ends on such sites, `benders` finds a plan or proves that there is none.
+    """
+    stopped = _two_phases(engine)
+    if engine.progress.best or stopped == "infeasible" or engine.study.deadline.passed:
+        return stopped
+    stopped = benders(engine)
+    if engine.progress.best:
+        engine.study.warn("the two-phase method found no plan, so this one is from benders")
+    return stopped
+
+
+def _two_phases(engine: Engine) -> str:
     """Zhang 7.2.3. Phase two's cuts fix the flow directions, so only phase one gives a bound."""
     master, target, problem = Master(engine.study, Knowledge()), engine.solver.gap, engine.problem
     for phase in (1, 2):

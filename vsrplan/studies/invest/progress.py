@@ -8,6 +8,7 @@ import numpy as np
 from vsrplan.grid.arrays import Floats
 from vsrplan.io.checkpoint import Checkpoint
 from vsrplan.studies.invest.master import Knowledge
+from vsrplan.studies.invest.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,22 +24,27 @@ class Valued:
 class Progress:
     known: Knowledge = field(default_factory=Knowledge)
     best: Valued | None = None
-    baseline: Valued | None = None
-    baseline_done: bool = False
+    installed: Valued | None = None  # the installed devices alone
+    installed_done: bool = False
     bound: float = -np.inf
     history: list[tuple[float, float]] = field(default_factory=list)
+    bare: Valued | None = None  # no devices at all; kept only where some are installed
 
     @property
     def total(self) -> float:
         return self.best.total if self.best else np.inf
 
-    def save(self, checkpoint: Checkpoint) -> None:
+    def save(self, checkpoint: Checkpoint, problem: Problem) -> None:
         known = self.known
         data = {
             "best": self.best and vars(self.best),
-            "baseline": self.baseline and vars(self.baseline),
-            "baseline_done": self.baseline_done,
+            # The file's name for the plan with the installed devices alone.
+            "baseline": self.installed and vars(self.installed),
+            "baseline_done": self.installed_done,
+            "bare": self.bare and vars(self.bare),
             "whole": sorted(known.whole),
+            "candidates": problem.candidates.branch,
+            "states": problem.state_names,
         }
         arrays = {f"bounds {at}": bounds for at, bounds in known.bounds.items()}
         for key, cuts in (("cuts", known.cuts), ("needs", known.needs)):
@@ -47,10 +53,7 @@ class Progress:
         checkpoint.save(data, arrays)
 
     @classmethod
-    def resumed(cls, checkpoint: Checkpoint) -> "Progress":
-        if (saved := checkpoint.load()) is None:
-            return cls()
-        data, arrays = saved
+    def read(cls, data: dict[str, Any], arrays: dict[str, Any]) -> "Progress":
         known = Knowledge(
             [(int(row[0]), row[1:]) for row in arrays["cuts"]],
             [(int(row[0]), row[1:]) for row in arrays["needs"]],
@@ -61,11 +64,10 @@ class Progress:
                 if key.startswith("bounds ")
             },
         )
-        best, baseline = (
+        best, installed, bare = (
             plan and Valued(plan["total"], np.array(plan["site"]), plan["states"])
-            for plan in (data["best"], data["baseline"])
+            for plan in (data["best"], data["baseline"], data.get("bare"))
         )
-        *history, (_, bound) = arrays["history"].tolist()
-        return cls(
-            known, best, baseline, data["baseline_done"], bound, [tuple(pair) for pair in history]
-        )
+        *steps, (_, bound) = arrays["history"].tolist()
+        history = [tuple(pair) for pair in steps]
+        return cls(known, best, installed, data["baseline_done"], bound, history, bare)

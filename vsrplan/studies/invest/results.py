@@ -19,7 +19,9 @@ from vsrplan.studies.study import Study
 
 def invest_result(study: Study, progress: Progress, savings: dict[int, float]) -> dict[str, Any]:
     problem: Problem = study.context
-    best, baseline = progress.best, progress.baseline
+    best = progress.best
+    installed = progress.installed
+    baseline = progress.bare if len(problem.installed) else installed
     result: dict[str, Any] = {
         "cost_unit": study.options.cost_unit,
         "candidates": problem.candidates.branch + 1,
@@ -27,6 +29,7 @@ def invest_result(study: Study, progress: Progress, savings: dict[int, float]) -
         "history": [{"objective": total, "bound": bound} for total, bound in progress.history],
         "bound": min(progress.bound, progress.total),
         "baseline_cost": baseline and baseline.total,
+        "installed_cost": installed and installed.total,
     }
     if best is None:
         return result | {"total_cost": None, "gap": None, "sites": [], "states": [], "plan": None}
@@ -44,13 +47,15 @@ def invest_result(study: Study, progress: Progress, savings: dict[int, float]) -
         study.warn(
             f"no saving is given for branch {listing(unknown)}: time ran out, or the grid cannot do without it"
         )
-    saving = baseline.total - best.total if baseline else None
+    # Against the installed devices, so that the new ones get no credit for what those do.
+    saving = installed.total - best.total if installed else None
     states = [dict(state) for state in best.states]
-    for state, without in zip(states, baseline.states if baseline else (), strict=False):
-        state |= {
-            f"baseline_{key}": without[key]
-            for key in ("cost", "shed_mw", "redispatch_mw", "curtailed_mw")
-        }
+    for name, plan in (("baseline", baseline), ("installed", installed)):
+        for state, other in zip(states, plan.states if plan else (), strict=False):
+            state |= {
+                f"{name}_{key}": other[key]
+                for key in ("cost", "shed_mw", "redispatch_mw", "curtailed_mw")
+            }
     return (
         result
         | _peak_tables(study, problem, best)
@@ -63,12 +68,13 @@ def invest_result(study: Study, progress: Progress, savings: dict[int, float]) -
             else None,
             "sites": [device["branch"] for device in new],
             "new_devices": new,
-            "costs": _cost_table(problem, best, baseline),
+            "costs": _cost_table(problem, best, baseline, installed),
             "outages": _by_outage(states),
             "curtailed_mwh": _yearly(states, "curtailed_mw"),
             "baseline_curtailed_mwh": _yearly(states, "baseline_curtailed_mw")
             if baseline
             else None,
+            "installed_curtailed_mwh": installed and _yearly(installed.states, "curtailed_mw"),
             "states": states,
             "plan": {
                 "sites": site_records(
@@ -83,7 +89,9 @@ def _yearly(states: list[dict[str, Any]], key: str) -> float:
     return float(sum(state["hours"] * state[key] for state in states))
 
 
-def _cost_table(problem: Problem, best: Valued, baseline: Valued | None) -> list[dict[str, Any]]:
+def _cost_table(
+    problem: Problem, best: Valued, baseline: Valued | None, installed: Valued | None
+) -> list[dict[str, Any]]:
     """Zhang's Table 7.2."""
 
     def parts(plan: Valued) -> dict[str, float]:
@@ -93,13 +101,19 @@ def _cost_table(problem: Problem, best: Valued, baseline: Valued | None) -> list
             "generation, outages": _yearly(outages, "cost") / problem.dollars,
             "redispatch": _yearly(outages, "redispatch_mw") * problem.move_price / problem.dollars,
             "load shedding": _yearly(outages, "shed_mw") * problem.shed_price / problem.dollars,
-            "devices": float(problem.annual_costs @ plan.site),
+            "devices": float(problem.annual_costs[np.flatnonzero(plan.site)].sum()),
             "total": plan.total,
         }
 
     without = parts(baseline) if baseline else {}
+    before = parts(installed) if installed else {}
     return [
-        {"item": item, "without_devices": without.get(item), "with_devices": cost}
+        {
+            "item": item,
+            "without_devices": without.get(item),
+            "installed_only": before.get(item),
+            "with_devices": cost,
+        }
         for item, cost in parts(best).items()
     ]
 
@@ -110,9 +124,10 @@ def _by_outage(states: list[dict[str, Any]]) -> list[dict[str, Any]]:
         if outage := outage_of(state):
             grouped[str(outage)].append(state)
     keys = [
-        key
-        for key in ("shed_mw", "baseline_shed_mw", "redispatch_mw", "baseline_redispatch_mw")
-        if key in states[0]
+        prefix + key
+        for key in ("shed_mw", "redispatch_mw")
+        for prefix in ("", "baseline_", "installed_")
+        if prefix + key in states[0]
     ]
     return [
         {"outage": name, "hours": sum(s["hours"] for s in group)}

@@ -26,7 +26,8 @@ OVER_RAMP = 1e-7  # per unit: room for the rounding in the master's dispatch
 class StateModel:
     """Zhang (7.2)-(7.19). Its cost in $/h is `constant + coefficients @ x[columns]`.
 
-    `before` holds the base state's output columns, if this is an outage state.
+    `before` holds the base state's output columns, if this is an outage state. `problem` is the
+    study's own unless it is given.
     """
 
     def __init__(
@@ -39,8 +40,9 @@ class StateModel:
         bounds: Floats | None = None,
         near: ShiftFactors | None = None,
         shed: bool = True,
+        problem: Problem | None = None,
     ) -> None:
-        problem: Problem = study.context
+        problem = problem or study.context
         c = study.free_circuit(state, "main" if before is None else "all")
         devices = problem.installed.joined(problem.candidates)
         equipment = Equipment(devices, np.append(np.full(len(problem.installed), -1), site))
@@ -175,13 +177,8 @@ class Subproblem:
             return None
         if not real.found:
             return Reply("optimal", relaxed, tangent)
-        record, problem = model.record(real.x, question.dispatch), study.context
-        value = (
-            record["cost"]
-            + problem.move_price * record["redispatch_mw"]
-            + problem.shed_price * record["shed_mw"]
-        )
-        value = value if record["status"] == "feasible" else np.inf
+        record = model.record(real.x, question.dispatch)
+        value = study.context.hourly_cost(record) if record["status"] == "feasible" else np.inf
         return Reply("optimal", relaxed, tangent, value, self._tangent(real, question), record)
 
     def _tangent(self, outcome: Outcome, question: Question) -> Floats:
