@@ -14,6 +14,7 @@ from vsrplan.ac.start import level_voltages
 from vsrplan.clock import Deadline
 from vsrplan.grid.arrays import Floats, Mask
 from vsrplan.grid.circuit import Circuit
+from vsrplan.solve import ipopt
 
 log = logging.getLogger(__name__)
 
@@ -22,9 +23,14 @@ WATCH_ABOVE = 0.6  # loading at which a limit is handed to Ipopt
 STOP_ERROR, STOP_COUNT = 0.05, 30
 LONG_SOLVE = 40  # iterations
 MAX_MISMATCH = 1e-6  # per unit
-_STOPPED = 5
-_STATUS = {0: "locally_optimal", 1: "feasible", 2: "infeasible", 4: "unbounded", -5: "time_limit"}
-_OPTIONS: dict[str, Any] = {
+_STATUS = {
+    ipopt.SOLVED: "locally_optimal",
+    ipopt.ACCEPTABLE: "feasible",
+    ipopt.INFEASIBLE: "infeasible",
+    ipopt.DIVERGING: "unbounded",
+}
+# Every option here and below exists in Ipopt 3.11. `_Run.proceed` keeps the time limit.
+_OPTIONS: dict[str, str | int | float] = {
     "sb": "yes",
     "print_level": 0,
     "option_file_name": "",  # an ipopt.opt in the working folder must not change answers
@@ -41,7 +47,7 @@ _OPTIONS: dict[str, Any] = {
     "mumps_mem_percent": 100,
     "fast_step_computation": "yes",
 }
-_CAREFUL = {
+_CAREFUL: ipopt.Options = {
     "mu_strategy": "adaptive",
     "fast_step_computation": "no",
     "mumps_permuting_scaling": 7,
@@ -137,25 +143,20 @@ class _Run(Callbacks):
 
     def __init__(self, model: Model, watched: Mask, deadline: Deadline) -> None:
         super().__init__(model, watched)
-        self.deadline, self.iterations, self.barrier = deadline, 0, 0.1
+        self.deadline = deadline
+        self.iterations = 0
+        self.barrier = 0.1
 
     def loading(self) -> Floats:
         return _loading(self._circuit, self._flows.power, self.va)
 
-    def intermediate(
-        self,
-        restoring: int,
-        count: int,
-        _: float,
-        error: float,
-        __: float,
-        barrier: float,
-        *rest: Any,
-    ) -> bool:
-        self.iterations, self.barrier = count, barrier
+    def proceed(self, iteration: ipopt.Iteration) -> bool:
+        self.iterations = iteration.count
+        self.barrier = iteration.barrier
         if self.deadline.passed:
             return False
-        if count < 2 or restoring or (error > STOP_ERROR and count < STOP_COUNT):
+        unbalanced = iteration.error > STOP_ERROR and iteration.count < STOP_COUNT
+        if iteration.count < 2 or iteration.restoring or unbalanced:
             return True
         return not np.any(self.loading()[~self.watched] > 1)
 
@@ -166,76 +167,79 @@ def _solve_screened(
     watched: Mask,
     warm: Solution | None,
     barrier: float,
-    options: dict[str, Any],
+    options: ipopt.Options,
 ) -> Solution:
     iterations = 0
     while True:
         run = _Run(model, watched, deadline)
         adapt = {"mu_strategy": "adaptive"} if not iterations and _adapts(model, warm) else {}
-        x, info = _call_ipopt(run, warm, barrier, adapt | options)
+        outcome = _call_ipopt(run, warm, barrier, {**adapt, **options})
         iterations += run.iterations
-        warm = _solution(run, x, info, iterations)
+        warm = _solution(run, outcome, iterations)
         loading = _point_loading(warm.point)
         log.debug(
             "Ipopt: %d limits, %d iterations, status %d",
             watched.sum(),
             run.iterations,
-            info["status"],
+            outcome.code,
         )
         near = limited(model.circuit) & ~watched & (loading > WATCH_ABOVE)
-        unfinished = info["status"] == _STOPPED or (warm.solved and np.any(loading[near] > 1))
+        unfinished = outcome.code == ipopt.STOPPED or (warm.solved and np.any(loading[near] > 1))
         if not unfinished:
             return _checked(warm)
         if deadline.passed:
             return replace(
                 warm, solved=False, status="time_limit", message="The time limit was reached."
             )
-        watched, barrier = watched | near, max(run.barrier, 1e-4)
+        watched = watched | near
+        barrier = max(run.barrier, 1e-4)
 
 
-def _call_ipopt(run: _Run, warm: Solution | None, barrier: float, options: dict[str, Any]) -> Any:
-    import cyipopt
-
-    blocks = run.model.variables
-    options = _OPTIONS | {"max_wall_time": max(run.deadline.left, 1e-3)} | options
-    start = {name: block.start for name, block in blocks.items()}
-    duals = {}
+def _call_ipopt(
+    run: _Run, warm: Solution | None, barrier: float, options: ipopt.Options
+) -> ipopt.Outcome:
+    options = {**_OPTIONS, **options}
     if warm is not None:
-
-        def known(given: dict[str, Floats], default: dict[str, Floats]) -> dict[str, Floats]:
-            return default | {n: v for n, v in given.items() if len(v) == len(default.get(n, ()))}
-
-        zero, scale = {name: 0 * values for name, values in start.items()}, run.model.scale
-        start = known(warm.values, start)
-        duals = {
-            "lagrange": scale * run.flatten_multipliers(warm.multipliers),
-            "zl": scale * run.flatten(known(warm.lower_multipliers, zero)),
-            "zu": scale * run.flatten(known(warm.upper_multipliers, zero)),
-        }
-        options |= {"warm_start_init_point": "yes", "mu_init": barrier}
-        for push in (
-            "bound_push",
-            "bound_frac",
-            "slack_bound_push",
-            "slack_bound_frac",
-            "mult_bound_push",
-        ):
-            options[f"warm_start_{push}"] = min(barrier, 1e-5 if push.startswith("bound") else 1e-2)
-    problem = cyipopt.Problem(
-        len(run.lower), len(run.row_lower), run, run.lower, run.upper, run.row_lower, run.row_upper
-    )
-    for name, value in options.items():
-        problem.add_option(name, float(value) if isinstance(value, float) else value)
-    try:
-        with np.errstate(all="ignore"):  # Ipopt backs off from a trial point that overflows
-            return problem.solve(np.clip(run.flatten(start), run.lower, run.upper), **duals)
-    finally:
-        problem.close()
+        options = {**options, **_warm_options(barrier)}
+    with np.errstate(all="ignore"):  # Ipopt backs off from a trial point that overflows
+        return ipopt.solve(run, _start(run, warm), options)
 
 
-def _solution(run: _Run, x: Floats, info: dict[str, Any], iterations: int) -> Solution:
+def _warm_options(barrier: float) -> ipopt.Options:
+    return {
+        "warm_start_init_point": "yes",
+        "mu_init": barrier,
+        "warm_start_bound_push": min(barrier, 1e-5),
+        "warm_start_bound_frac": min(barrier, 1e-5),
+        "warm_start_slack_bound_push": min(barrier, 1e-2),
+        "warm_start_slack_bound_frac": min(barrier, 1e-2),
+        "warm_start_mult_bound_push": min(barrier, 1e-2),
+    }
+
+
+def _start(run: _Run, warm: Solution | None) -> ipopt.Iterate:
+    def known(given: dict[str, Floats], default: dict[str, Floats]) -> Floats:
+        fitting = {n: v for n, v in given.items() if len(v) == len(default.get(n, ()))}
+        return run.flatten(default | fitting)
+
+    cold = {name: block.start for name, block in run.model.variables.items()}
+    x = np.clip(known({} if warm is None else warm.values, cold), run.lower, run.upper)
+    if warm is None:
+        return ipopt.Iterate(x, np.zeros(len(run.row_lower)), np.zeros(len(x)), np.zeros(len(x)))
+    zero = {name: np.zeros(len(values)) for name, values in cold.items()}
     scale = run.model.scale
-    multipliers = info["mult_g"] / scale
+    return ipopt.Iterate(
+        x=x,
+        row_multipliers=scale * run.flatten_multipliers(warm.multipliers),
+        lower_multipliers=scale * known(warm.lower_multipliers, zero),
+        upper_multipliers=scale * known(warm.upper_multipliers, zero),
+    )
+
+
+def _solution(run: _Run, outcome: ipopt.Outcome, iterations: int) -> Solution:
+    scale = run.model.scale
+    x = outcome.last.x
+    multipliers = outcome.last.row_multipliers / scale
     weights = run.flow_weights(x, multipliers)
 
     def by_block(flat: Floats) -> dict[str, Floats]:
@@ -244,18 +248,18 @@ def _solution(run: _Run, x: Floats, info: dict[str, Any], iterations: int) -> So
         return {name: full[where] for name, where in run.block.items()}
 
     return Solution(
-        status=_STATUS.get(info["status"], "failed"),
-        message=info["status_msg"].decode(),
+        status=_STATUS.get(outcome.code, "failed"),
+        message=outcome.message,
         point=run.model.point(run.values(x)),
         objective=run.objective(x) / scale,
         values=run.values(x),
-        lower_multipliers=by_block(info["mult_x_L"]),
-        upper_multipliers=by_block(info["mult_x_U"]),
+        lower_multipliers=by_block(outcome.last.lower_multipliers),
+        upper_multipliers=by_block(outcome.last.upper_multipliers),
         multipliers=run.name_multipliers(multipliers),
         watched=run.watched,
         slope=-(weights * run.flows(x).gradient[:, SETTING]).real.sum(axis=0),
         iterations=iterations,
-        solved=info["status"] in (0, 1),
+        solved=outcome.code in (ipopt.SOLVED, ipopt.ACCEPTABLE),
     )
 
 

@@ -1,0 +1,1 @@
+"""Numerical solvers behind typed interfaces. Nothing here knows of grids."""

@@ -1,0 +1,75 @@
+"""Ipopt through the cyipopt package."""
+
+import logging
+from types import SimpleNamespace
+
+from vsrplan.solve.ipopt.problem import Iterate, Iteration, Options, Outcome, Problem, refused
+
+_log = logging.getLogger("cyipopt")
+
+
+class Cyipopt:
+    name = "cyipopt"
+
+    def __init__(self) -> None:
+        import cyipopt
+
+        self._module = cyipopt
+        self.version = ".".join(map(str, cyipopt.IPOPT_VERSION))
+
+    def solve(self, problem: Problem, start: Iterate, options: Options) -> Outcome:
+        # cyipopt logs every callback at INFO. A filter leaves the caller's levels as they are.
+        def important(record: logging.LogRecord) -> bool:
+            return record.levelno >= logging.WARNING
+
+        _log.addFilter(important)
+        try:
+            return self._solve(problem, start, options)
+        finally:
+            _log.removeFilter(important)
+
+    def _solve(self, problem: Problem, start: Iterate, options: Options) -> Outcome:
+        handle = self._module.Problem(
+            n=len(problem.lower),
+            m=len(problem.row_lower),
+            problem_obj=_callbacks(problem),
+            lb=problem.lower,
+            ub=problem.upper,
+            cl=problem.row_lower,
+            cu=problem.row_upper,
+        )
+        try:
+            for name, value in options.items():
+                try:
+                    # cyipopt does not take NumPy's floats.
+                    handle.add_option(name, float(value) if isinstance(value, float) else value)
+                except TypeError:
+                    raise refused(name, value) from None
+            x, info = handle.solve(
+                start.x,
+                lagrange=start.row_multipliers,
+                zl=start.lower_multipliers,
+                zu=start.upper_multipliers,
+            )
+        finally:
+            handle.close()
+        last = Iterate(x, info["mult_g"], info["mult_x_L"], info["mult_x_U"])
+        return Outcome(info["status"], last)
+
+
+def _callbacks(problem: Problem) -> SimpleNamespace:
+    def intermediate(
+        mode: int, count: int, _: float, error: float, __: float, barrier: float, *rest: float
+    ) -> bool:
+        return problem.proceed(Iteration(count, bool(mode), error, barrier))
+
+    return SimpleNamespace(
+        objective=problem.objective,
+        gradient=problem.gradient,
+        constraints=problem.constraints,
+        jacobianstructure=problem.jacobianstructure,
+        jacobian=problem.jacobian,
+        hessianstructure=problem.hessianstructure,
+        hessian=problem.hessian,
+        intermediate=intermediate,
+    )
