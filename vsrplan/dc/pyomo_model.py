@@ -1,90 +1,47 @@
-"""A Program as a Pyomo model, for other solvers and for the caller's own constraints."""
+"""Solving a Program through Pyomo: with another solver, or with the caller's own constraints.
+
+No solver is taken at its word. Its point is checked, and the status follows from the proven gap.
+"""
 
 import logging
-import math
+import pickle
+import time
 from collections.abc import Callable
+from dataclasses import replace
+from hashlib import sha256
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import LinearExpression
-from scipy import sparse
 
 from vsrplan.clock import Deadline
-from vsrplan.dc.program import Outcome, Program
+from vsrplan.dc import plugins
+from vsrplan.dc.matrices import Matrices
+from vsrplan.dc.milp import Solver
+from vsrplan.dc.plugins import Reply, Request
+from vsrplan.dc.program import Outcome, Program, relative_gap
+from vsrplan.dc.pyomo_form import Edited, edited
+from vsrplan.dc.solver_process import run_apart
 from vsrplan.errors import InputError
+from vsrplan.grid.arrays import Floats
 
-_OPTION_NAMES = {  # each solver's words for the time limit and the relative gap
-    "highs": ("time_limit", "mip_rel_gap"),
-    "gurobi": ("TimeLimit", "MIPGap"),
-    "cplex": ("timelimit", "mip_tolerances_mipgap"),
-    "xpress": ("maxtime", "miprelstop"),
-    "cbc": ("sec", "ratio"),
-    "scip": ("limits/time", "limits/gap"),
-    "glpk": ("tmlim", "mipgap"),
-}
-_STATUS = {
-    "optimal": "optimal",
-    "infeasible": "infeasible",
-    "infeasibleOrUnbounded": "infeasible",
-    "unbounded": "unbounded",
-    "maxTimeLimit": "time_limit",
-    "userInterrupt": "time_limit",
-    "intermediateNonInteger": "time_limit",
-    "feasible": "feasible",
-}
+log = logging.getLogger(__name__)
+
+HIGHS = ("highs", "appsi_highs")  # built in, so it needs no plug-in
+ROUGH = 1e-4  # what a solver's own tolerances and printed digits can explain
+FEASIBLE = 1e-6  # what a returned point is held to
+ROUNDING = 1e-9
+POLISH_SECONDS = 0.5  # granted even after Ctrl-C
+
+_found: dict[str, str] = {}  # plug-ins by name; looking for one may start its executable
+_unproven: WeakKeyDictionary[Program, bytes] = WeakKeyDictionary()
 
 
 def require_solver(name: str) -> Any:
-    logging.disable(logging.WARNING)  # Pyomo logs a traceback for a name it does not know
-    try:
-        solver = pyo.SolverFactory(name)
-        available = solver.available(exception_flag=False)
-    except Exception:  # each plug-in fails in its own way
-        available = False
-    finally:
-        logging.disable(logging.NOTSET)
-    if not available:
-        raise InputError(f"Pyomo finds no solver '{name}' on this machine")
-    return solver
-
-
-def to_pyomo(program: Program) -> Any:
-    """`x` holds every variable; the program's named ones are also reachable by their names."""
-    lp, model, integer = program.highs.getLp(), pyo.ConcreteModel(), set(program.integer)
-
-    def finite(value: Any) -> float | None:
-        return float(value) if math.isfinite(value) else None
-
-    model.x = pyo.Var(
-        range(lp.num_col_),
-        domain=lambda _, j: pyo.Integers if j in integer else pyo.Reals,
-        bounds=lambda _, j: (finite(program.lower[j]), finite(program.upper[j])),
-    )
-    x = list(model.x.values())
-    for name, columns in program.named.items():
-        model.add_component(name, pyo.Reference({key: x[j] for key, j in columns.items()}))
-
-    def linear(columns: Any, values: Any, constant: float = 0.0) -> Any:
-        # A row with no entries must still reach the solver, which may find it infeasible.
-        variables, values = [x[j] for j in columns] or x[:1], values.tolist() or [0.0]
-        return LinearExpression(constant=constant, linear_coefs=values, linear_vars=variables)
-
-    stored = lp.a_matrix_
-    layout = sparse.csc_array if stored.format_.name == "kColwise" else sparse.csr_array
-    matrix = layout(
-        (stored.value_, stored.index_, stored.start_), (lp.num_row_, lp.num_col_)
-    ).tocsr()
-    model.rows = pyo.ConstraintList()
-    for i, (lower, upper) in enumerate(zip(lp.row_lower_, lp.row_upper_, strict=True)):
-        if math.isfinite(lower) or math.isfinite(upper):
-            part = slice(matrix.indptr[i], matrix.indptr[i + 1])
-            model.rows.add(
-                (finite(lower), linear(matrix.indices[part], matrix.data[part]), finite(upper))
-            )
-    cost = np.array(lp.col_cost_)
-    model.objective = pyo.Objective(expr=linear(np.flatnonzero(cost), cost[cost != 0], lp.offset_))
-    return model
+    """Pyomo's solver of this name. InputError if there is none, or if it solves no MILPs."""
+    _found[name] = plugins.find_plugin(name)
+    return pyo.SolverFactory(_found[name])
 
 
 def solve_with_pyomo(
@@ -94,46 +51,118 @@ def solve_with_pyomo(
     edit: Callable[[Any], object] | None,
     deadline: Deadline,
 ) -> Outcome:
-    solver, model = require_solver(name), to_pyomo(program)
+    if name not in HIGHS and name not in _found:
+        require_solver(name)
+    matrices = Matrices.of(program)
+    nonlinear = None
     if edit is not None:
-        objective = model.objective.expr
-        edit(model)
-        active = list(model.component_data_objects(pyo.Objective, active=True))
-        if len(active) != 1 or active[0].expr is not objective or active[0].sense != pyo.minimize:
-            raise InputError(
-                "edit_model may add variables and constraints, but not change the objective"
-            )
-    seconds, arguments = max(math.ceil(deadline.left), 1), {}
-    words = next((words for family, words in _OPTION_NAMES.items() if family in name), None)
-    if words:
-        arguments["options"] = {words[0]: seconds, words[1]: gap}
+        if (changed := edited(matrices, program.named, edit, deadline)) is None:
+            return Outcome("time_limit")
+        matrices = changed.matrices
+        nonlinear = None if changed.is_linear else changed
+    if matrices.contradicts_itself(ROUNDING):
+        return Outcome("infeasible")
+    if name in HIGHS:
+        outcome = _with_highs(matrices, nonlinear, gap, deadline)
     else:
-        arguments["timelimit"] = seconds  # type: ignore[assignment]
-    results = solver.solve(model, load_solutions=False, **arguments)
-    status = _STATUS.get(str(results.solver.termination_condition), "failed")
-    bound = _proven_bound(results)
-    if status not in ("optimal", "feasible", "time_limit"):
-        return Outcome(status)
-    if (
-        not len(results.solution)
-        or str(results.solver.termination_condition) == "intermediateNonInteger"
-    ):
-        return Outcome("time_limit" if status == "time_limit" else "failed", bound=bound)
-    results.solver.status = pyo.SolverStatus.ok
-    model.solutions.load_from(results)
-    # A variable that appears in no row gets no value.
-    x = np.array([variable.value or 0.0 for variable in model.x.values()]).clip(
-        program.lower, program.upper
+        outcome = _with_plugin(name, matrices, nonlinear, gap, deadline)
+        if outcome.status == "feasible" and _is_repeat(program, matrices):
+            # Callers solve again until the gap closes, and this solver will not close it.
+            return Outcome("feasible", bound=outcome.bound)
+    count = len(program.lower)
+    others = tuple(x[:count] for x in outcome.others)
+    return Outcome(
+        outcome.status, outcome.objective, outcome.bound, outcome.x[:count], None, others
     )
-    value = float(x @ program.cost) + program.highs.getObjectiveOffset()[1]
-    if status == "optimal":
-        bound = max(bound, value - gap * abs(value)) if program.integer else value
-    return Outcome(status, value, min(bound, value), x)
 
 
-def _proven_bound(results: Any) -> float:
-    try:
-        bound = float(results.problem.lower_bound)
-    except (TypeError, ValueError, AttributeError):
+def _with_highs(
+    matrices: Matrices, nonlinear: Edited | None, gap: float, deadline: Deadline
+) -> Outcome:
+    if nonlinear is not None:
+        first = [*nonlinear.nonlinear, *nonlinear.ordered_sets][0]
+        raise InputError(f"edit_model: HiGHS takes only linear constraints, unlike '{first.name}'")
+    outcome = Solver(gap=gap).solve(matrices.program(), deadline)
+    if outcome.found and not matrices.allows(outcome.x, FEASIBLE):
+        log.warning("HiGHS gave a point that breaks the constraints")
+        return Outcome("failed")
+    return outcome
+
+
+def _with_plugin(
+    name: str, matrices: Matrices, nonlinear: Edited | None, gap: float, deadline: Deadline
+) -> Outcome:
+    if deadline.passed:
+        return Outcome("time_limit")
+    request = Request(
+        plugin=_found[name],
+        problem=matrices if nonlinear is None else nonlinear.form,
+        gap=min(gap, 1.0) / 2,  # solvers define the gap differently, and polishing may widen it
+        until=time.time() + deadline.left,
+    )
+    here = plugins.is_callers_own(request.plugin)
+    reply = plugins.run(request) if here else run_apart(request, deadline)
+    late = reply.claim == "time_limit" or deadline.passed
+    if reply.claim in ("infeasible", "unbounded"):
+        return Outcome("time_limit" if late else reply.claim)
+    x = None
+    bound = reply.bound
+    if reply.x is not None:
+        rough = np.where(np.isnan(reply.x), np.clip(0.0, matrices.lower, matrices.upper), reply.x)
+        relaxed = replace(matrices, integer=np.zeros_like(matrices.integer))
+        if reply.claim == "optimal" and relaxed.allows(rough, ROUGH):
+            if not matrices.is_whole(rough, 100 * ROUGH):
+                raise plugins.no_milp_solver(name)
+            bound = max(bound, _implied_bound(matrices, reply, matrices.value(rough)))
+        x = _checked(matrices, nonlinear, rough, deadline)
+    if x is None:
+        if late:
+            return Outcome("time_limit", bound=bound if reply.x is None else -np.inf)
+        cause = reply.message if reply.x is None else "its point breaks the constraints"
+        log.warning("%s gave no answer: %s", name, cause)
+        return Outcome("failed")
+    value = matrices.value(x)
+    if bound > value + FEASIBLE * (1 + abs(value)):
+        log.warning("%s gave a bound that a feasible point beats, so it is not used", name)
+        bound = -np.inf
+    bound = min(bound, value)
+    if relative_gap(value, bound) <= gap or value - bound <= ROUNDING:
+        return Outcome("optimal", value, bound, x)
+    return Outcome("time_limit" if late else "feasible", value, bound, x)
+
+
+def _implied_bound(matrices: Matrices, reply: Reply, value: float) -> float:
+    """What "optimal" proves, whether the solver divides its gap by the incumbent or the bound."""
+    if not matrices.integer.any():
+        return value
+    if reply.gap is None:
         return -np.inf
-    return bound if math.isfinite(bound) else -np.inf
+    return value - abs(value) * reply.gap / (1 - reply.gap)
+
+
+def _checked(
+    matrices: Matrices, nonlinear: Edited | None, rough: Floats, deadline: Deadline
+) -> Floats | None:
+    """A point with the solver's integers that keeps every constraint, if its own nearly does."""
+    if not matrices.allows(rough, ROUGH):
+        return None
+    x = np.where(matrices.integer, np.round(rough), rough).clip(matrices.lower, matrices.upper)
+    if nonlinear is not None:
+        return x if matrices.allows(x, FEASIBLE) and nonlinear.allows(x, FEASIBLE) else None
+    # CBC prints 8 digits, and an integer that is 1e-5 off can switch a large flow on.
+    fixed = replace(
+        matrices,
+        lower=np.where(matrices.integer, x, matrices.lower),
+        upper=np.where(matrices.integer, x, matrices.upper),
+    )
+    polished = fixed.program().relax(deadline.at_least(POLISH_SECONDS))
+    x = polished.x if polished.found else x
+    return x if matrices.allows(x, FEASIBLE) else None
+
+
+def _is_repeat(program: Program, matrices: Matrices) -> bool:
+    """Whether the last solve of this program that proved too little was of the very same model."""
+    digest = sha256(pickle.dumps(matrices)).digest()
+    repeat = _unproven.get(program) == digest
+    _unproven[program] = digest
+    return repeat
