@@ -1,6 +1,8 @@
 """The same answers in one process, in several, on a Dask cluster, and after a kill."""
 
 import json
+import os
+import signal
 import socket
 import subprocess
 import sys
@@ -9,6 +11,8 @@ import time
 import pytest
 
 import vsrplan as vp
+from vsrplan.clock import stopping_on_interrupt
+from vsrplan.studies.runner import open_study
 from vsrplan.studies.workers import Workers
 
 STUDIES = {
@@ -86,7 +90,7 @@ def cluster(tmp_path):
 
         with Client(address, timeout=90) as client:
             client.wait_for_workers(2, timeout=90)
-        yield address, processes[1:]
+        yield address, processes
     finally:
         for process in processes:
             process.kill()
@@ -94,13 +98,13 @@ def cluster(tmp_path):
 
 
 def test_a_cluster_agrees_even_when_a_worker_is_killed_midway(cluster, monkeypatch):
-    address, workers = cluster
+    address, (_, *workers) = cluster
     assert_same(run("operate", scheduler=address), run("operate", jobs=1))
     serial, each, seen = run("invest", jobs=1), Workers.each, []
 
     def killing(self, task, items):
         for pair in each(self, task, items):
-            seen.append(len(self._lanes))
+            seen.append(self._pool.size)
             if len(seen) == 4:
                 workers[0].kill()
             yield pair
@@ -112,6 +116,58 @@ def test_a_cluster_agrees_even_when_a_worker_is_killed_midway(cluster, monkeypat
     assert workers[0].poll() is not None
     monkeypatch.undo()
     assert_same(run("validate", scheduler=address), run("validate", jobs=1))
+
+
+def test_ctrl_c_reaches_a_cluster_and_leaves_it_fit_for_the_next_study(cluster, monkeypatch):
+    address, processes = cluster
+    monkeypatch.setattr("vsrplan.parallel.pool.PATIENCE_SECONDS", 600)
+    parent = os.getpid()
+
+    def busy(study, item):
+        if item == 0:
+            os.kill(parent, signal.SIGINT)
+        while not study.deadline.passed:
+            time.sleep(0.01)
+        return os.getpid(), study.deadline.at > time.time()
+
+    study = open_study("validate", "corridor", {"scheduler": address, "time_limit": 90})
+    with stopping_on_interrupt(), Workers(study) as workers:
+        assert set(workers.map(busy, range(2))) <= {(p.pid, True) for p in processes[1:]}
+    assert_same(run("operate", scheduler=address), run("operate", jobs=1))
+
+
+@pytest.mark.parametrize(
+    ("lost", "message"),
+    [(slice(1, 3), "has had no workers for 3 s"), (slice(0, 1), "no longer answers")],
+    ids=["workers", "scheduler"],
+)
+def test_a_lost_cluster_ends_in_a_message_and_a_checkpoint(lost, message, cluster, tmp_path):
+    address, processes = cluster
+    path = tmp_path / "run.checkpoint"
+    code = (
+        "import vsrplan.parallel.cluster as c, vsrplan.cli; c.WAIT_SECONDS = 3; vsrplan.cli.main()"
+    )
+    line = ["validate", "case300", "--outages", "all", "--checkpoint", path]
+    with subprocess.Popen(
+        [sys.executable, "-c", code, *line, "--scheduler", address],
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as process:
+        while not path.exists() and process.poll() is None:
+            time.sleep(0.01)
+        for victim in processes[lost]:
+            victim.kill()
+        errors = process.communicate(timeout=120)[1]
+    assert process.returncode == 3
+    assert "Traceback" not in errors
+    assert f"{message}. The same command resumes from {path}" in errors.splitlines()[-1]
+    resumed = subprocess.run(
+        [sys.executable, "-m", "vsrplan", *line, "--jobs", "1", "--time-limit", "0.1"],
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert "resuming" in resumed.stderr
 
 
 @pytest.mark.parametrize(

@@ -3,11 +3,37 @@
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
+from types import FrameType
 
-_interrupted = threading.Event()
+GRACE_SECONDS = 2.0  # for the closing steps after Ctrl-C; the answer is due within three
+
+
+class Interruption:
+    """When Ctrl-C was pressed, if it was. It takes no lock, so a signal handler may set it."""
+
+    def __init__(self) -> None:
+        self._at: float | None = None
+        self.ever_set = False
+
+    def set(self, seconds_ago: float = 0.0) -> None:
+        self._at = time.monotonic() - seconds_ago
+        self.ever_set = True
+
+    def clear(self) -> None:
+        self._at = None
+
+    @property
+    def seconds_ago(self) -> float | None:
+        at = self._at
+        return None if at is None else time.monotonic() - at
+
+
+_of_this_process = Interruption()
+_heeded = ContextVar("interruption", default=_of_this_process)
 
 
 @dataclass(frozen=True)
@@ -15,7 +41,7 @@ class Deadline:
     """A moment on the wall clock, so that it means the same in a worker process."""
 
     at: float
-    interruptible: bool = True
+    grace: float = 0.0  # seconds that it outlasts Ctrl-C
 
     @classmethod
     def after(cls, seconds: float) -> "Deadline":
@@ -23,7 +49,10 @@ class Deadline:
 
     @property
     def left(self) -> float:
-        return 0.0 if self.interruptible and interrupted() else max(self.at - time.time(), 0.0)
+        left = self.at - time.time()
+        if (since := since_interrupt()) is not None:
+            left = min(left, self.grace - since)
+        return max(left, 0.0)
 
     @property
     def passed(self) -> bool:
@@ -31,32 +60,64 @@ class Deadline:
 
     def share(self, fraction: float) -> "Deadline":
         """An earlier deadline that leaves the rest of the time to later steps."""
-        return Deadline.after(self.left * fraction)
+        return Deadline(time.time() + self.left * fraction, self.grace)
 
     def at_least(self, seconds: float) -> "Deadline":
-        """For a short step without which the work done so far would be lost."""
-        return Deadline(time.time() + max(self.left, seconds), interruptible=False)
+        """For a short step without which the work done so far would be lost.
+
+        All such steps together have GRACE_SECONDS after Ctrl-C.
+        """
+        return Deadline(time.time() + max(self.left, seconds), GRACE_SECONDS)
+
+
+def since_interrupt() -> float | None:
+    """Seconds since Ctrl-C; None if there was none."""
+    return _heeded.get().seconds_ago
 
 
 def interrupted() -> bool:
-    return _interrupted.is_set()
+    return since_interrupt() is not None
+
+
+def ever_interrupted() -> bool:
+    """Whether any study in this process was stopped by Ctrl-C."""
+    return _of_this_process.ever_set
+
+
+@contextmanager
+def heeding(interruption: Interruption) -> Iterator[None]:
+    """Deadlines in this thread follow another process's Ctrl-C: a worker may serve several."""
+    token = _heeded.set(interruption)
+    try:
+        yield
+    finally:
+        _heeded.reset(token)
 
 
 @contextmanager
 def stopping_on_interrupt() -> Iterator[None]:
-    """The first Ctrl-C ends every deadline; the second raises KeyboardInterrupt as usual."""
+    """The first Ctrl-C ends every deadline; the second acts as usual. It may be nested."""
     previous = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(previous):
+    if (
+        threading.current_thread() is not threading.main_thread()
+        or not callable(previous)
+        or isinstance(previous, _Stop)
+        or interrupted()
+    ):
         yield
         return
-
-    def stop(*_: object) -> None:
-        _interrupted.set()
-        signal.signal(signal.SIGINT, previous)
-
-    signal.signal(signal.SIGINT, stop)
+    signal.signal(signal.SIGINT, _Stop(previous))
     try:
         yield
     finally:
         signal.signal(signal.SIGINT, previous)
-        _interrupted.clear()
+        _of_this_process.clear()
+
+
+@dataclass(frozen=True)
+class _Stop:
+    previous: Callable[[int, FrameType | None], object]
+
+    def __call__(self, *_: object) -> None:
+        _of_this_process.set()
+        signal.signal(signal.SIGINT, self.previous)

@@ -1,4 +1,4 @@
-"""The error a user can mend."""
+"""The errors a user can mend."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -6,6 +6,10 @@ from difflib import get_close_matches
 
 class InputError(ValueError):
     """Bad input. The message names the file, the place and the cause."""
+
+
+class WorkerError(RuntimeError):
+    """A study stopped because its worker processes or its cluster were lost."""
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

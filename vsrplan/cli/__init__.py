@@ -1,116 +1,29 @@
-"""The command line. It passes its flags, as text, to the function of the same name."""
+"""The command line. It loads as little as it can before it takes charge of Ctrl-C."""
 
 import gc
-import json
-import logging
 import os
 import sys
-from contextlib import redirect_stdout
-from inspect import Parameter, Signature
-from typing import Annotated, Any
+from typing import Any
 
-import typer
-
-import vsrplan
-from vsrplan.commands import COMMANDS, FLAGS, Command
-
-app = typer.Typer(
-    help="Plan and operate variable series reactors on transmission grids.",
-    epilog="Example: vsrplan loadability corridor --budget 0.1",
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(f"vsrplan {vsrplan.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _common(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    pass
-
-
-def _option(name: str, flag: str, value: str, text: str) -> Parameter:
-    option = typer.Option(flag, help=text, metavar=value or None, show_default=False)
-    kind: Any = str | None if value else bool
-    return Parameter(
-        name,
-        Parameter.KEYWORD_ONLY,
-        default=None if value else False,
-        annotation=Annotated[kind, option],
-    )
-
-
-def _register(name: str, command: Command) -> None:
-    def call(source: str, as_json: bool, quiet: bool, **flags: Any) -> None:
-        raise typer.Exit(_execute(name, source, as_json, quiet, flags))
-
-    source = typer.Argument(metavar="INPUT", help=command.takes)
-    parameters = [
-        Parameter("source", Parameter.KEYWORD_ONLY, annotation=Annotated[str, source]),
-        *(
-            _option(key, "--" + key.replace("_", "-"), FLAGS[key].value, FLAGS[key].help)
-            for key in command.flags
-        ),
-        _option("as_json", "--json", "", "Print one JSON object and nothing else."),
-        _option("quiet", "--quiet", "", "Show no progress."),
-    ]
-    call.__dict__["__signature__"] = Signature(parameters)
-    call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    app.command(name, help=command.help, epilog=f"\b\nExample:\n  {command.example}")(call)
-
-
-class _Notes(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        _tell("warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
-
-
-def _tell(message: str) -> None:
-    from vsrplan.report.blocks import printable
-
-    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr)
-
-
-def _execute(name: str, source: str, as_json: bool, quiet: bool, flags: dict[str, Any]) -> int:
-    log = logging.getLogger("vsrplan")
-    log.handlers, log.propagate = [_Notes()], False
-    log.setLevel(logging.WARNING if quiet else logging.INFO)
-    try:
-        with redirect_stdout(sys.stderr):  # whatever a library prints must not mix with the answer
-            result = getattr(vsrplan, name)(
-                source, **{key: v for key, v in flags.items() if v is not False}
-            )
-    except vsrplan.InputError as error:
-        _tell(f"error: {error}")
-        return 2
-    if as_json:
-        print(json.dumps(result.to_dict()))
-    else:
-        from vsrplan.report.terminal import show
-
-        show(result.to_dict())
-    return 0 if result.ok else 1
-
-
-for _name, _command in COMMANDS.items():
-    _register(_name, _command)
+from vsrplan.cli.stopping import leaving_on_interrupt
 
 
 def main() -> None:
-    # Before NumPy loads: idle BLAS threads spin, and slow the solvers down.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(100_000)  # imports and result tables make many objects, and no garbage
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
-    app()
+    with leaving_on_interrupt():
+        # Before NumPy loads: idle BLAS threads spin, and slow the solvers down.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        gc.set_threshold(100_000)  # imports and result tables make many objects, and no garbage
+        for stream in (sys.stdout, sys.stderr):
+            if hasattr(stream, "reconfigure"):
+                stream.reconfigure(errors="replace")
+        from vsrplan.cli.interface import app
+
+        app()
+
+
+def __getattr__(name: str) -> Any:
+    if name != "app":
+        raise AttributeError(f"module 'vsrplan.cli' has no attribute '{name}'")
+    from vsrplan.cli.interface import app
+
+    return app

@@ -1,21 +1,25 @@
 """Solving a Program with its integers: HiGHS directly, or any solver through Pyomo."""
 
 import logging
+import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import Future, wait
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import highspy
 import numpy as np
 
-from vsrplan.clock import Deadline
+from vsrplan.clock import Deadline, interrupted
 from vsrplan.dc.program import Outcome, Program, new_highs, relative_gap, status_of
 from vsrplan.grid.arrays import Floats
 
 log = logging.getLogger(__name__)
 
 PROGRESS_SECONDS = 10
+POLL_SECONDS = 0.05
+STOPPING_SECONDS = 0.2  # that HiGHS is waited for after Ctrl-C
 MOST_THREADS = 8
 # For programs whose proof is a long tree search: more nodes beat stronger ones.
 BRANCHING = {"mip_allow_cut_separation_at_nodes": False, "mip_pscost_minreliable": 2}
@@ -67,12 +71,10 @@ class Solver:
             known = integer[integer < len(start)]
             known = known[~np.isnan(start[known])]
             highs.setSolution(len(known), known, np.round(start[known]))
-        others: list[Floats] = []
-        highs.cbMipImprovingSolution.subscribe(
-            lambda e: others.append(np.array(e.data_out.mip_solution))
-        )
-        highs.cbMipInterrupt.subscribe(_Watch(deadline))
-        _run(highs, min(self.threads, MOST_THREADS))
+        search = _Search(highs, min(self.threads, MOST_THREADS))
+        if not search.run(deadline):
+            return search.so_far()
+        others = [incumbent.x for incumbent in search.incumbents]
         status, info = status_of(highs), highs.getInfo()
         bound = info.mip_dual_bound if status in ("optimal", "feasible", "time_limit") else -np.inf
         if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible.value:
@@ -81,18 +83,83 @@ class Solver:
         return Outcome(status, info.objective_function_value, bound, x, others=tuple(others[:-1]))
 
 
-def _run(highs: Any, threads: int) -> None:
-    if threads == 1:
-        highs.run()
-        return
-    highs.setOptionValue("parallel", "on")
-    highs.setOptionValue("threads", threads)
-    # HiGHS sizes its pool at the first run, and refuses another size until the pool is reset.
-    highs.resetGlobalScheduler(True)
-    try:
-        highs.run()
-    finally:
-        highs.resetGlobalScheduler(True)
+class _Search:
+    """One run of HiGHS on a MILP, in a thread of its own.
+
+    HiGHS takes no interruption in presolve, in an LP or in a sub-MIP, which can last minutes.
+    After Ctrl-C it is then left to end by itself, and what it has reported so far is the answer.
+    """
+
+    def __init__(self, highs: Any, threads: int) -> None:
+        self.incumbents: list[Outcome] = []
+        self._highs = highs
+        self._bound = -np.inf
+        self._nodes = 0
+        self._gap = np.inf
+        self._stop = False
+        self._ended = Future[None]()
+        if threads > 1:
+            highs.setOptionValue("parallel", "on")
+            highs.setOptionValue("threads", threads)
+        highs.cbMipImprovingSolution.subscribe(self._improved)
+        highs.cbMipInterrupt.subscribe(self._asked)
+
+    def run(self, deadline: Deadline) -> bool:
+        """False if HiGHS was left running."""
+        threading.Thread(target=self._solve).start()
+        reported = time.monotonic()
+        try:
+            while not (deadline.passed and interrupted()):
+                if self._ends_within(POLL_SECONDS):
+                    return True
+                self._stop = deadline.passed
+                if time.monotonic() > reported + PROGRESS_SECONDS:
+                    reported = time.monotonic()
+                    log.info("  MILP: %d nodes, gap %.3f%%", self._nodes, 100 * self._gap)
+        finally:
+            self._stop = True
+        return self._ends_within(STOPPING_SECONDS)
+
+    def so_far(self) -> Outcome:
+        found = list(self.incumbents)
+        if not found:
+            return Outcome("time_limit", bound=self._bound)
+        return replace(
+            found[-1],
+            bound=min(self._bound, found[-1].objective),
+            others=tuple(incumbent.x for incumbent in found[:-1]),
+        )
+
+    def _ends_within(self, seconds: float) -> bool:
+        if not wait([self._ended], seconds).done:
+            return False
+        self._ended.result()
+        return True
+
+    def _solve(self) -> None:
+        try:
+            try:
+                self._highs.run()
+            finally:
+                self._highs.resetGlobalScheduler(True)  # each thread has a pool of its own
+                self._highs.clearCallbacks()  # or this object and the model keep each other alive
+        except Exception as error:
+            self._ended.set_exception(error)
+        else:
+            self._ended.set_result(None)
+
+    def _improved(self, event: Any) -> None:
+        found = event.data_out
+        x = np.array(found.mip_solution)
+        self.incumbents.append(Outcome("time_limit", found.objective_function_value, x=x))
+
+    def _asked(self, event: Any) -> None:
+        found = event.data_out
+        self._bound = found.mip_dual_bound
+        self._nodes = found.mip_node_count
+        self._gap = found.mip_gap
+        if self._stop:
+            event.interrupt()
 
 
 Refine = Callable[[Floats], bool]  # adds the rows that an answer breaks; False if there are none
@@ -159,17 +226,3 @@ def final_status(stopped: str, objective: float, bound: float, gap: float) -> st
     if relative_gap(objective, bound) <= gap + 1e-8:
         return "optimal"
     return "time_limit" if stopped == "time_limit" else "feasible"
-
-
-class _Watch:
-    """Reports progress, and lets Ctrl-C through while HiGHS runs."""
-
-    def __init__(self, deadline: Deadline) -> None:
-        self._deadline, self._reported = deadline, time.monotonic()
-
-    def __call__(self, event: Any) -> None:
-        if self._deadline.passed:
-            event.interrupt()
-        if time.monotonic() > self._reported + PROGRESS_SECONDS:
-            self._reported, found = time.monotonic(), event.data_out
-            log.info("  MILP: %d nodes, gap %.3f%%", found.mip_node_count, 100 * found.mip_gap)

@@ -23,6 +23,9 @@ _STURDY: dict[str, Any] = {
     "primal_feasibility_tolerance": 1e-7,
     "dual_feasibility_tolerance": 1e-6,
 }
+# Rows, columns and entries together. A smaller LP ends in well under a second anyway, and is
+# solved too often to pay for a callback.
+WATCHED_SIZE = 10_000
 _STATUS = {
     "kOptimal": "optimal",
     "kInfeasible": "infeasible",
@@ -190,7 +193,7 @@ class Program:
                     "simplex_iteration_limit": stalled,
                 }
             )
-            highs.run()
+            self._run(deadline)
             self._set({name: _OPTIONS[name] for name in options})
             if (status := status_of(highs)) != "failed":
                 break
@@ -199,6 +202,23 @@ class Program:
             return Outcome(status)
         solution, objective = highs.getSolution(), highs.getObjectiveValue()
         return Outcome(status, objective, objective, np.array(solution.col_value), solution)
+
+    def _run(self, deadline: Deadline) -> None:
+        """HiGHS keeps the time limit itself, but must be told of Ctrl-C."""
+        highs = self.highs
+        if highs.getNumRow() + len(self.lower) + highs.getNumNz() < WATCHED_SIZE:
+            highs.run()
+            return
+
+        def watch(event: Any) -> None:
+            # Said either way: HiGHS remembers the last word into the next run.
+            event.interrupt(deadline.passed)
+
+        highs.cbSimplexInterrupt.subscribe(watch)
+        try:
+            highs.run()
+        finally:
+            highs.cbSimplexInterrupt.unsubscribe(watch)
 
     def _set(self, options: dict[str, Any]) -> None:
         for name, value in options.items():

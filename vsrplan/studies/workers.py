@@ -2,155 +2,139 @@
 
 A task is `function(study, item)`. Each worker gets the study once and keeps it, with whatever the
 tasks put in `study.cache`; an item returns to the same worker, and so finds its solver warm.
+Every item gets a result, after Ctrl-C too, so a task must return at once if its deadline has passed.
 """
 
-import os
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, Future
+from concurrent.futures import Future
+from dataclasses import dataclass
 from functools import partial
-from importlib import import_module
 from typing import Any, Self
 
 from vsrplan.clock import Deadline, interrupted
-from vsrplan.errors import InputError
+from vsrplan.errors import InputError, WorkerError
+from vsrplan.parallel.pool import DeadlyItemError, Pool, arrives, deal
 from vsrplan.studies.study import Study
 
 Task = Callable[[Study, Any], Any]
 WORTH_A_POOL = 5.0  # seconds of work ahead; a process takes over a second to start
-BATCHES = 12  # for each worker: results come back as they go, and the tail is short
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_study: Study | None = None  # in a worker process
+SAMPLE_SECONDS = 0.3  # less says too little about the work ahead
+
+
+@dataclass(frozen=True)
+class _Done:
+    result: Any
+    warnings: list[str]
+
+
+def _attend(task: Task, deadline: Deadline, study: Study, item: Any) -> _Done:
+    """One task, on a worker's copy of the study."""
+    study.deadline = deadline
+    known = len(study.warnings)
+    result = task(study, item)
+    return _Done(result, study.warnings[known:])
 
 
 class Workers:
     """With no `jobs` given, processes start only once the work proves long enough to need them."""
 
     def __init__(self, study: Study) -> None:
-        self._study, self._lanes = study, list[Executor]()
+        self._study = study
         self._jobs = study.options.jobs
         self._spent = 0.0
-        self._cluster: Any = None
-        self._run: Callable[..., Any] = _run_here
-        if address := study.options.scheduler:
+        self._pool: Pool | None = None
+        if (address := study.options.scheduler) and not interrupted():
             with study.reading("scheduler"):
                 self._join(address)
 
     def _join(self, address: str) -> None:
         try:
-            from vsrplan.studies.cluster import Cluster, run_on_worker
+            from vsrplan.parallel.cluster import Cluster
         except ImportError:
             raise InputError(
                 "a cluster needs Dask: pip install 'dask[distributed]', the extra \"cluster\""
             ) from None
-        self._cluster = cluster = Cluster(self._study, address)
-        self._lanes, self._run = cluster.lanes, partial(run_on_worker, cluster.name)
+        self._pool = Cluster(self._study.for_worker(), address)
+        if not self._pool.size:
+            self._close()
 
     @property
     def cores(self) -> int:
         """How many this machine may use. The workers rest while a master is solved."""
-        from loky import cpu_count
+        from loky import cpu_count  # which heeds affinity and a container's quota
 
-        return self._jobs or cpu_count()
+        return self._jobs or int(cpu_count())
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._cluster is not None:
-            return self._cluster.close()
-        for lane in self._lanes:
-            lane.shutdown(wait=True, kill_workers=True)  # type: ignore[call-arg]
+        self._close()
+
+    def _close(self) -> None:
+        if self._pool is not None:
+            self._pool.close()
+            self._pool = None
 
     def map(self, task: Task, items: Sequence[Any]) -> list[Any]:
-        results = dict(self.each(task, items))
-        return [results[at] for at in range(len(items))]
+        return [result for _, result in self.each(task, items)]
 
     def each(self, task: Task, items: Sequence[Any]) -> Iterator[tuple[int, Any]]:
-        """Each item's position and result."""
-        done, began = 0, time.perf_counter()
-        while done < len(items) and not self._parallel(
-            done, len(items), time.perf_counter() - began
-        ):
-            yield done, task(self._study, items[done])
-            done += 1
+        """Each item's position and result, in order."""
+        began = time.perf_counter()
+        for at, item in enumerate(items):
+            self._start_if_worth_it(at, len(items), time.perf_counter() - began)
+            if self._pool is not None:
+                yield from self._in_parallel(self._pool, task, items, at)
+                return
+            yield at, task(self._study, item)
         self._spent += time.perf_counter() - began
-        if done < len(items):
-            yield from self._in_parallel(task, items, done)
 
-    def _parallel(self, done: int, total: int, spent: float) -> bool:
-        if self._lanes or total < 2:
-            return bool(self._lanes)
+    def _start_if_worth_it(self, done: int, total: int, spent: float) -> None:
+        if self._pool is not None or total < 2 or self._study.deadline.passed or interrupted():
+            return
         jobs = self._jobs
         if jobs is None:
-            ahead = spent / done * (total - done) if done and spent > 0.3 else 0.0
+            ahead = spent / done * (total - done) if done and spent > SAMPLE_SECONDS else 0.0
             jobs = self.cores if self._spent + ahead > WORTH_A_POOL and total - done > 1 else 1
-        if jobs > 1 and not self._study.deadline.passed:
-            self._lanes = [_process(self._study) for _ in range(min(jobs, total))]
-        return bool(self._lanes)
+        if jobs > 1:
+            from vsrplan.parallel.processes import Processes
+
+            self._pool = Processes(self._study.for_worker(), min(jobs, total))
 
     def _in_parallel(
-        self, task: Task, items: Sequence[Any], first: int
+        self, pool: Pool, task: Task, items: Sequence[Any], first: int
     ) -> Iterator[tuple[int, Any]]:
-        count = len(self._lanes)
-        size = count * max(len(items) // (count * BATCHES), 1)
-        batches: list[tuple[list[int], Future[Any]]] = []
-        for start in range(0, len(items), size):
-            for lane, executor in enumerate(self._lanes):
-                places = [
-                    at
-                    for at in range(start + lane, min(start + size, len(items)), count)
-                    if at >= first
-                ]
-                if places:
-                    batch = executor.submit(
-                        self._run, task, [items[at] for at in places], self._study.deadline
-                    )
-                    batches.append((places, batch))
-        for places, batch in batches:
-            if interrupted() and batch.cancel():
-                results, warnings = run_batch(
-                    self._study, task, [items[at] for at in places], self._study.deadline
-                )
-            else:
-                results, warnings = batch.result()
-            self._study.warn(*warnings)
-            yield from zip(places, results, strict=True)
+        deadline = self._study.deadline
+        futures: list[Future[_Done]] = []
+        try:
+            futures = deal(pool, partial(_attend, task, deadline), items, first)
+            for at, future in enumerate(futures, first):
+                if self._pool is not None and not arrives(pool, future, deadline):
+                    self._close()
+                if self._pool is None and (not future.done() or future.exception()):
+                    yield at, task(self._study, items[at])
+                else:
+                    yield at, self._take(future, items[at])
+        except WorkerError as error:
+            raise WorkerError(f"{error}{self._how_to_resume()}") from None
+        finally:
+            for future in futures:
+                future.cancel()
 
+    def _take(self, future: Future[_Done], item: Any) -> Any:
+        try:
+            done = future.result()
+        except DeadlyItemError as error:
+            name = getattr(getattr(item, "state", item), "name", None)
+            raise WorkerError(
+                f"{f'state {name}' if name else 'one state'} killed its worker {error}; "
+                "if memory ran out, use fewer workers on a machine"
+            ) from None
+        self._study.warn(*done.warnings)
+        return done.result
 
-def run_batch(
-    study: Study, task: Task, items: list[Any], deadline: Deadline
-) -> tuple[list[Any], list[str]]:
-    study.deadline, known = deadline, len(study.warnings)
-    return [task(study, item) for item in items], study.warnings[known:]
-
-
-def _process(study: Study) -> Executor:
-    """loky starts a fresh interpreter, as spawn does, but needs no importable __main__."""
-    from loky import ProcessPoolExecutor
-
-    return ProcessPoolExecutor(
-        1, initializer=_adopt, initargs=(study.for_worker(),), env=_ONE_THREAD
-    )
-
-
-def _adopt(study: Study) -> None:
-    global _study
-    _study = study
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
-    # loky takes a worker that grows for one that leaks, and would restart it without its cache.
-    import_module("loky.process_executor")._MAX_MEMORY_LEAK_SIZE = float("inf")  # type: ignore[attr-defined]
-    threading.Thread(target=_end_with_parent, args=(os.getppid(),), daemon=True).start()
-
-
-def _end_with_parent(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(1)
-    os._exit(1)
-
-
-def _run_here(task: Task, items: list[Any], deadline: Deadline) -> tuple[list[Any], list[str]]:
-    assert _study is not None
-    return run_batch(_study, task, items, deadline)
+    def _how_to_resume(self) -> str:
+        path = self._study.options.checkpoint
+        return f". The same command resumes from {path}" if path and path.exists() else ""

@@ -1,0 +1,1 @@
+"""Running `function(resident, item)` in other processes. Nothing here knows of grids or studies."""
