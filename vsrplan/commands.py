@@ -225,6 +225,7 @@ COMMANDS = {
                 *_STATES,
                 *_UNITS,
                 *_GROWTH,
+                "hold_reactive",
                 "voltage_band",
             ),
             *(

@@ -1,6 +1,7 @@
 """The smallest permitted change that brings a planned state within its limits."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
@@ -10,35 +11,44 @@ from vsrplan.ac.point import Point
 from vsrplan.ac.settings import StateProblem
 from vsrplan.ac.solver import Solution
 from vsrplan.clock import Deadline
-from vsrplan.grid.arrays import Floats
+from vsrplan.grid.arrays import Floats, Mask
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
 
 # Per unit of each control, against 1 for redispatch: setpoints, devices and banks come first.
 PRICE = {"vm": 1.0, "setting": 0.1, "shift": 0.1, "susceptance": 0.02, "q": 0.02, "move": 1.0}
 SHED_PRICE = 300.0
+LEAST_EFFORT = 1e-4  # at which the changes no longer compete with shed load
+INTERIOR = 1e-6  # per unit of room in rows that would otherwise leave the barrier none
+NO_SLACK = 1e-7  # per unit: the barrier's residue in one variable
+ELASTIC = {"var source": 1j, "var sink": -1j, "sink": -1.0}
+
+Held = Mapping[str, Floats]  # values to keep, by block of variables; NaN is free
 
 
 @dataclass(frozen=True, eq=False)
 class Planned:
     """A state as planned, and what may be changed in it.
 
-    The circuit's `p` is the schedule, which covers the load; the losses come on top, in `shares`.
+    The circuit's `p` is the planned output, and its `pmin` and `pmax` are as far as each unit may
+    go. Losses that `p` does not cover come on top; `shares` is a first guess at who supplies them.
     """
 
     circuit: Circuit
+    schedule: Floats  # `p` without the losses in it
     setting: Floats
     devices: Devices
     shares: Floats
-    least: Floats  # schedule
-    most: Floats
+    pinned: Mask  # units that may not move, but must supply the losses because no other can
+    most_fall: Floats  # by island: how far the losses may lie below what `p` allows for
     shift_range: tuple[Floats, Floats]  # the change allowed, by branch
     bank_range: tuple[Floats, Floats]  # by bus
+    bank_steps: Mapping[int, Floats] = field(default_factory=dict)  # the changes possible, by bus
+    losses_rise: Mask | bool = True  # by island: which way the pinned units may go
 
     def shortfall(self) -> Floats:
         """By island: the load that the schedule does not cover."""
-        c = self.circuit
-        return np.bincount(c.island[c.live], (c.load.real + c.shunt.real - c.at_buses(c.p))[c.live])
+        return self.circuit.lacking(self.schedule)
 
 
 def correct(
@@ -48,88 +58,129 @@ def correct(
     warm: Solution | None = None,
     effort: float = 1.0,
     elastic: bool = False,
+    held: Held | None = None,
 ) -> Solution:
     """Minimise shed load and, at `effort` times their prices, the changes.
 
     `elastic` adds a source and a sink of reactive power at each bus, and a sink of real power, all
     priced as shed load. The objective then measures how far any state is from holding.
     """
+    held = held or {}
 
     def goal(model: Model) -> None:
         _allow_shedding(model, elastic)
         _follow_schedule(model, planned)
-        _price_changes(model, planned, effort)
+        _pin_units(model, planned)
+        _bound_controls(model, planned, held)
+        _price_changes(model, planned, effort, start)
 
-    problem = StateProblem(planned.circuit, goal, deadline, start)
-    return problem.permitted(planned.devices, warm)
+    devices = planned.devices
+    if "setting" in held:
+        devices = devices.take(np.isnan(held["setting"][devices.branch]))
+    return StateProblem(planned.circuit, goal, deadline, start).permitted(devices, warm)
+
+
+def slack(solution: Solution, *blocks: str) -> float:
+    """The sum of shed load or of elastic variables, in per unit."""
+    values = np.concatenate([solution.values[name] for name in blocks])
+    return float(values[values > NO_SLACK].sum())
+
+
+def with_losses_reversed(planned: Planned) -> Planned:
+    return replace(planned, losses_rise=np.logical_not(planned.losses_rise))
 
 
 def _allow_shedding(model: Model, elastic: bool) -> None:
     c = model.circuit
     loaded = c.load.real > 0
     power_factor = np.where(loaded, c.load / np.where(loaded, c.load.real, 1.0), 0.0)
-    model.add(
-        "shed",
-        0.0,
-        c.load.real * loaded,
-        0 * c.vm,
-        SHED_PRICE,
-        sparse.diags_array(power_factor).tocsr(),
-    )
-    for name, direction in (
-        (("var source", 1j), ("var sink", -1j), ("sink", -1.0)) if elastic else ()
-    ):
+    relief = sparse.diags_array(power_factor).tocsr()
+    model.add("shed", 0.0, c.load.real * loaded, 0 * c.vm, SHED_PRICE, relief)
+    for name, direction in ELASTIC.items() if elastic else ():
         relief = direction * sparse.eye_array(len(c.vm), format="csr")
         model.add(name, 0.0, np.where(c.live, np.inf, 0.0), 0 * c.vm, SHED_PRICE, relief)
 
 
 def _follow_schedule(model: Model, planned: Planned) -> None:
-    """p = schedule + move + share·losses. The moves only cover the load, so the shares are losses."""
+    """p = planned + move + share·losses. The moves add up to the load's change, and no more."""
     c = planned.circuit
-    on, count = np.flatnonzero(c.running), len(c.reference)
-    island = c.island[c.unit_bus[on]]
-    model.add("move", planned.least - c.p, planned.most - c.p, 0 * c.p)
-    model.add("losses", np.full(count, -np.inf), np.inf)
-    share = planned.shares[on] / np.bincount(island, planned.shares[on], count)[island]
-    # A unit with no range at all has no variable, and so needs no row.
-    moving = (c.pmin < c.pmax)[on]
-    k = on[moving]
+    free = c.running & (c.pmin < c.pmax)
+    units = np.flatnonzero(free)
+    island = c.island[c.unit_bus[units]]
+    total = np.bincount(island, planned.shares[units], len(c.reference))
+    room = np.where(free, np.inf, 0.0)
+    model.add("move", -room, room, 0 * c.p)
+    model.add("losses", -planned.most_fall * (total > 0), np.where(total > 0, np.inf, 0.0))
     terms = {
-        "p": model.select("p", k),
-        "move": model.select("move", k, -1.0),
-        "losses": model.select("losses", island[moving], -share[moving]),
+        "p": model.select("p", units),
+        "move": model.select("move", units, -1.0),
+        "losses": model.select("losses", island, -planned.shares[units] / total[island]),
     }
-    model.constrain("schedule", terms, c.p[k], c.p[k])
-    moves = sparse.csr_array((np.ones(len(on)), (island, on)), shape=(count, len(c.p)))
-    live = np.flatnonzero(c.live)
-    buses = sparse.csr_array((np.ones(len(live)), (c.island[live], live)), shape=(count, len(c.vm)))
-    terms = {"move": moves, "shed": buses} | ({"sink": -buses} if "sink" in model.variables else {})
-    # Where the units may hardly move, shed load has to come off their shares instead.
-    if np.any(moves @ (c.p - planned.least) <= 0.05 * (buses @ c.load.real)):
-        model.add("backed off", np.zeros(count), np.inf, cost=1.0)
-        terms["backed off"] = -sparse.eye_array(count)
-        model.constrain(
-            "only for shed load", {"backed off": terms["backed off"], "shed": buses}, 0.0, np.inf
-        )
-    model.constrain("covers the load", terms, planned.shortfall(), planned.shortfall())
+    model.constrain("schedule", terms, c.p[units], c.p[units])
+    islands = np.flatnonzero(total > 0)
+    buses = _by_island(c.island, c.live, len(total))[islands]
+    terms = {"move": _by_island(c.island[c.unit_bus], free, len(total))[islands], "shed": buses}
+    if "sink" in model.variables:
+        terms["sink"] = -buses
+    shortfall = planned.shortfall()[islands]
+    model.constrain("covers the load", terms, shortfall, shortfall)
 
 
-def _price_changes(model: Model, planned: Planned, effort: float) -> None:
+def _pin_units(model: Model, planned: Planned) -> None:
+    """Pinned units all go the way the losses go, and back off only for load that is shed.
+
+    No unit can then take over from another.
+    """
     c = planned.circuit
-    model.bound(
-        "shift", slice(None), c.shift + planned.shift_range[0], c.shift + planned.shift_range[1]
-    )
+    pinned = planned.pinned & (c.pmin < c.pmax)
+    if not pinned.any():
+        return
+    island = c.island[c.unit_bus]
+    count = len(c.reference)
+    rising = pinned & np.full(count, planned.losses_rise)[island]
+    falling = np.flatnonzero(pinned & ~rising)
+    model.bound("p", falling, c.pmin[falling], c.p[falling])
+    model.add("backed off", 0.0, np.where(rising, np.inf, 0.0))
+    units = np.flatnonzero(rising)
+    terms = {"p": model.select("p", units), "backed off": model.select("backed off", units)}
+    model.constrain("rise", terms, c.p[units], np.inf)
+    islands = np.unique(island[pinned])
+    moves = _by_island(island, pinned, count)[islands]
+    model.constrain("covers no load", {"move": moves, "backed off": moves}, -np.inf, INTERIOR)
+    shed = _by_island(c.island, c.live, count)[islands]
+    model.constrain("only for shed load", {"move": moves, "shed": shed}, -INTERIOR, np.inf)
+
+
+def _by_island(island: np.ndarray, among: Mask, count: int) -> sparse.csr_array:
+    """The matrix that sums these buses or units by island."""
+    members = np.flatnonzero(among)
+    entries = (np.ones(len(members)), (island[members], members))
+    return sparse.csr_array(entries, shape=(count, len(among)))
+
+
+def _bound_controls(model: Model, planned: Planned, held: Held) -> None:
+    least, most = planned.shift_range
+    model.bound("shift", slice(None), model.circuit.shift + least, model.circuit.shift + most)
     model.bound("susceptance", slice(None), *planned.bank_range)
-    targets = {
-        "vm": c.voltage_targets(),
-        "setting": planned.setting,
-        "shift": c.shift,
-        "susceptance": 0 * c.vm,
-        "q": c.q,
-        "move": 0 * c.p,
-    }
+    for name, values in held.items():
+        where = np.flatnonzero(~np.isnan(values))
+        model.bound(name, where, values[where], values[where])
+
+
+def planned_values(planned: Planned) -> dict[str, Floats]:
+    """Where the plan has its devices, phase shifters and banks, by block of variables."""
+    c = planned.circuit
+    return {"setting": planned.setting, "shift": c.shift, "susceptance": 0 * c.vm}
+
+
+def _price_changes(model: Model, planned: Planned, effort: float, start: Point | None) -> None:
+    c = planned.circuit
+    # A unit at its reactive limit has let its voltage go, and that is no change to be undone.
+    voltage = c.voltage_targets() if start is None else start.vm
+    targets = planned_values(planned) | {"vm": voltage, "q": c.q, "move": 0 * c.p}
     among = {"vm": c.regulated, "q": ~c.regulated[c.unit_bus]}
     for name, target in targets.items():
         block = model.variables[name]
-        if len(where := np.flatnonzero((block.lower < block.upper) & among.get(name, True))):
+        where = np.flatnonzero((block.lower < block.upper) & among.get(name, True))
+        if len(where):
             model.penalise_distance(name, where, target[where], effort * PRICE[name])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -9,15 +10,17 @@ from scipy.sparse.linalg import splu
 
 from vsrplan.ac.branch import ANGLE, V_FROM, V_TO, BranchFlows
 from vsrplan.ac.point import Point
-from vsrplan.ac.start import flat_angles
+from vsrplan.ac.start import case_angles, flat_angles
+from vsrplan.ac.switching import LimitSwitching
 from vsrplan.grid.arrays import Complexes, Floats, Ints, Mask, mask, total_at
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.network import REFERENCE
 
 TOLERANCE = 1e-8  # per unit
 MAX_ITERATIONS = 30
-MAX_SWITCHING_ROUNDS = 40
-MAX_RELEASES = 2  # a bus that keeps leaving and hitting its limit stays on it
+DIVERGED = 1e12  # per unit of mismatch
+HEALTHY_VOLTAGE = 0.8  # per unit; only below it can a power flow be called a low-voltage root
+LOAD_STEPS = (0.0, 0.25, 0.5, 0.7, 0.85, 0.95, 1.0)  # from the unloaded grid up to the real one
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,8 @@ class PowerFlow:
     mismatch: float
     point: Point
     at_limit: Ints  # by bus: +1 or -1 where a reactive limit replaced the voltage setpoint
+    settled: bool = True  # no unit is at a reactive limit that its regulator would leave
+    low_root: bool = False  # the equations were solved only where no grid can run
 
 
 class Newton:
@@ -59,55 +64,91 @@ class Newton:
         shares: Floats | None = None,
         start: PowerFlow | None = None,
     ) -> PowerFlow:
-        """From `start`, then from the case's own voltages, then flat.
+        """From `start`, then from the case's own voltages, then flat, then by raising the load.
 
         `shares` spreads each island's imbalance over the units; by default the slack takes it.
         """
-        for near in [start] * (start is not None) + [None]:
-            if (flow := self._solve(circuit, setting, reactive_limits, shares, near)).converged:
-                return flow
-        flat = replace(circuit, vm=np.ones(len(circuit.vm)), va=flat_angles(circuit))
-        again = self._solve(flat, setting, reactive_limits, shares, None)
-        return again if again.converged else flow
+        setting = np.zeros(len(circuit.x)) if setting is None else setting
+        attempt = partial(self._solve, setting=setting, limits=reactive_limits, shares=shares)
+        low_root = False
+        if start is not None:
+            warm = attempt(circuit, start.point.va, start.point.vm, start.at_limit)
+            if warm.converged and not self._is_low_root(warm):
+                return warm
+            low_root = warm.converged
+        no_limit = np.zeros(len(circuit.vm), dtype=int)
+        stored = attempt(circuit, case_angles(circuit), circuit.vm, no_limit)
+        usable = stored.converged and not self._is_low_root(stored)
+        # Stored voltages near the nose may belong to the lower root, however healthy they look.
+        if usable and not self._sags_with_support(stored).any():
+            return stored
+        flat = attempt(circuit, flat_angles(circuit), np.ones(len(circuit.vm)), no_limit)
+        if flat.converged and not self._is_low_root(flat):
+            return flat
+        if usable:
+            return stored
+        if not (low_root or stored.converged or flat.converged):
+            return stored
+        raised = _raise_load(attempt, circuit)
+        if raised.converged and not self._is_low_root(raised):
+            return raised
+        return replace(stored, converged=False, low_root=True)
+
+    def _is_low_root(self, flow: PowerFlow) -> bool:
+        """Past the limit of angle or of voltage stability."""
+        point = flow.point
+        c = point.circuit
+        if np.any(c.closed & (np.cos(point.va[c.from_bus] - point.va[c.to_bus] - c.shift) < 0)):
+            return True
+        low = c.live & (point.vm < HEALTHY_VOLTAGE)
+        return bool(low.any() and self._sags_with_support(flow)[low].any())
+
+    def _sags_with_support(self, flow: PowerFlow) -> Mask:
+        """The buses whose voltage would fall if every bus got more reactive power."""
+        point = flow.point
+        c = point.circuit
+        sharing = _Sharing(c, None)
+        floating = c.live & ~(_controlled(c) & (flow.at_limit == 0))
+        free = np.column_stack([c.live & ~sharing.slack, floating]).ravel()
+        support = np.column_stack([0.0 * floating, floating]).ravel()
+        try:
+            rise = self._factorise(c, point.flows, point.vm, free, sharing)(support)[1::2]
+        except RuntimeError:  # singular: on the nose itself
+            return floating & False
+        # Beside a series capacitor or a star leg it falls on the upper root too.
+        negative = c.closed & (c.x < 0)
+        beside = mask(len(c.vm), np.append(c.from_bus[negative], c.to_bus[negative]))
+        return (rise < -TOLERANCE) & ~beside
 
     def _solve(
         self,
         c: Circuit,
-        setting: Floats | None,
-        reactive_limits: bool,
+        va: Floats,
+        vm: Floats,
+        at_limit: Ints,
+        setting: Floats,
+        limits: bool,
         shares: Floats | None,
-        start: PowerFlow | None,
     ) -> PowerFlow:
-        setting = np.zeros(len(c.x)) if setting is None else setting
         sharing = _Sharing(c, shares)
-        controlled = c.regulated | mask(len(c.load), c.reference)
-        target = c.voltage_targets()
-        qmin, qmax = c.at_buses(c.qmin), c.at_buses(c.qmax)
-        va, vm = (c.va, c.vm) if start is None else (start.point.va, start.point.vm)
-        at_limit = np.zeros(len(vm), dtype=int) if start is None else start.at_limit * controlled
-        releases, iterations = np.zeros(len(vm), dtype=int), 0
-        for _ in range(MAX_SWITCHING_ROUNDS):
-            holding = controlled & (at_limit == 0)
-            q = np.select([at_limit > 0, at_limit < 0], [qmax, qmin], c.at_buses(c.q))
-            given = c.at_buses(c.p) + 1j * q
-            va, vm, made, steps, error = self._iterate(
-                c, setting, va, np.where(holding, target, vm), given, holding, sharing
-            )
+        controlled = _controlled(c)
+        switching = LimitSwitching(c, controlled, at_limit)
+        iterations = 0
+        while True:
+            holding = switching.holding
+            given = c.at_buses(c.p) + 1j * switching.reactive_power()
+            vm = np.where(holding, switching.target, vm)
+            va, vm, made, steps, error = self._iterate(c, setting, va, vm, given, holding, sharing)
             iterations += steps
-            if not (reactive_limits and error < TOLERANCE):
+            if not (limits and error < TOLERANCE and switching.switch(made.imag, vm)):
                 break
-            wanted = _switch(c, at_limit, holding, made.imag, vm - target, releases)
-            if np.array_equal(wanted, at_limit):
-                break
-            at_limit = wanted
-        else:
-            error = np.inf
-        p, q = sharing.output(made.real), _reactive_output(c, made.imag, controlled)
         if sharing.shared:
             va = va + np.append((c.va - va)[c.reference], 0.0)[c.island]
-        return PowerFlow(
-            error < TOLERANCE, iterations, error, Point(c, va, vm, p, q, setting), at_limit
-        )
+        p = sharing.output(made.real)
+        q = _reactive_output(c, made.imag, controlled)
+        point = Point(c, va, vm, p, q, setting)
+        converged = error < TOLERANCE
+        return PowerFlow(converged, iterations, error, point, switching.at_limit, switching.settled)
 
     def _iterate(
         self,
@@ -128,7 +169,7 @@ class Newton:
             wrong = made - given
             residual = np.column_stack([sharing.unexplained(wrong.real), wrong.imag]).ravel() * free
             error = float(np.abs(residual).max(initial=0.0))
-            if error < TOLERANCE or not error < 1e12 or step == MAX_ITERATIONS:
+            if error < TOLERANCE or not error < DIVERGED or step == MAX_ITERATIONS:
                 break
             if step_for is None or error > 0.1 * previous:
                 try:
@@ -216,18 +257,22 @@ class _Sharing:
         return c.p + extra * self._share / np.where(total > 0, total, 1.0)
 
 
-def _switch(
-    c: Circuit, at_limit: Ints, holding: Mask, made: Floats, above: Floats, releases: Ints
-) -> Ints:
-    """Put buses on the reactive limit they break; free those that no longer need it."""
-    wanted = at_limit.copy()
-    wanted[holding & (made > c.at_buses(c.qmax) + TOLERANCE)] = 1
-    wanted[holding & (made < c.at_buses(c.qmin) - TOLERANCE)] = -1
-    has_range = c.at_buses(c.qmax) > c.at_buses(c.qmin)
-    release = (at_limit * above > TOLERANCE) & (releases < MAX_RELEASES) & has_range
-    wanted[release] = 0
-    releases += release
-    return wanted
+def _controlled(c: Circuit) -> Mask:
+    return c.regulated | mask(len(c.load), c.reference)
+
+
+def _raise_load(attempt: Callable[..., PowerFlow], c: Circuit) -> PowerFlow:
+    """Follow the upper root from the unloaded grid, where it is the only one nearby."""
+    va = flat_angles(c)
+    vm = np.ones(len(c.vm))
+    at_limit = np.zeros(len(c.vm), dtype=int)
+    for share in LOAD_STEPS:
+        flow = attempt(replace(c, load=share * c.load, p=share * c.p), va, vm, at_limit)
+        if flow.converged:
+            va = flow.point.va
+            vm = flow.point.vm
+            at_limit = flow.at_limit
+    return flow
 
 
 def _reactive_output(c: Circuit, made: Floats, controlled: Mask) -> Floats:

@@ -9,6 +9,8 @@ from scipy.sparse.linalg import spsolve
 from vsrplan.grid.arrays import Floats, Ints, mask
 from vsrplan.grid.circuit import Circuit
 
+PLAUSIBLE_ANGLE = np.radians(25)  # across a transformer; the least vector-group shift is 30 degrees
+
 
 def flat_angles(c: Circuit) -> Floats:
     """The reference angle everywhere, but turned by the phase shifts, which may be 150 degrees."""
@@ -20,6 +22,13 @@ def flat_angles(c: Circuit) -> Floats:
     across, weighted = across[:, free], weighted[free]
     flat[free] += spsolve((weighted @ across).tocsc(), weighted @ c.shift[k])
     return flat
+
+
+def case_angles(c: Circuit) -> Floats:
+    """The stored angles, unless they take no account of the transformers' shifts."""
+    across = c.va[c.from_bus] - c.va[c.to_bus] - c.shift
+    ignored = c.closed & (c.shift != 0) & (np.cos(across) < np.cos(PLAUSIBLE_ANGLE))
+    return flat_angles(c) if ignored.any() else c.va
 
 
 def middle_voltages(c: Circuit) -> Floats:

@@ -76,6 +76,11 @@ class Circuit:
     def at_buses(self, by_unit: Floats) -> Floats:
         return total_at(self.unit_bus, by_unit, len(self.load))
 
+    def lacking(self, p: Floats) -> Floats:
+        """By island: the load that these outputs do not cover, before any losses."""
+        by_bus = self.load.real + self.shunt.real - self.at_buses(p)
+        return np.bincount(self.island[self.live], by_bus[self.live], len(self.reference))
+
     def grown(self, factor: float) -> Complexes:
         return self.load * np.where(self.growing, factor, 1.0)
 
@@ -148,6 +153,13 @@ class Circuit:
             p=centre,
             pmin=np.maximum(self.pmin, centre - margin),
             pmax=np.minimum(self.pmax, centre + margin),
+        )
+
+    def holding_reactive(self, units: Mask) -> "Circuit":
+        """Keep these units at their present reactive output (Zhang 4.37)."""
+        q = np.clip(self.q, self.qmin, self.qmax)
+        return replace(
+            self, q=q, qmin=np.where(units, q, self.qmin), qmax=np.where(units, q, self.qmax)
         )
 
 

@@ -85,6 +85,8 @@ def read_plan(source: Any, case: Network, span: tuple[float, float] | None) -> P
     given, result = source.to_dict() if hasattr(source, "to_dict") else source, {}
     if not isinstance(given, Mapping):
         raise InputError(f"{name}: a plan is a result, a plan file or a case")
+    if "bus" in given and "branch" in given:
+        return PlanInput(expanded=_related(read_case(given), case, name))
     if given.get("format") == RESULT_FORMAT:
         result = load_result(given, name)
         if not isinstance(result.get("plan"), dict):

@@ -154,4 +154,6 @@ def _written(value: Any) -> str:
         and isinstance(only := next(iter(value.values())), str)
     ):
         return only
+    if isinstance(value, dict) and ("format" in value or "bus" in value) and "version" in value:
+        return "given as data; the result file holds it"
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

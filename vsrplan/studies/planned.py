@@ -65,6 +65,7 @@ def planned_circuit(
             ("p", "dispatch_mw", c.base_mva),
             ("q", "dispatch_mvar", c.base_mva),
             ("setpoint", "setpoints_pu", 1),
+            ("setpoint", "voltage_targets_pu", 1),  # differs where a unit is at its MVAr limit
         )
         if key in operation
     }

@@ -72,10 +72,20 @@ def _solve(model: str, study: Study, state: State) -> tuple[dict[str, Any], Poin
     if study.deadline.passed and state.outage:
         study.warn("the time limit was reached: the states after it were not solved")
         return record, None
+    if not c.live.any():
+        return record | {"message": "No generator is left in service."}, None
     if model == "dc":
         record |= {"converged": True, "loss_mw": 0.0, "vmin_pu": 1.0, "vmax_pu": 1.0}
         return record, power_flow(c, balanced(c, _shares(study, c)), 0 * c.x)
     flow = _newton(study, c)
+    if flow.low_root:
+        record["message"] = "Only a low-voltage root was found, at which no grid can run."
+        study.warn(f"state {state.name}: the power flow has only a low-voltage root")
+    if flow.converged and not flow.settled:
+        study.warn(
+            f"state {state.name}: the reactive limits do not settle, a sign of voltage collapse; "
+            "some units stand at a limit that their regulators would leave"
+        )
     return record | _summary(c, flow), flow.point if flow.converged else None
 
 

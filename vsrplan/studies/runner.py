@@ -13,10 +13,11 @@ from vsrplan._version import __version__
 from vsrplan.clock import interrupted, stopping_on_interrupt
 from vsrplan.commands import COMMANDS
 from vsrplan.errors import InputError, suggestion
-from vsrplan.grid.network import Network
 from vsrplan.io.files import require_writable
 from vsrplan.io.results import RESULT_FORMAT, RESULT_VERSION, plain, write_result
+from vsrplan.io.stored_options import stored_options
 from vsrplan.io.study import read_study
+from vsrplan.solve.ipopt import loaded_versions
 from vsrplan.studies.study import Study
 
 
@@ -28,8 +29,6 @@ def open_study(command: str, source: Any, given: dict[str, Any]) -> Study:
 
 
 def stamped(command: str, study: Study, found: dict[str, Any]) -> dict[str, Any]:
-    options = study.options
-    recorded = {key for key in options.model_fields_set if _can_be_stored(getattr(options, key))}
     stamp = {
         "format": RESULT_FORMAT,
         "version": RESULT_VERSION,
@@ -37,9 +36,11 @@ def stamped(command: str, study: Study, found: dict[str, Any]) -> dict[str, Any]
         "command": command,
         "case": study.network.name,
         "fingerprint": study.network.fingerprint,
-        "options": options.model_dump(include=recorded - {"out"}, exclude_unset=True),
+        "options": stored_options(study.options),
         "warnings": study.warnings,
     }
+    if edit := study.options.edit_model:
+        stamp["edited_by"] = getattr(edit, "__qualname__", type(edit).__name__)
     return plain(stamp | found)
 
 
@@ -53,17 +54,7 @@ def _versions() -> dict[str, str]:
     }
     if highs := sys.modules.get("highspy"):
         versions["HiGHS"] = highs.Highs().version()
-    if ipopt := sys.modules.get("cyipopt"):
-        versions["Ipopt"] = ".".join(map(str, ipopt.IPOPT_VERSION))
-    return versions
-
-
-def _can_be_stored(value: Any) -> bool:
-    return (
-        not callable(value)
-        and not hasattr(value, "to_dict")
-        and not isinstance(value, Network | dict)
-    )
+    return versions | loaded_versions()
 
 
 def run(command: str, source: Any, given: dict[str, Any]) -> dict[str, Any]:

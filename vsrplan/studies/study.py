@@ -76,9 +76,17 @@ class Study:
         network = self.network
         if wrong := inverted_limits(network, reactive=model == "ac"):
             raise InputError(f"{network.name}: " + "; ".join(map(str, wrong)))
-        if np.isinf(network.branches.rate_a[network.closed]).all() and self.options.rating == "A":
-            limits = "voltage and generation limit" if model == "ac" else "generation limits"
-            self.warn(f"{network.name} has no branch ratings: only {limits} the answer")
+        branches = network.branches
+        columns = {"A": branches.rate_a, "B": branches.rate_b, "C": branches.rate_c}
+        used = ("A", self.options.rating, self.options.emergency_rating or "A")
+        if any(np.isfinite(columns[key][network.closed]).any() for key in used):
+            return
+        limits = ["voltage"] if model == "ac" else []
+        angles = np.isfinite(branches.angle_min_deg) | np.isfinite(branches.angle_max_deg)
+        if angles[network.closed].any():
+            limits.append("angle")
+        names = f"{', '.join(limits)} and generation" if limits else "generation"
+        self.warn(f"{network.name} has no branch ratings: only {names} limits hold the answer")
 
     def in_areas(self, key: str) -> Mask:
         area, wanted = self.network.buses.area, getattr(self.options, key) or []
@@ -128,7 +136,7 @@ class Study:
             energise(network or self.network, state, keep, dc_lines),
             self.options.rating_factor,
         )
-        if not c.live.any():
+        if not c.live.any() and not state.outage:
             raise InputError(
                 f"{self.network.name}: no generator is in service in state {state.name}"
             )
@@ -164,17 +172,18 @@ class Study:
         c = self.free_circuit(state, network=network)
         self.warn_if_cut(c)
         c = c.held(c.p, self.margin(c))
-        if not self.options.hold_reactive:
-            return c
-        q = np.clip(c.q, c.qmin, c.qmax)
-        return replace(
-            c, qmin=np.where(self.movable, c.qmin, q), qmax=np.where(self.movable, c.qmax, q)
-        )
+        return c.holding_reactive(~self.movable) if self.options.hold_reactive else c
 
     def warn_if_cut(self, c: Circuit) -> None:
-        if c.splits:
+        if not c.live.any():
+            self.warn(f"state {c.state.name} leaves no generator in service")
+        elif c.splits:
             self.warn(
                 f"state {c.state.name} splits the grid and cuts off {c.cut_off_mw:.6g} MW of load"
+            )
+        elif c.cut_off_mw and c.state.outage.units:
+            self.warn(
+                f"state {c.state.name} leaves {c.cut_off_mw:.6g} MW of load with no generator"
             )
         elif c.cut_off_mw and not c.state.outage:
             self.warn(

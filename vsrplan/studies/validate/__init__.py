@@ -8,13 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from vsrplan.commands import COMMANDS
 from vsrplan.errors import listing
 from vsrplan.grid.plan import Plan, Site
 from vsrplan.io.checkpoint import Checkpoint
-from vsrplan.io.options import Options
 from vsrplan.io.plans import PlanInput, plan_record, read_plan
-from vsrplan.io.schema import parse
 from vsrplan.studies.conditions import conditions
 from vsrplan.studies.devices import installed
 from vsrplan.studies.records import grid_tables
@@ -22,6 +19,7 @@ from vsrplan.studies.resuming import checkpoint_of
 from vsrplan.studies.states import listed_outages, outage_of
 from vsrplan.studies.study import Study
 from vsrplan.studies.validate import comparison
+from vsrplan.studies.validate.inherit import inherit_options
 from vsrplan.studies.validate.setup import Brief, Operation, Task
 from vsrplan.studies.validate.sweep import judge_all, require_ac_data, save_point
 from vsrplan.studies.validate.verdict import PASSING, judge
@@ -30,16 +28,7 @@ from vsrplan.studies.workers import Workers
 log = logging.getLogger(__name__)
 
 VERDICTS = (*PASSING, "fails", "undetermined")
-_NOT_INHERITED = {
-    "time_limit",
-    "jobs",
-    "scheduler",
-    "checkpoint",
-    "start",
-    "sites",
-    "range",
-    "range_unit",
-}
+_BY_UNIT = ("dispatch_mw", "schedule_mw", "dispatch_mvar", "setpoints_pu", "voltage_targets_pu")
 
 
 def run(study: Study) -> dict[str, Any]:
@@ -52,7 +41,7 @@ def run(study: Study) -> dict[str, Any]:
                 options.plan, case, options.range if options.range_unit == "fraction" else None
             )
         )
-    _inherit_options(study, given.result)
+    inherit_options(study, given.result)
     study.network = given.expanded or case
     study.warn(*(f"{study.network.name}: {note}" for note in study.network.notes))
     given = replace(given, plan=_with_installed(study, given.plan))
@@ -118,21 +107,6 @@ class _Resumable:
         return [dict(found.get(task.state.name) or self._done[task.state.name]) for task in tasks]
 
 
-def _inherit_options(study: Study, result: dict[str, Any]) -> None:
-    """A plan is judged in the study it was made for, as far as nothing else is said."""
-    command = COMMANDS["validate"]
-    keys = {*command.flags, *command.more} - _NOT_INHERITED - study.options.model_fields_set
-    recorded = parse(
-        Options,
-        {k: v for k, v in result.get("options", {}).items() if k in keys},
-        {},
-        "the plan's options",
-    )
-    study.options = study.options.model_copy(
-        update={key: getattr(recorded, key) for key in recorded.model_fields_set}
-    )
-
-
 def _with_installed(study: Study, plan: Plan) -> Plan:
     there, planned = installed(study), {site.branch for site in plan.sites}
     columns = (there.branch.tolist(), there.low.tolist(), there.high.tolist())
@@ -159,7 +133,7 @@ def _operations(study: Study, given: PlanInput) -> dict[str, Operation]:
     try:
         for state in given.result.get("states", []):
             outage_of(state)
-            for key in ("dispatch_mw", "schedule_mw", "dispatch_mvar", "setpoints_pu"):
+            for key in _BY_UNIT:
                 if (
                     key in state
                     and not np.isfinite(np.array(state[key], dtype=float).reshape(units)).all()
@@ -232,6 +206,8 @@ def _result(
     return {
         "passed": all(state["verdict"] in PASSING for state in states),
         "verdicts": {verdict: counts[verdict] for verdict in VERDICTS},
+        "redispatch_mw": max(state.get("redispatch_mw", 0.0) for state in states),
+        "planned_shed_mw": max(state.get("planned_shed_mw", 0.0) for state in states),
         "violations_caused": origins[False],
         "violations_existing": origins[True],
         "made_by": given.result.get("command"),

@@ -57,6 +57,8 @@ def _without_plan(study: Study, task: Task, planned: Planned) -> dict[Any, Viola
         c.state, outage=Outage(tuple(lost), units), scenario=replace(c.state.scenario, fixed_mw=())
     )
     old = study.free_circuit(state, "supplied", original)
+    if not old.live.any():
+        return None
     shares = old.capacity_shares()
     if len(old.p) == len(c.p):
         old, shares = (

@@ -49,6 +49,10 @@ def optimum(study: Study, task: Task, goal: str) -> dict[str, Any]:
         if task.brief.planning
         else study.circuit(state, network)
     )
+    if not circuit.live.any() or (
+        goal == "loadability" and not circuit.load.real[circuit.growing].any()
+    ):
+        return {}  # there is no load to grow
     devices, name = plan.devices(state.stage), "least_cost" if goal == "cost" else goal
     record: dict[str, Any] = {}
     for model, solve in (("dc", _in_dc), ("ac", _in_ac)):

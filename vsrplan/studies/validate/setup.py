@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from vsrplan.ac.correction import Planned
-from vsrplan.grid.arrays import Floats
+from vsrplan.grid.arrays import Floats, Mask
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.naming import find_bus
 from vsrplan.grid.network import Network
@@ -14,11 +14,14 @@ from vsrplan.grid.plan import Plan
 from vsrplan.grid.state import State
 from vsrplan.studies.planned import planned_circuit
 from vsrplan.studies.study import Study
+from vsrplan.studies.validate.schedule import Dispatch, balanced, base_dispatch, outage_dispatch
 
+BUILT = 1e-7  # per unit or radians: rounding in a stored plan
 Operation = dict[str, Any]  # a state's record in a result
 CARRIED_OVER = (
     "devices",
     "setpoints_pu",
+    "voltage_targets_pu",
     "dispatch_mvar",
     "shifts_deg",
     "banks_mvar",
@@ -46,87 +49,126 @@ class Task:
 
 
 def set_up(study: Study, task: Task) -> Planned:
-    brief, state, own = task.brief, task.state, task.operation
-    if brief.for_loadability:
-        dropped = (
-            "dispatch_mvar",
-            "setpoints_pu",
-            *(("dispatch_mw",) if study.options.ramp is not None else ()),
-        )
-        own = {key: value for key, value in own.items() if key not in dropped}
+    return set_up_from(study, task)[0]
+
+
+def set_up_from(study: Study, task: Task) -> tuple[Planned, Floats]:
+    """The state as planned, and the outputs that were asked for before they met the load."""
+    brief = task.brief
+    own = _own_operation(study, task)
     before = {key: task.base[key] for key in CARRIED_OVER if key in task.base} if task.base else {}
-    operation = before | {key: value for key, value in own.items() if key != "schedule_mw"}
-    c, setting = planned_circuit(study, brief.plan, state, operation, "supplied")
-    wanted = np.array(own["schedule_mw"]) / c.base_mva if "schedule_mw" in own else c.p
-
-    if task.base is not None:
-        centre, margin = np.array(task.base["schedule_mw"]) / c.base_mva, study.margin(c)
-        wanted = wanted if "dispatch_mw" in own else centre
+    if "setpoints_pu" in own:
+        before.pop("voltage_targets_pu", None)
+    c, setting = _energised(study, task, before | own)
+    movable = study.movable | (brief.planning and task.base is None)
+    movable[[unit for unit, _ in task.state.scenario.fixed_mw]] = False
+    if study.options.hold_reactive:
+        c = c.holding_reactive(~study.movable)
+    if task.base is None:
+        wanted = c.p
+        if brief.for_loadability:  # the plan's outputs belong to another load
+            wanted = np.where(movable, c.p, planned_circuit(study, brief.plan, task.state, {})[0].p)
+        dispatch = base_dispatch(c, wanted, movable, not brief.for_loadability)
     else:
-        # Before anything else the schedule has to meet the load; all units help with that.
-        centre = wanted = _balanced(c, wanted, c.pmin, c.pmax, study.movable | brief.planning)
-        margin = np.where(study.movable | brief.planning, np.inf, 0.0)
-    margin[[unit for unit, _ in state.scenario.fixed_mw]] = 0.0
-    room = c.held(centre, margin)
-    schedule = _balanced(c, wanted, room.pmin, room.pmax, c.running)
-
-    # An AC plan has shared its losses out already. Otherwise the units share by their headroom.
-    shares = np.minimum(c.pmax - schedule, np.abs(c.load).sum()) * c.is_generator
-    if "setpoints_pu" in own and (extra := (c.p - schedule) * c.is_generator).sum() > 0:
-        shares = extra
-    shares = np.maximum(shares, 0.0) + 1e-12 * c.running
-    c = replace(c, p=schedule)
-    return Planned(
-        c,
-        setting,
-        brief.plan.devices(state.stage),
-        shares,
-        room.pmin,
-        room.pmax,
-        *_ranges(study, brief.plan, c),
+        wanted, dispatch = _after_outage(study, c, own, task.base, movable)
+    if brief.for_loadability and (task.base is None or "dispatch_mw" in own):
+        wanted = dispatch.circuit.p
+    planned = Planned(
+        circuit=dispatch.circuit,
+        schedule=dispatch.schedule,
+        setting=setting,
+        devices=brief.plan.devices(task.state.stage),
+        shares=dispatch.shares,
+        pinned=dispatch.pinned,
+        most_fall=dispatch.most_fall,
+        shift_range=_shift_range(study, brief.plan, c),
+        bank_range=_bank_range(study, brief.plan, c),
+        bank_steps=_bank_steps(brief.plan, c),
     )
+    return planned, wanted
 
 
-def _balanced(c: Circuit, wanted: Floats, least: Floats, most: Floats, first: Any) -> Floats:
-    """Meet each island's load by the room the units have: `first` ones first, then the others."""
-    schedule, count, island = np.clip(wanted, least, most), len(c.reference), c.island[c.unit_bus]
-    for among in (first & c.is_generator & c.running, c.is_generator & c.running):
-        lacking = (c.load.real + c.shunt.real - c.at_buses(schedule))[c.live]
-        short = np.bincount(c.island[c.live], lacking, count)[island]
-        room = (
-            np.minimum(np.where(short > 0, most - schedule, schedule - least), 1e3 * np.abs(short))
-            * among
-        )
-        total = np.bincount(island[among], room[among], count)[island]
-        schedule = schedule + np.sign(short) * room * np.minimum(
-            np.abs(short) / np.maximum(total, 1e-300), 1.0
-        )
-    return schedule
+def _own_operation(study: Study, task: Task) -> Operation:
+    """A loadability plan's voltages belong to another load, and so would a ramp from its outputs."""
+    if not task.brief.for_loadability:
+        return task.operation
+    dropped = ["dispatch_mvar", "setpoints_pu"]
+    if study.options.ramp is not None:
+        dropped.append("dispatch_mw")
+    return {key: value for key, value in task.operation.items() if key not in dropped}
 
 
-def _ranges(
-    study: Study, plan: Plan, c: Circuit
-) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
-    """How far phase shifters and banks can move from where they stand."""
-    network = c.network
-    turned, reach = (
-        c.shift - np.radians(network.branches.shift_deg),
-        plan.shift_range(study.network),
-    )
-    banks = np.zeros((2, len(c.load)))
-    for bank in plan.ready_banks(c.state.stage):
-        banks[int(bank.mvar > 0), find_bus(network, bank.bus)] += (
-            bank.mvar * bank.steps / c.base_mva
-        )
-    banks -= c.shunt.imag - network.buses.shunt_mvar / c.base_mva
-    if np.any((np.abs(turned) > reach + 1e-7) & c.closed) or np.any(
-        ((banks[0] > 1e-7) | (banks[1] < -1e-7)) & c.live
-    ):
+def _energised(study: Study, task: Task, operation: Operation) -> tuple[Circuit, Floats]:
+    """A unit that an outage leaves with no load to serve trips, and is lost with it."""
+    state = task.state
+    c, setting = planned_circuit(study, task.brief.plan, state, operation, "supplied")
+    if not c.splits:
+        return c, setting
+    island = c.island[c.unit_bus]
+    needed = np.append(c.island[c.load != 0], island[c.running & ~c.is_generator])
+    idle = np.flatnonzero(c.running & ~np.isin(island, needed))
+    if not len(idle):
+        return c, setting
+    lost = replace(state.outage, units=(*state.outage.units, *idle.tolist()))
+    tripped = replace(state, outage=lost)
+    c, setting = planned_circuit(study, task.brief.plan, tripped, operation, "supplied")
+    return replace(c, state=state), setting
+
+
+def _after_outage(
+    study: Study, c: Circuit, own: Operation, base: Operation, movable: Mask
+) -> tuple[Floats, Dispatch]:
+    scheduled = np.array(base["schedule_mw"]) / c.base_mva
+    before = np.array(base.get("dispatch_mw", base["schedule_mw"])) / c.base_mva
+    carried = before - scheduled
+    margin = np.where(movable, study.margin(c), 0.0)
+    if "dispatch_mw" not in own:
+        wanted = scheduled
+    elif "setpoints_pu" in own:  # an AC plan has shared its losses out already
+        room = c.held(before, margin)
+        wanted = balanced(c, c.p, np.minimum(room.pmin, scheduled), room.pmax)
+        wanted = np.minimum(np.where(margin > 0, wanted, scheduled), c.p)
+        carried = np.where(margin > 0, c.p - wanted, carried)
+    else:
+        wanted = c.p
+        # Units with no ramp to keep take their losses afresh, by the headroom they have now.
+        carried = np.where(np.isinf(margin), 0.0, carried)
+    dispatch = outage_dispatch(c, wanted, before, carried, margin, movable)
+    return (wanted + carried) * c.running, dispatch
+
+
+def _shift_range(study: Study, plan: Plan, c: Circuit) -> tuple[Floats, Floats]:
+    """How far each phase shifter can move from where it stands."""
+    turned = c.shift - np.radians(c.network.branches.shift_deg)
+    reach = plan.shift_range(study.network)
+    if np.any((np.abs(turned) > reach + BUILT) & c.closed):
         study.refuse(
-            "plan",
-            f"state {c.state.name} uses a phase shift or a shunt that the plan does not build",
+            "plan", f"state {c.state.name} uses a phase shift that the plan does not build"
         )
-    return ((-reach - turned) * c.closed, (reach - turned) * c.closed), (
-        banks[0] * c.live,
-        banks[1] * c.live,
-    )
+    return (-reach - turned) * c.closed, (reach - turned) * c.closed
+
+
+def _switched_in(c: Circuit) -> Floats:
+    return c.shunt.imag - c.network.buses.shunt_mvar / c.base_mva
+
+
+def _bank_range(study: Study, plan: Plan, c: Circuit) -> tuple[Floats, Floats]:
+    least = -_switched_in(c)
+    most = least.copy()
+    for bank in plan.ready_banks(c.state.stage):
+        side = most if bank.mvar > 0 else least
+        side[find_bus(c.network, bank.bus)] += bank.mvar * bank.steps / c.base_mva
+    if np.any(((least > BUILT) | (most < -BUILT)) & c.live):
+        study.refuse("plan", f"state {c.state.name} uses a shunt that the plan does not build")
+    return least * c.live, most * c.live
+
+
+def _bank_steps(plan: Plan, c: Circuit) -> dict[int, Floats]:
+    """Every change of susceptance that whole steps can make, by bus."""
+    steps: dict[int, Floats] = {}
+    for bank in plan.ready_banks(c.state.stage):
+        bus = find_bus(c.network, bank.bus)
+        own = np.arange(bank.steps + 1) * bank.mvar / c.base_mva
+        steps[bus] = np.unique(np.add.outer(steps.get(bus, np.zeros(1)), own).round(12))
+    now = _switched_in(c)
+    return {bus: values - now[bus] for bus, values in steps.items() if c.live[bus]}

@@ -46,7 +46,11 @@ def judge_all(
     judged, later = list(zip(first, run(first), strict=True)), []
     for task, record in judged:
         closed, seen = plan_network(study, brief.plan, task.state.stage).closed, set()
-        before = {key: record[key] for key in (*CARRIED_OVER, "schedule_mw") if key in record}
+        before = {
+            key: record[key]
+            for key in (*CARRIED_OVER, "schedule_mw", "dispatch_mw")
+            if key in record
+        }
         for listed in outages:
             outage = Outage(tuple(k for k in listed.branches if closed[k]), listed.units)
             if outage and outage not in seen:

@@ -6,21 +6,22 @@ from typing import Any
 import numpy as np
 
 from vsrplan.ac.binding import binding_limits
-from vsrplan.ac.correction import Planned, correct
+from vsrplan.ac.correction import Planned, slack
 from vsrplan.ac.newton import Newton, PowerFlow
 from vsrplan.ac.point import Point
 from vsrplan.ac.solver import Solution
 from vsrplan.grid.arrays import Floats
-from vsrplan.grid.naming import branch_label, bus_label, unit_label
+from vsrplan.grid.naming import bus_label
 from vsrplan.grid.state import Outage
 from vsrplan.studies.records import operation_record, state_record
 from vsrplan.studies.study import Study
+from vsrplan.studies.validate import mending, moves
 from vsrplan.studies.validate.before import mark_existing
-from vsrplan.studies.validate.setup import Task, set_up
+from vsrplan.studies.validate.mending import NO_SHED
+from vsrplan.studies.validate.schedule import balanced, reshared
+from vsrplan.studies.validate.setup import Task, set_up, set_up_from
 
 PASSING = ("holds", "holds_with_adjustment")
-NO_SHED = 1e-5  # per unit
-NO_CHANGE = 1e-4
 CAUSES = (
     "overload",
     "low_voltage",
@@ -32,44 +33,30 @@ CAUSES = (
     "output_max",
     "output_min",
 )
+_LACKS = (  # elastic variable, kind of violation, unit
+    ("var source", "reactive_deficit", "MVAr"),
+    ("var sink", "reactive_surplus", "MVAr"),
+    ("sink", "generation_surplus", "MW"),
+)
 
 
 def judge(study: Study, task: Task) -> tuple[dict[str, Any], Point | None]:
     """The state's record, and the operating point behind it."""
-    planned = set_up(study, task)
+    planned, wanted = set_up_from(study, task)
     c = planned.circuit
     record: dict[str, Any] = state_record(c) | {
         "verdict": "undetermined",
         "cause": None,
         "violations": [],
         "adjustments": [],
-    }
-    record |= {
         "stage": max(c.state.stage, 1),
         "shed_mw": 0.0,
         "converged": None,
-        "schedule_mw": c.p * c.base_mva,
+        "schedule_mw": planned.schedule * c.base_mva,
     }
     if study.deadline.passed:
         return record | {"cause": "time_limit"}, None
-    flow = _planned_flow(study, task, planned)
-    record["converged"], point = flow.converged, flow.point if flow.converged else None
-    broken = point.violations() if point else []
-    record["violations"] = mark_existing(study, task, planned, broken)
-    short = float(np.abs(planned.shortfall()).max())
-    if short > NO_SHED:
-        record["violations"].append(
-            _finding("imbalance", "the permitted dispatch", short * c.base_mva)
-        )
-
-    # A unit stuck at a reactive limit on the wrong side of its setpoint would not stay there.
-    settled = point and np.all(flow.at_limit * (point.vm - c.voltage_targets()) < 1e-3)
-    if settled and not record["violations"]:
-        record["verdict"] = "holds"
-    elif not task.brief.adjust:
-        record["cause"] = "not_corrected"
-    else:
-        point = _mend(study, planned, point, record)
+    point = _judge_live_part(study, task, planned, wanted, record) if c.live.any() else None
     planned_shed: Any = task.operation.get(
         "shed_by_bus_mw", (task.base or {}).get("shed_by_bus_mw", {})
     )
@@ -80,15 +67,46 @@ def judge(study: Study, task: Task) -> tuple[dict[str, Any], Point | None]:
             _finding("load_cut_off", "buses with no path to a generator", lost)
         )
         record |= {"verdict": "fails", "cause": "islanding", "shed_mw": record["shed_mw"] + lost}
+    elif not c.live.any():  # the plan itself sheds all that there is
+        record["verdict"] = "holds"
     record |= {"shed_by_bus_mw": planned_shed, "planned_shed_mw": sum(planned_shed.values())}
-    return record | (_operation(point) if point else {}), point
+    record["redispatch_mw"] = _redispatch_mw(record["adjustments"])
+    if point is not None:
+        record |= _operation(point)
+        record["voltage_targets_pu"] = moves.voltage_targets(planned, point)[c.unit_bus]
+        record["unit_losses_mw"] = point.p * c.base_mva - record["schedule_mw"]
+    return record, point
+
+
+def _judge_live_part(
+    study: Study, task: Task, planned: Planned, wanted: Floats, record: dict[str, Any]
+) -> Point | None:
+    flow = _planned_flow(study, task, planned)
+    point = flow.point if flow.converged else None
+    record["converged"] = flow.converged
+    record["violations"] = mark_existing(study, task, planned, point.violations() if point else [])
+    record["violations"] += _imbalances(planned, point)
+    record["adjustments"] = moves.balancing(planned, wanted, point)
+    on_steps = not mending.off_their_steps(planned, 0 * planned.circuit.vm)
+    if point is not None and flow.settled and on_steps and not record["violations"]:
+        record["verdict"] = "holds"
+    elif not task.brief.adjust:
+        record["cause"] = "not_corrected"
+    else:
+        point = _mend(study, planned, point, record)
+    if point is not None and record["verdict"] != "fails":
+        record["adjustments"] += moves.pinned_losses(planned, point)
+    return point
 
 
 def _planned_flow(study: Study, task: Task, planned: Planned) -> PowerFlow:
     """An outage starts from its base state as judged, so every worker finds the same answer."""
-    c, kept, key = planned.circuit, study.cache["for plan"], ("flow", task.state.condition)
+    c = planned.circuit
+    kept = study.cache["for plan"]
+    key = ("flow", task.state.condition)
     if ("newton", c.state.stage) not in kept:
         kept["newton", c.state.stage] = Newton(c)
+    newton: Newton = kept["newton", c.state.stage]
     if task.base is not None and key not in kept:
         base = Task(
             replace(task.brief, for_loadability=False),
@@ -97,7 +115,43 @@ def _planned_flow(study: Study, task: Task, planned: Planned) -> PowerFlow:
         )
         kept[key] = _planned_flow(study, base, set_up(study, base))
     near = kept[key] if task.base is not None and kept[key].converged else None
-    return kept["newton", c.state.stage].solve(c, planned.setting, True, planned.shares, near)
+    flow = newton.solve(c, planned.setting, True, planned.shares, near)
+    beyond = np.maximum(flow.point.p - c.pmax, c.pmin - flow.point.p)
+    if not flow.converged or beyond.max() <= NO_SHED or planned.pinned.any():
+        return flow
+    # The first guess at who supplies the losses asked too much of some unit.
+    outputs, shares = reshared(c, flow.point.p)
+    again = newton.solve(replace(c, p=outputs), planned.setting, True, shares, flow)
+    return again if again.converged else flow
+
+
+def _imbalances(planned: Planned, point: Point | None) -> list[dict[str, Any]]:
+    """Power that the slack made up, though it is not losses."""
+    c = planned.circuit
+    short = np.abs(planned.shortfall())
+    found = {"the permitted dispatch": short}
+    if point is not None:
+        fall = c.lacking(point.p) - c.lacking(c.p)
+        found["the permitted dispatch"] = np.maximum(
+            short, (fall > planned.most_fall + NO_SHED) * fall
+        )
+        sending, receiving, delivered, loss = c.links()
+        found["a DC line"] = np.abs(point.p[receiving] + delivered * point.p[sending] + loss)
+    return [
+        _finding("imbalance", where, amounts.max() * c.base_mva)
+        for where, amounts in found.items()
+        if amounts.max(initial=0.0) > NO_SHED
+    ]
+
+
+def _redispatch_mw(adjustments: list[moves.Move]) -> float:
+    """The greater of what the units were raised by and lowered by, each unit's moves netted."""
+    net: dict[str, float] = {}
+    for move in adjustments:
+        if move["kind"] in ("balancing", "redispatch"):
+            net[move["where"]] = net.get(move["where"], 0.0) + move["adjusted"] - move["planned"]
+    changes = np.array(list(net.values()))
+    return float(max(changes[changes > 0].sum(), -changes[changes < 0].sum()))
 
 
 def _finding(kind: str, where: str, mw: float) -> dict[str, Any]:
@@ -112,112 +166,83 @@ def _finding(kind: str, where: str, mw: float) -> dict[str, Any]:
     }
 
 
-def _shed(solution: Solution) -> float:
-    shed = solution.values["shed"]
-    return float(shed[shed > 1e-7].sum())
-
-
 def _mend(
     study: Study, planned: Planned, flow: Point | None, record: dict[str, Any]
 ) -> Point | None:
     c = planned.circuit
-    found = correct(planned, study.deadline, flow)
-    if found.solved and _shed(found) > NO_SHED:
-        # A little shedding may have been cheaper than a great deal of redispatch.
-        least = correct(planned, study.deadline, warm=found, effort=1e-4)
-        found = least if least.solved else found
+    if flow is not None:
+        planned = replace(planned, losses_rise=c.lacking(flow.p) <= c.lacking(c.p))
+    found = mending.mend(planned, study.deadline, flow)
+    elastic = None if found.solved else mending.beyond_shedding(planned, study.deadline)
+    if elastic is not None and not mending.lacks_more_than_shedding(elastic):
+        found = mending.mend(planned, study.deadline, elastic.point)
     if not found.solved:
-        # A solved power flow that breaks limits is a finding; two solvers that found nothing are not.
-        if flow is not None and record["violations"] and found.status == "infeasible":
-            record |= {"verdict": "fails", "cause": record["violations"][0]["kind"], "shed_mw": 0.0}
-            record["message"] = (
-                "No permitted change was found that mends it, not even shedding load."
-            )
-        else:
-            record |= {
-                "cause": "time_limit" if found.status == "time_limit" else "no_convergence",
-                "message": found.message,
-            }
+        _explain_no_answer(study, found, elastic, record)
         return flow
-    record["adjustments"] = _adjustments(planned, found)
-    record["schedule_mw"] = (c.p + found.values["move"]) * c.base_mva
-    if _shed(found) <= NO_SHED:
+    point = found.point
+    redispatch = found.values["move"]
+    record["adjustments"] += moves.corrections(planned, point, redispatch)
+    record["schedule_mw"] = _rescheduled(planned, point, redispatch) * c.base_mva
+    if mending.holds(found):
         record["verdict"] = "holds_with_adjustment"
-        return found.point
+        return point
+    shed_mw = slack(found, "shed") * c.base_mva
+    cause, limits = _cause(found)
+    if flow is None and mending.collapses(planned, study.deadline, found):
+        cause = "voltage_collapse"
+        record["violations"].append(_finding(cause, "no operating point at this load", shed_mw))
+    worst = bus_label(c.network, found.values["shed"].argmax())
+    record["violations"].append(_finding("load_shed", f"most at {worst}", shed_mw))
+    record |= {"verdict": "fails", "cause": cause, "shed_mw": shed_mw, "binding": limits}
+    return point
+
+
+def _rescheduled(planned: Planned, point: Point, redispatch: Floats) -> Floats:
+    """The part of each output that covers the load that is served."""
+    c = point.circuit
+    moved = ~planned.pinned & (np.abs(redispatch) > NO_SHED)
+    least = np.minimum(c.pmin, planned.schedule)
+    most = np.where(planned.pinned, planned.schedule, c.pmax)
+    schedule = np.clip(planned.schedule + redispatch * moved, least, most)
+    if np.abs(c.lacking(schedule)).max() <= NO_SHED:
+        return schedule
+    return balanced(c, schedule, least, most)
+
+
+def _explain_no_answer(
+    study: Study, found: Solution, elastic: Solution | None, record: dict[str, Any]
+) -> None:
+    """A state fails on a finding: what it lacks besides shedding, or a power flow that breaks limits."""
+    c = found.point.circuit
+    message = "No permitted change was found that mends it, not even shedding load."
+    broken = record["violations"][0]["kind"] if record["violations"] else None
+    if elastic is not None and mending.lacks_more_than_shedding(elastic):
+        cause, limits = _cause(elastic)
+        record |= {"verdict": "fails", "cause": broken or cause, "binding": limits}
+        record["message"] = message
+        for block, kind, unit in _LACKS:
+            if (lack := slack(elastic, block)) > NO_SHED:
+                worst = bus_label(c.network, elastic.values[block].argmax())
+                finding = _finding(kind, f"most at {worst}", lack * c.base_mva)
+                record["violations"].append(finding | {"unit": unit})
+    elif broken and found.status == "infeasible":
+        record |= {"verdict": "fails", "cause": broken, "message": message}
+    else:
+        record["cause"] = "time_limit" if study.deadline.passed else "no_convergence"
+        record["message"] = found.message
+
+
+def _cause(found: Solution) -> tuple[str, list[dict[str, Any]]]:
+    """The kind of limit that costs most load, and the limits behind it."""
     binding = [limit for limit in binding_limits(found) if limit.kind in CAUSES]
     grid = [limit for limit in binding if limit.kind in CAUSES[:3]] or binding
     cause = max(grid, key=lambda limit: limit.gain_per_percent).kind if grid else "imbalance"
-    if cause == "high_voltage" and any(limit.kind == "low_voltage" for limit in grid):
+    kinds = {limit.kind for limit in grid}
+    if cause == "high_voltage" and "low_voltage" in kinds:
         cause = "low_voltage"
-    elif cause == "high_voltage" and any(limit.kind == "overload" for limit in grid):
+    elif cause == "high_voltage" and "overload" in kinds:
         cause = "overload"  # a higher voltage would only carry more through the same rating
-    if flow is None and _collapses(study, planned, found):
-        cause = "voltage_collapse"
-        record["violations"].append(
-            _finding(cause, "no operating point at this load", _shed(found) * c.base_mva)
-        )
-    worst = bus_label(c.network, found.values["shed"].argmax())
-    record["violations"].append(
-        _finding("load_shed", f"most at {worst}", _shed(found) * c.base_mva)
-    )
-    record |= {"verdict": "fails", "cause": cause, "shed_mw": _shed(found) * c.base_mva}
-    record["binding"] = [limit.record(c.network) for limit in grid[:10]]
-    return found.point
-
-
-def _collapses(study: Study, planned: Planned, warm: Solution) -> bool:
-    """Load must still be shed with no ratings, no lower voltage limit and unlimited generation."""
-    c = planned.circuit
-    wide, room = np.full(len(c.x), np.inf), np.where(c.running & c.is_generator, np.inf, 0.0)
-    free = replace(
-        c,
-        rating=wide,
-        angle_min=-wide,
-        angle_max=wide,
-        vmin=np.minimum(c.vmin, 0.2),
-        pmax=c.pmax + room,
-    )
-    found = correct(replace(planned, circuit=free), study.deadline, warm.point, effort=1e-4)
-    return found.solved and _shed(found) > NO_SHED and np.abs(planned.shortfall()).max() <= NO_SHED
-
-
-def _adjustments(planned: Planned, found: Solution) -> list[dict[str, Any]]:
-    c, point, base = planned.circuit, found.point, planned.circuit.base_mva
-    groups: list[tuple[str, Any, Floats, Floats, float, str]] = [
-        (
-            "voltage_setpoint",
-            bus_label,
-            c.voltage_targets() * c.regulated,
-            point.vm * c.regulated,
-            1.0,
-            "pu",
-        ),
-        ("device_setting", branch_label, planned.setting, point.setting, 1.0, "share of x"),
-        ("phase_shift", branch_label, c.shift, point.circuit.shift, 180 / np.pi, "deg"),
-        ("shunt", bus_label, c.shunt.imag, point.circuit.shunt.imag, base, "MVAr"),
-        (
-            "reactive_output",
-            unit_label,
-            c.q,
-            np.where(c.regulated[c.unit_bus], c.q, point.q),
-            base,
-            "MVAr",
-        ),
-        ("redispatch", unit_label, c.p, c.p + found.values["move"], base, "MW"),
-    ]
-    changes = [np.abs(after - before) for _, _, before, after, _, _ in groups]
-    floor = min(NO_CHANGE, max(change.max(initial=0.0) for change in changes) / 2)
-    return [
-        {
-            "kind": kind,
-            "where": label(c.network, k),
-            "planned": before[k] * scale,
-            "adjusted": after[k] * scale,
-            "unit": unit,
-        }
-        for (kind, label, before, after, scale, unit), change in zip(groups, changes, strict=True)
-        for k in np.flatnonzero(change > floor)
-    ]
+    return cause, [limit.record(found.point.circuit.network) for limit in grid[:10]]
 
 
 def _operation(point: Point) -> dict[str, Any]:
