@@ -67,6 +67,18 @@ def best_state(case, out, sites, span, goal, scale=1.0):
     return min(values)
 
 
+def after_outage(case, lost_units=(), movable=None, ramp=None):
+    """The case with these units off, and the others' limits narrowed to what they may reach."""
+    gen = case["gen"].copy()
+    for unit, row in enumerate(gen):
+        margin = np.inf if ramp is None else ramp * row[8]
+        margin = margin if movable is None or unit in movable else 0.0
+        schedule = np.clip(row[1], row[9], row[8])
+        row[9], row[8] = max(row[9], schedule - margin), min(row[8], schedule + margin)
+    gen[list(lost_units), 7] = 0
+    return case | {"gen": gen}
+
+
 def best_sites(case, outages, candidates, count, span, objective, scale=1.0):
     goal, combine = (
         "cost" if objective == "cost" else "loadability",

@@ -20,6 +20,22 @@ def maximise_loadability(model: Model) -> None:
     model.scale = max(float(np.abs(growing.real).sum()), 100.0)
 
 
+def carry_own_load(model: Model) -> None:
+    """No objective: any point within the limits will do."""
+
+
+def minimise_shortfall(goal: str, model: Model) -> None:
+    """The real and reactive power to add or take at the buses so that every limit holds."""
+    c = model.circuit
+    if goal == "loadability":
+        model.add(
+            "growth", -1.0, np.inf, 0.0, relief=sparse.csr_array(-(c.load * c.growing)[:, None])
+        )
+    at_bus = sparse.eye_array(len(c.load), format="csc")[:, np.flatnonzero(c.live)]
+    relief = sparse.hstack([at_bus * way for way in (1, -1, 1j, -1j)], format="csr")
+    model.add("shortfall", np.zeros(relief.shape[1]), np.inf, cost=1.0, relief=relief)
+
+
 def minimise_cost(model: Model) -> None:
     """Generation cost, in $/h."""
     c = model.circuit

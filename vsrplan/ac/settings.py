@@ -13,9 +13,10 @@ from vsrplan.grid.arrays import Floats, Ints, Mask
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
 
-# The first two are shares of the objective.
+# The first three are shares of the objective.
 USE_PRICE = 1e-6  # per unit setting: parks a device that does nothing at 0
 SPARSITY_ALLOWANCE = 1e-5  # given up, at most, to be rid of candidates that do next to nothing
+RESIDUE_ALLOWANCE = 1e-5  # likewise, to be rid of residues: about Ipopt's own accuracy
 SHORTLIST, SHORTLIST_BUDGETS = 100, 10  # at least so many candidates, able to use so many budgets
 NEAR, RESIDUE = 0.02, 1e-4  # of a device's range
 
@@ -70,7 +71,23 @@ class StateProblem:
             if lean.solved and lean.objective <= full.objective + (2 * share + 5e-7) * size:
                 devices, full = needed, lean
                 break
-        return self._permitted(devices, full, size)
+        return self._without_residues(devices, self._permitted(devices, full, size), size)
+
+    def _without_residues(self, devices: Devices, solution: Solution, size: float) -> Solution:
+        """Bypass the devices that the barrier left a hair off 0, and solve and check again."""
+        worst = solution.objective + RESIDUE_ALLOWANCE * size
+        while solution.solved:
+            setting = np.abs(solution.point.setting[devices.branch])
+            kept = setting >= RESIDUE * devices.reach
+            if not setting[~kept].any():
+                break
+            devices = devices.take(kept)
+            on = np.ones(len(devices), dtype=bool)
+            lean = self._solve(devices, solution, size, 1e-6, on)
+            if not lean.solved or lean.objective > worst:
+                break
+            solution = lean
+        return solution
 
     def permitted(self, devices: Devices, warm: Solution | None) -> Solution:
         """Any best permitted settings, with no effort to use few devices."""

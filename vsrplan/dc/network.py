@@ -29,6 +29,7 @@ class NetworkBlock:
 
     With `explicit`, the angles stay as variables, which suits a small grid with many of either.
     `shared` holds the output columns of units that do as in another state, and -1 for the rest.
+    With `elastic`, the `slack` variables add or take any power at any bus.
     """
 
     def __init__(
@@ -42,6 +43,7 @@ class NetworkBlock:
         explicit: bool = False,
         near: ShiftFactors | None = None,
         shared: Ints | None = None,
+        elastic: bool = False,
     ) -> None:
         c = self.circuit = circuit
         self.program, self.explicit, size = program, explicit, len(c.load)
@@ -73,6 +75,12 @@ class NetworkBlock:
             (self.flow[loose], c.to_bus[loose], 1.0),
             (self.growth.repeat(len(grows)), grows, -c.load.real[grows]),
         ]
+        self.slack = _NONE
+        if elastic:
+            live = np.flatnonzero(c.live)
+            self.slack = program.variables(np.zeros(2 * len(live)), np.inf)
+            injections.append((self.slack[: len(live)], live, 1.0))
+            injections.append((self.slack[len(live) :], live, -1.0))
         self._columns, column = np.unique(
             np.concatenate([j for j, _, _ in injections]), return_inverse=True
         )

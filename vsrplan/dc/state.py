@@ -21,12 +21,15 @@ from vsrplan.grid.devices import Devices
 from vsrplan.grid.limits import Binding, binding_among
 
 OWN_NODES = 150  # of branching by LP, before the MILP solver takes over
+RESIDUE = 1e-5  # a smaller setting is reported as bypass, if the limits hold without it
+SPARSE_ABOVE = 1000  # devices: so many dense rows of shift factors would fill the memory
 
 
 class StateProgram:
     """Minimises −loadability, or cost in $/h. Candidates are absent until `place` says otherwise.
 
     `like` is a program of a similar state: its factors, watched limits and basis are reused.
+    With `elastic`, it minimises the power that must be added or taken to keep every limit.
     """
 
     def __init__(
@@ -38,6 +41,7 @@ class StateProgram:
         flow_bounds: Floats | None = None,
         like: "StateProgram | None" = None,
         transport: bool = False,
+        elastic: bool = False,
     ) -> None:
         c, none = circuit, Devices.none()
         self.circuit, self.goal = circuit, goal
@@ -54,17 +58,22 @@ class StateProgram:
 
         program = self.program = Program()
         loose, near = np.flatnonzero(c.closed & transport), like.network.factors if like else None
-        network = NetworkBlock(program, c, devices.branch, loose, grow, near=near)
+        explicit = len(devices) > SPARSE_ABOVE and not transport
+        network = NetworkBlock(
+            program, c, devices.branch, loose, grow, explicit=explicit, near=near, elastic=elastic
+        )
         self.network: NetworkBlock = network
         self.site = program.variables(np.zeros(len(self.candidates)), 0.0)
         site = np.append(np.full(len(self.installed), -1), self.site)[working]
         self.devices = DeviceBlock(network, devices, flow_bounds[0], flow_bounds[1], site)
-        self.cost = None if grow else CostBlock(network)
+        self.cost = None if grow or elastic else CostBlock(network)
         self.objective = (
             (self.cost.columns, self.cost.coefficients)
             if self.cost
             else (network.growth, -np.ones(1))
         )
+        if elastic:
+            self.objective = (network.slack, np.ones(len(network.slack)))
         self.constant = self.cost.constant if self.cost else 0.0
         self.aim()
         self._leaves: list[Leaf] = []
@@ -112,6 +121,29 @@ class StateProgram:
             self.program, self.refine, solver, deadline, best if best and best.found else None
         )
 
+    def serves_own_load(self, deadline: Deadline, near: Outcome | None = None) -> bool | None:
+        """Whether a factor of 1 is feasible; None if that was not found out.
+
+        The devices' modes in `near` are tried first, which mostly settles it in a few pivots.
+        """
+        program = self.program
+        growth = self.network.growth
+        most = program.upper[growth]
+        basis = program.basis
+        leaves = self._leaves
+        program.bound(growth, 1.0, 1.0)
+        outcome = Outcome("infeasible")
+        if near is not None:
+            self.devices.restrict(self.devices.modes(near.x))
+            outcome = self.relax(deadline)
+            self.devices.release()
+        if not outcome.found:
+            outcome = self.exact(deadline)
+        program.bound(growth, 0.0, most)
+        program.resume(basis)
+        self._leaves = leaves
+        return outcome.found if outcome.found or outcome.status == "infeasible" else None
+
     def two_lp(self, deadline: Deadline, flow: Floats) -> Outcome:
         """`flow` is that of the first LP, by branch."""
         return keep_directions(
@@ -132,9 +164,12 @@ class StateProgram:
     def point(self, outcome: Outcome) -> DcPoint:
         """Recomputed from the dispatch and the settings alone."""
         network, x = self.network, outcome.x
-        return power_flow(
-            network.loaded(x), x[network.p], self.devices.settings(x), network.factors
-        )
+        flow_at = partial(power_flow, network.loaded(x), x[network.p], near=network.factors)
+        setting = self.devices.settings(x)
+        cleared = np.where(np.abs(setting) < RESIDUE, 0.0, setting)
+        if np.any(cleared != setting) and not (point := flow_at(cleared)).violations():
+            return point
+        return flow_at(setting)
 
     def binding(self, outcome: Outcome, point: DcPoint) -> list[Binding]:
         c, duals = self.circuit, self.network.limit_duals(outcome)

@@ -2,6 +2,8 @@
 
 from vsrplan.report.blocks import Data, plural, text
 
+_BY_STATE = ("loadability", "dispatch", "allocate", "operate", "operator")
+
 
 def is_answer(r: Data) -> bool:
     if "status" not in r:
@@ -16,14 +18,67 @@ def is_answer(r: Data) -> bool:
 def headline(r: Data) -> str:
     if "status" in r and not is_answer(r):
         failing = [s for s in r.get("states", []) if s.get("status") == r["status"]]
+        if r["command"] == "allocate" and r.get("message"):
+            failing = []  # the message names the states that matter
         where = f" in state {text([s['name'] for s in failing])}" if failing else ""
         cause = r.get("message") or (failing[0].get("message", "") if failing else "")
         return f"No answer: {r['status'].replace('_', ' ')}{where}. {cause}".strip()
-    return _SENTENCES[r["command"]](r)
+    return " ".join([*_unserved(r), _SENTENCES[r["command"]](r), *_omissions(r)])
+
+
+def _states(r: Data) -> list[Data]:
+    """Of an optimum by state that has an answer; the Operator's result is its one state."""
+    if r["command"] not in _BY_STATE or not is_answer(r):
+        return []
+    return r.get("states") or [r | {"name": r["state"]}]
+
+
+def _unserved(r: Data) -> list[str]:
+    """What the answer does not serve, which must be read before it."""
+    states = _states(r)
+    sentences = []
+    if states and r.get("infeasible_states"):
+        why = "no candidates can save" if r.get("hopeless_states") else "no settings can save"
+        names = text(r["infeasible_states"])
+        sentences.append(f"INFEASIBLE AND LEFT OUT: {why} state {names}.")
+    if light := [
+        s["name"] for s in states if s.get("serves_own_load") is False and s["loadability"] > 1
+    ]:
+        sentences.append(f"THE LOAD AS IT STANDS CANNOT BE SERVED in state {text(light)}.")
+    return sentences
+
+
+def _omissions(r: Data) -> list[str]:
+    states = _states(r)
+    sentences = []
+    if cut := [s for s in states if s.get("load_cut_off_mw") and s["status"] != "infeasible"]:
+        most = max(s["load_cut_off_mw"] for s in cut)
+        names = text([s["name"] for s in cut])
+        sentences.append(
+            f"LOAD IS CUT OFF, and not counted: up to {most:,.1f} MW in state {names}."
+        )
+    screening = r.get("screening", {}) if states else {}
+    studied = [s["outage"] for s in states]
+    if dropped := [row for row in screening.get("infeasible", []) if [row] not in studied]:
+        sentences.append(f"Infeasible with no devices and not studied: outage {text(dropped)}.")
+    if unset := [
+        s["name"] for s in states if s["status"] == "time_limit" and "dispatch_mw" not in s
+    ]:
+        sentences.append(f"The settings were not worked out in state {text(unset)}.")
+    return sentences
 
 
 def ac_verdict(r: Data, validation: Data | None, unchecked: str) -> tuple[str, str]:
     """good, bad or open; and a sentence."""
+    tone, words = _ac_verdict(r, validation, unchecked)
+    if _unserved(r):
+        tone = "bad"
+    elif _omissions(r) and tone == "good":
+        tone = "open"
+    return tone, " ".join([*_unserved(r), words, *_omissions(r)])
+
+
+def _ac_verdict(r: Data, validation: Data | None, unchecked: str) -> tuple[str, str]:
     if validation := validation or (r if r["command"] == "validate" else None):
         failing = [state["name"] for state in validation["states"] if state["verdict"] == "fails"]
         tone = "good" if validation["passed"] else "bad" if failing else "open"
@@ -96,11 +151,25 @@ def _powerflow(r: Data) -> str:
 
 def _compared(r: Data, key: str, style: str, unit: str) -> str:
     value = f"{text(r[key], style)}{unit}"
+    if "dispatch_mw" not in r and r.get("sites"):
+        return f"{value} with devices on branch rows {text(r['sites'])}"
     if not r["devices"]:
         return f"{value} with no device in use"
-    without = r[f"baseline_{key}"]
-    before = "no solution" if without is None else f"{text(without, style)}{unit}"
-    return f"{value} with {plural(len(r['devices']), 'device')}, against {before} without"
+    without = _other(r, f"baseline_{key}", style, unit)
+    if f"installed_{key}" not in r:
+        return f"{value} with {plural(len(r['devices']), 'device')}, against {without} without"
+    new = plural(sum(d["branch"] not in r["installed"] for d in r["devices"]), "new device")
+    old = _other(r, f"installed_{key}", style, unit)
+    return (
+        f"{value} with {new}, against {old} with the installed ones alone and {without} with none"
+    )
+
+
+def _other(r: Data, key: str, style: str, unit: str) -> str:
+    """A value to compare the answer with."""
+    if r.get(key) is not None:
+        return f"{text(r[key], style)}{unit}"
+    return "an unknown value" if r["status"] == "time_limit" else "no solution"
 
 
 def _loadability(r: Data) -> str:
@@ -120,16 +189,12 @@ def _weighted(r: Data) -> str:
     name = {"mean": "mean loadability", "worst": "worst loadability", "cost": "mean cost"}[kind]
     style, unit = (",.2f", " $/h") if kind == "cost" else (".4f", "")
     counted = len(r["states"]) - len(r["infeasible_states"])
-    without = (
-        "no solution"
-        if r["baseline_objective"] is None
-        else text(r["baseline_objective"], style) + unit
-    )
+    without = f"{_other(r, 'baseline_objective', style, unit)} with no devices"
+    if "installed_objective" in r:
+        old = _other(r, "installed_objective", style, unit)
+        without = f"{old} with the installed devices alone and {without}"
     words = f"a {name} of {text(r['objective'], style)}{unit} over {plural(counted, 'state')}, "
-    words += f"against {without} with no devices {quality(r)}."
-    if r["infeasible_states"]:
-        words += f" Infeasible and not counted: {text(r['infeasible_states'])}."
-    return words
+    return f"{words}against {without} {quality(r)}."
 
 
 def _allocate(r: Data) -> str:

@@ -1,13 +1,14 @@
 """One state in AC: with no devices, with the installed ones, and with the best of the candidates."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from vsrplan.ac.binding import binding_limits
-from vsrplan.ac.goals import GOALS
+from vsrplan.ac.goals import GOALS, minimise_shortfall
 from vsrplan.ac.newton import Newton
 from vsrplan.ac.point import Point
 from vsrplan.ac.settings import SPARSITY_ALLOWANCE, Budget, StateProblem
@@ -17,6 +18,7 @@ from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
 from vsrplan.grid.state import State
 from vsrplan.io.results import load_result
+from vsrplan.studies import own_load
 from vsrplan.studies.answer import Answer
 from vsrplan.studies.search import Search, Sites, Trial
 from vsrplan.studies.states import base_state
@@ -92,13 +94,30 @@ class AcState:
             if allowance is None
             else problem.best(devices, self._last, allowance)
         )
-        if self.baseline.solved and not (
-            found.solved and found.objective < self.baseline.objective
-        ):
+        if self.baseline.solved and not _beats(found, self.baseline):
             # Every device can be bypassed, so the baseline is still an answer.
             return self.baseline if found.solved else _fall_back(self.baseline, found)
         self._last = found if found.solved else self._last
         return found
+
+    def shortfall(self, devices: Devices) -> Solution:
+        """How far the state is from feasible with these devices."""
+        goal = partial(minimise_shortfall, self._goal)
+        problem = replace(self.problem, goal=goal, deadline=self._study.deadline)
+        return problem.permitted(devices, None)
+
+    def alone(self, installed: Devices) -> Solution:
+        """The optimum with these devices, which later solves do not start from."""
+        last = self._last
+        self._last = self.baseline
+        found = self.with_devices(installed)
+        self._last = last
+        return found
+
+    def note_own_load(self, answer: Answer, solution: Solution, devices: Devices) -> None:
+        circuit = self.problem.circuit
+        check = partial(own_load.in_ac, circuit, devices, solution, self._study.deadline)
+        own_load.note(answer, check)
 
     def solve(
         self, installed: Devices, candidates: Devices, share: float | None, count: int | None
@@ -106,13 +125,29 @@ class AcState:
         budget = None if share is None else Budget.share_of(share, candidates, self.problem.circuit)
         allowance = SPARSITY_ALLOWANCE if len(candidates) else 1e-7
         devices = installed.joined(candidates)
+        old = self.alone(installed) if len(installed) and len(candidates) else None
         solution = self.with_devices(devices, allowance, budget)
         if (
             count is not None
+            and solution.status != "infeasible"
             and np.count_nonzero(solution.point.setting[candidates.branch]) > count
         ):
             solution = self._best_few(installed, candidates, budget, count, solution)
+        if old is not None and old.solved and not _beats(solution, old):
+            stopped = solution.status == "time_limit" or not solution.solved
+            solution = _fall_back(old, solution, "new devices") if stopped else old
         answer = self.answer(solution)
+        if old is not None:
+            answer.note_installed(old.objective if old.solved else None)
+        chosen = candidates.take(solution.point.setting[candidates.branch] != 0)
+        if budget is not None:  # the budget buys no more than these settings
+            now = solution.point.setting[chosen.branch]
+            chosen = replace(
+                chosen,
+                low=np.maximum(chosen.low, np.minimum(now, 0)),
+                high=np.minimum(chosen.high, np.maximum(now, 0)),
+            )
+        self.note_own_load(answer, solution, installed.joined(chosen))
         if solution.solved and solution.point.setting.any():
             self._add_gains(answer, solution, devices, budget)
         return answer
@@ -131,20 +166,30 @@ class AcState:
         solutions: dict[Sites, Solution] = {}
 
         def evaluate(sites: Sites) -> Trial:
-            found = solutions[sites] = self.with_devices(
-                installed.joined(candidates.on(sites)), budget=budget
-            )
-            promise = candidates.promise((found if found.solved else unlimited).slope)
-            value = -found.objective if found.solved else -np.inf
-            return Trial(value, dict(zip(candidates.branch.tolist(), promise, strict=True)))
+            devices = installed.joined(candidates.on(sites))
+            found = solutions[sites] = self.with_devices(devices, budget=budget)
+            guide = found if found.solved else self.shortfall(devices)
+            slope = (guide if guide.solved else unlimited).slope
+            promise = dict(zip(candidates.branch.tolist(), candidates.promise(slope), strict=True))
+            if found.solved:
+                return Trial(-found.objective, promise)
+            return Trial(-np.inf, promise, guide.objective if guide.solved else np.inf)
 
         search = Search(
             evaluate, self._study.deadline, SEARCH_WIDTH, 1e-6 * abs(unlimited.objective)
         )
         if search.value(frozenset()) == -np.inf:
             used = np.argsort(-np.abs(unlimited.point.setting[candidates.branch]))[:count]
-            return solutions[search.run(count, candidates.branch[used].tolist())]
-        return solutions[search.run(count)]
+            search.run(count, candidates.branch[used].tolist())
+        best = solutions[search.run(count)]
+        tried_all = not best.solved and search.exhaust(candidates.branch.tolist(), count)
+        best = solutions[search.best(count)]
+        if self._study.deadline.passed:
+            return replace(best, status="time_limit", message="The time limit was reached.")
+        if best.solved or tried_all:
+            return best
+        message = f"The search found no {count} sites that serve this state, which is not a proof."
+        return replace(best, status="failed", message=message)
 
     def _add_gains(
         self, answer: Answer, solution: Solution, devices: Devices, budget: Budget | None
@@ -157,7 +202,10 @@ class AcState:
             if budget is not None:
                 now = setting[used.branch]
                 used = Devices(used.branch, np.minimum(now, 0), np.maximum(now, 0))
+            answer.gains = dict.fromkeys(used.branch.tolist())
             for k in used.branch.tolist():
+                if self._study.deadline.passed:
+                    break
                 without = self.problem.best(used.take(used.branch != k), solution)
                 answer.gains[k] = (
                     max(without.objective - solution.objective, 0.0) if without.solved else None
@@ -182,9 +230,13 @@ def kept_state(study: Study, state: State, goal: str) -> AcState:
     return study.cache[key]
 
 
-def _fall_back(baseline: Solution, failed: Solution) -> Solution:
+def _beats(one: Solution, other: Solution) -> bool:
+    return one.solved and one.objective < other.objective
+
+
+def _fall_back(baseline: Solution, failed: Solution, which: str = "devices") -> Solution:
     status = "time_limit" if failed.status == "time_limit" else "feasible"
-    return replace(baseline, status=status, message=f"All devices are bypassed: {failed.message}")
+    return replace(baseline, status=status, message=f"All {which} are bypassed: {failed.message}")
 
 
 def ac_answer(goal: str, circuit: Circuit, solution: Solution, baseline: Solution | None) -> Answer:

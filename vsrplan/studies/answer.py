@@ -49,3 +49,18 @@ class Answer:
             for device in record["devices"] if self.gains else ():
                 device["gain"] = self.gains[device["branch"] - 1]
         return record | self.more
+
+    def note_installed(self, objective: float | None) -> None:
+        """The objective with the installed devices alone, for new ones to be measured against."""
+        self.more[f"installed_{VALUE_KEY[self.goal]}"] = shown(self.goal, objective)
+
+
+def blackout(circuit: Circuit, goal: str) -> Answer | None:
+    """The answer for a state that leaves nothing to optimise."""
+    if not circuit.live.any():
+        return Answer(circuit, goal, "infeasible", "No generator is left in service.")
+    served = circuit.load.real[circuit.growing] if goal == "loadability" else circuit.load.real
+    if circuit.state.outage and circuit.cut_off_mw and not served.any():
+        which = "growing load" if circuit.load.real.any() else "load"
+        return Answer(circuit, goal, "infeasible", f"All the {which} is cut off.")
+    return None

@@ -37,6 +37,16 @@ def milp_solver(study: Study, **changes: Any) -> Solver:
     return replace(Solver(options.solver, options.gap, options.edit_model), **changes)
 
 
+def require_known_solver(study: Study, model: str) -> None:
+    """An AC study solves no MILP, so its solver must exist but need not be installed."""
+    if model == "ac" and study.options.solver != "highs":
+        from pyomo.environ import SolverFactory
+
+        if study.options.solver in SolverFactory:
+            return
+    milp_solver(study)
+
+
 def dc_answer(state: StateProgram, outcome: Outcome, baseline: float | None = None) -> Answer:
     """Checked by a plain power flow at the reported dispatch and settings."""
     c = state.circuit

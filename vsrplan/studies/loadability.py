@@ -1,11 +1,13 @@
 """How much more load can the grid carry, and where would devices help? (Zhang 2017, ch. 4)"""
 
 import logging
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from vsrplan.studies.answer import Answer
+from vsrplan.studies.records import weakest
 from vsrplan.studies.single import EachState
 from vsrplan.studies.study import Study
 
@@ -22,10 +24,21 @@ def run(study: Study) -> dict[str, Any]:
     )
     by_budget = {budget: states.solve(budget) for budget in budgets or [None]}
     answers = by_budget.get(options.budget) or by_budget[budgets[-1]]
+    if _worst(answers).status == "time_limit":
+        # What a smaller budget bought before time ran out is an answer for this one too.
+        within = [
+            found
+            for budget, found in by_budget.items()
+            if options.budget is None or budget <= options.budget
+        ]
+        best = min(within, key=lambda found: _minimised(_worst(found)))
+        answers = [replace(a, status=weakest([a.status, "time_limit"])) for a in best]
     worst = _worst(answers)
     result = states.result(answers, worst)
-    baselines = [state["baseline_loadability"] for state in result["states"]]
-    result["baseline_loadability"] = None if None in baselines else min(baselines)
+    for key in ("baseline_loadability", "installed_loadability"):
+        if key in result:
+            values = [state.get(key) for state in result["states"]]
+            result[key] = None if None in values else min(values)
     c = worst.circuit
     result["growing_load_mw"] = c.load.real[c.growing].sum() * c.base_mva
     if options.sweep:
@@ -36,7 +49,11 @@ def run(study: Study) -> dict[str, Any]:
 
 
 def _worst(answers: list[Answer]) -> Answer:
-    return max(answers, key=lambda answer: np.inf if answer.objective is None else answer.objective)
+    return max(answers, key=_minimised)
+
+
+def _minimised(answer: Answer) -> float:
+    return np.inf if answer.objective is None else answer.objective
 
 
 def _sweep_record(budget: float | None, answer: Answer) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,9 @@ from vsrplan.grid.naming import find_branch, find_bus, find_unit
 from vsrplan.grid.state import Outage
 from vsrplan.io.options import Conditions
 from vsrplan.io.schema import parse
-from vsrplan.studies import devices
+from vsrplan.studies import devices, own_load
 from vsrplan.studies.ac_state import ac_answer, starting_point
-from vsrplan.studies.answer import Answer
+from vsrplan.studies.answer import Answer, blackout
 from vsrplan.studies.dc_state import STATE_GAP, dc_answer, milp_solver
 from vsrplan.studies.records import device_records
 from vsrplan.studies.states import after, base_state, parse_outage
@@ -30,6 +31,7 @@ from vsrplan.studies.weighted import aim_of
 
 CHECK_SHARE = 0.15  # of a deadline, kept back for the check and the answer
 WARM_BARRIER = 1e-5
+OWN_LOAD_IN_AC_UP_TO = 50  # buses; on more, a second NLP in every call would be noticed
 
 
 class Online:
@@ -58,10 +60,10 @@ class Online:
             raise InputError(f"failed: there is no device on branch {min(unknown) + 1}")
         working = ~np.isin(self._sites.branch, failed)
         sites = replace(self._sites, low=self._sites.low * working, high=self._sites.high * working)
-        answer = (self._solve_dc if self._model == "dc" else self._solve_ac)(
-            circuit, sites, deadline
-        )
+        solve = self._solve_dc if self._model == "dc" else self._solve_ac
+        answer = blackout(circuit, self._goal) or solve(circuit, sites, deadline)
         record = answer.record()
+        own_load.warn(study, [record])
         record["state"] = record.pop("name")
         if answer.point is not None:
             record["settings"] = device_records(self._network, answer.point.setting, sites.branch)
@@ -72,7 +74,9 @@ class Online:
     def _solve_dc(self, circuit: Circuit, sites: Devices, deadline: Deadline) -> Answer:
         state = StateProgram(circuit, self._goal, sites, like=self._dc)
         best = state.exact(deadline, self._solver, like=self._dc)
-        answer = dc_answer(state, state.tidied(best, deadline))
+        best = state.tidied(best, deadline)
+        answer = dc_answer(state, best)
+        own_load.note(answer, partial(state.serves_own_load, deadline, best))
         if answer.point is not None:
             self._dc = state
         return answer
@@ -93,7 +97,10 @@ class Online:
         )
         if solution.solved:
             self._ac = solution
-        return ac_answer(self._goal, circuit, solution, None)
+        answer = ac_answer(self._goal, circuit, solution, None)
+        check = partial(own_load.in_ac, circuit, sites, solution, deadline, OWN_LOAD_IN_AC_UP_TO)
+        own_load.note(answer, check)
+        return answer
 
     def _circuit(self, now: Conditions) -> Circuit:
         """The study's rules, applied to the network as it is now."""

@@ -2,16 +2,21 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from itertools import combinations
+from math import comb, inf
 
 from vsrplan.clock import Deadline
 
 Sites = frozenset[int]
+TRY_EVERY_SET_UP_TO = 100
+LESS_SHORT = 1e-6  # per unit; a smaller fall of the shortfall is the solver's noise
 
 
 @dataclass(frozen=True)
 class Trial:
     value: float  # higher is better; -inf if the sites leave a state infeasible
     promise: dict[int, float]  # estimated gain of adding each candidate
+    shortfall: float = 0.0  # how far from feasible; `promise` is then about this
 
 
 class Search:
@@ -51,6 +56,17 @@ class Search:
             sites = more
         return sites
 
+    def exhaust(self, candidates: Collection[int], count: int) -> bool:
+        """Try every set of `count`, if they are few. False if some are left untried."""
+        count = min(count, len(candidates))
+        if comb(len(candidates), count) > TRY_EVERY_SET_UP_TO:
+            return False
+        for sites in combinations(candidates, count):
+            if self._deadline.passed:
+                break
+            self.value(frozenset(sites))
+        return not self._deadline.passed
+
     def trim(self, sites: Sites) -> Sites:
         """Without the devices that add nothing."""
         floor = self.value(sites) - self._tolerance
@@ -60,7 +76,14 @@ class Search:
         return sites
 
     def _better(self, one: Sites, other: Sites) -> bool:
-        return one in self.trials and self.value(one) > self.value(other) + self._tolerance
+        if one not in self.trials:
+            return False
+        if self.value(one) == self.value(other) == -inf:
+            return self.trials[one].shortfall < self.trials[other].shortfall - LESS_SHORT
+        return self.value(one) > self.value(other) + self._tolerance
+
+    def _rank(self, sites: Sites) -> tuple[float, float]:
+        return self.value(sites), -self.trials[sites].shortfall
 
     def _extended(self, sites: Sites, but: int = -1) -> Sites:
         if self._deadline.passed:
@@ -70,6 +93,6 @@ class Search:
         hopeful = [k for k in promise if k not in sites and k != but and promise[k] > 0]
         best = sites
         for k in sorted(hopeful, key=lambda k: -promise[k])[: self._width]:
-            if not self._deadline.passed and self.value(sites | {k}) > self.value(best):
+            if not self._deadline.passed and self._rank(sites | {k}) > self._rank(best):
                 best = sites | {k}
         return best

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,22 +12,30 @@ from vsrplan.dc.program import relative_gap
 from vsrplan.dc.state import StateProgram
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
-from vsrplan.studies import devices
+from vsrplan.studies import devices, own_load
 from vsrplan.studies.ac_state import EXACT_GAINS_UP_TO, AcState
-from vsrplan.studies.allocate import CLOSING_SECONDS, choose_sites, pick_candidates
+from vsrplan.studies.allocate import CLOSING_SECONDS, choose_sites, no_sites
 from vsrplan.studies.allocate.siting import Siting
-from vsrplan.studies.answer import Answer, shown
-from vsrplan.studies.dc_state import STATE_GAP, milp_solver, solve_dc
+from vsrplan.studies.answer import Answer, blackout, shown
+from vsrplan.studies.dc_state import STATE_GAP, milp_solver, require_known_solver, solve_dc
+from vsrplan.studies.operate import UNSET
 from vsrplan.studies.records import grid_tables, site_records, weakest
 from vsrplan.studies.states import operating_states
 from vsrplan.studies.study import Study
 
 log = logging.getLogger(__name__)
 
+_OTHER_METHODS = ("heuristic", "whole", "zhang", "two-phase", "milp")
+
 
 class EachState:
     def __init__(self, study: Study, model: str, goal: str) -> None:
         study.require_sound_limits(model)
+        require_known_solver(study, model)
+        if model == "ac" and study.options.method in _OTHER_METHODS:
+            study.warn(f"method '{study.options.method}' has no effect on this AC study")
+        else:
+            study.choice("method", "exact", "two-lp")
         self._study, self._model = study, model
         self._installed = devices.installed(study)
         self._candidates = (
@@ -35,17 +44,29 @@ class EachState:
         circuits = [study.circuit(state) for state in operating_states(study)]
         if len(circuits) > 1 and len(self._candidates):
             study.warn("each state picks its own sites here; allocate finds one set for all states")
-        self._states = [(AcState if model == "ac" else DcState)(study, c, goal) for c in circuits]
+        self._goal = goal
+        self._circuits = circuits
+        self._states: dict[Circuit, AcState | DcState] = {}
 
     def solve(self, budget: float | None) -> list[Answer]:
-        count = self._study.options.count
-        return [
-            state.solve(self._installed, self._candidates, budget, count) for state in self._states
-        ]
+        return [self._solve(circuit, budget) for circuit in self._circuits]
+
+    def _solve(self, circuit: Circuit, budget: float | None) -> Answer:
+        study = self._study
+        if dark := blackout(circuit, self._goal):
+            return dark
+        if circuit not in self._states:
+            if self._states and study.deadline.passed:
+                return Answer(circuit, self._goal, "time_limit", "The time limit was reached.")
+            kind = AcState if self._model == "ac" else DcState
+            self._states[circuit] = kind(study, circuit, self._goal)
+        state = self._states[circuit]
+        return state.solve(self._installed, self._candidates, budget, study.options.count)
 
     def result(self, answers: list[Answer], headline: Answer) -> dict[str, Any]:
         settings = [answer.point.setting for answer in answers if answer.point is not None]
-        chosen = self._candidates.on(np.flatnonzero(np.any(settings, axis=0)))
+        unset = [row - 1 for answer in answers for row in answer.more.get("sites", [])]
+        chosen = self._candidates.on([*np.flatnonzero(np.any(settings, axis=0)), *unset])
         sites = self._installed.joined(chosen)
         record = headline.record()
         result = {"model": self._model, "state": record.pop("name")} | record
@@ -56,6 +77,9 @@ class EachState:
             "states": [answer.record() for answer in answers],
             "plan": {"sites": site_records(self._study.network, sites)},
         }
+        if len(self._installed) and len(self._candidates):
+            result["installed"] = sorted(self._installed.branch + 1)
+        own_load.warn(self._study, result["states"])
         return result | (grid_tables(headline.point, headline.prices) if headline.point else {})
 
 
@@ -73,23 +97,33 @@ class DcState:
                 "budget",
                 "a reactance budget is not linear in the DC model; use --count, or --model ac",
             )
+        old = self._with(installed) if len(installed) and len(candidates) else None
         candidates = candidates.take(slice(0 if share == 0 else None))
         if count is not None and count < len(candidates):
             answer, used = self._best_few(installed, candidates, count)
         else:
             answer, used = self._with(installed.joined(candidates)), installed.joined(candidates)
-        if answer.objective is None:
+        if old is not None:
+            answer.note_installed(old.objective)
+        if answer.point is None or answer.objective is None:
             return answer
         used = used.take(answer.point.setting[used.branch] != 0)
+        planned = installed.joined(candidates.on(used.branch))
+        own_load.note(answer, partial(own_load.in_dc, self._circuit, planned, study.deadline))
         if (
             study.options.exact_gains
             or 0 < len(used) * len(answer.point.va) <= 10 * EXACT_GAINS_UP_TO
         ):
+            answer.gains = dict.fromkeys(used.branch.tolist())
             for k in used.branch.tolist():
+                if study.deadline.passed:
+                    break
                 without = self._with(used.take(used.branch != k)).objective
                 answer.gains[k] = None if without is None else max(without - answer.objective, 0.0)
             answer.more["gain_method"] = "bypassed"
-        if goal == "cost":
+        if goal == "cost" and study.deadline.passed:
+            answer.more["transport_cost"] = None
+        elif goal == "cost":
             transport = StateProgram(self._circuit, goal, transport=True)
             answer.more["transport_cost"] = shown(
                 goal, transport.value(transport.relax(study.deadline))
@@ -105,17 +139,27 @@ class DcState:
         self, installed: Devices, candidates: Devices, count: int
     ) -> tuple[Answer, Devices]:
         study = self._study
-        siting = pick_candidates(
-            study, Siting([self._circuit], self._goal, False, installed, candidates), count
-        )
-        choice = choose_sites(study, siting, [count], not self._two_lp)[0][count]
+        offered = Siting([self._circuit], self._goal, False, installed, candidates)
+        siting, choices, _ = choose_sites(study, offered, [count], not self._two_lp)
+        choice = choices[count]
         whole, study.deadline = study.deadline, study.deadline.at_least(CLOSING_SECONDS)
         sites = siting.equipped(choice.sites or frozenset())
         answer, study.deadline = self._with(sites), whole
-        if answer.objective is None:
-            return replace(
-                answer, status=choice.status if choice.sites is None else answer.status
+        if choice.sites is None and answer.status != "unbounded":
+            message = no_sites(choice.status, count) if siting.circuits else answer.message
+            return Answer(
+                self._circuit, self._goal, choice.status, message, baseline=answer.baseline
             ), sites
+        if answer.status == "time_limit" and (
+            answer.objective is None or relative_gap(answer.objective, choice.objective) > STATE_GAP
+        ):
+            answer = Answer(
+                self._circuit, self._goal, "time_limit", UNSET, choice.objective, answer.baseline
+            )
+            answer.more["sites"] = sorted(sites.branch + 1)
+            choice = replace(choice, status="time_limit")
+        if answer.objective is None:
+            return answer, sites
         answer.status = final_status(
             choice.status, answer.objective, choice.bound, study.options.gap
         )

@@ -54,15 +54,18 @@ def combined(objectives: Any, weights: Floats, worst: bool) -> float:
     return float(np.max(objectives) if worst else np.average(objectives, weights=weights))
 
 
-def summary(study: Study, records: list[dict[str, Any]], goal: str, worst: bool) -> dict[str, Any]:
+def warn_of_left_out(study: Study, result: dict[str, Any], goal: str) -> None:
+    if result["infeasible_states"] and result["objective"] is not None:
+        when = " at any load" if goal == "loadability" else ""
+        names = listing(result["infeasible_states"])
+        study.warn(f"infeasible{when}, and left out of the objective: state {names}")
+
+
+def summary(records: list[dict[str, Any]], goal: str, worst: bool) -> dict[str, Any]:
     """The objective with and without devices, over the states that can be feasible at all."""
     key, sign = VALUE_KEY[goal], -1 if goal == "loadability" else 1
     counted = [record for record in records if record["status"] != "infeasible"]
     left_out = [record["name"] for record in records if record["status"] == "infeasible"]
-    if left_out and counted:
-        study.warn(
-            f"infeasible{' at any load' * (sign < 0)}, and left out of the objective: state {listing(left_out)}"
-        )
     weights = np.array([record["weight"] for record in counted])
 
     def overall(key: str) -> float | None:
@@ -71,7 +74,9 @@ def summary(study: Study, records: list[dict[str, Any]], goal: str, worst: bool)
             return None
         return sign * combined([sign * value for value in values], weights, worst)
 
-    return {
+    old = f"installed_{key}"
+    installed = {"installed_objective": overall(old)} if any(old in r for r in records) else {}
+    return installed | {
         "objective_kind": "worst" if worst else "cost" if goal == "cost" else "mean",
         "objective": overall(key),
         "baseline_objective": overall(f"baseline_{key}"),

@@ -28,7 +28,10 @@ def violations(title: str, records: list[Data]) -> Table:
 
 def by_state(r: Data, key: str, style: str) -> Table:
     columns = [("State", "name", ""), ("Weight", "weight", ".3g"), ("Status", "status", "")]
-    columns += [("No devices", f"baseline_{key}", style), ("With devices", key, style)]
+    columns += [("No devices", f"baseline_{key}", style)]
+    if any(f"installed_{key}" in state for state in r["states"]):
+        columns += [("Installed alone", f"installed_{key}", style)]
+    columns += [("With devices", key, style)]
     columns += [("In use", "in_use", ""), ("Splits grid", "split", "")]
     records = [
         s

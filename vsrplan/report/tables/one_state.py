@@ -112,9 +112,10 @@ def loadability(r: Data) -> list[Table]:
         {"name": name, "value": r[key], "mw": r[key] * load, "margin": (r[key] - 1) * load}
         for name, key in (
             ("Without devices", "baseline_loadability"),
+            ("With the installed devices alone", "installed_loadability"),
             ("With devices", "loadability"),
         )
-        if r[key] is not None and (r["devices"] or key != "loadability")
+        if r.get(key) is not None and (r["devices"] or key != "loadability")
     ]
     columns = [
         ("", "name", ""),
@@ -129,6 +130,7 @@ def dispatch(r: Data) -> list[Table]:
     lines = [
         ("Cost, $/h", "cost", ",.2f"),
         ("With no devices, $/h", "baseline_cost", ",.2f"),
+        ("With the installed devices alone, $/h", "installed_cost", ",.2f"),
         ("Transport model, $/h", "transport_cost", ",.2f"),
         ("Proven bound, $/h", "bound", ",.2f"),
         ("Losses, MW", "loss_mw", ",.3f"),

@@ -34,17 +34,24 @@ def allocate(r: Data) -> list[Table]:
         "kept": screening.get("kept"),
         "islanding": screening.get("islanding") or None,
         "infeasible": screening.get("infeasible") or None,
+        "dropped": sorted({*screening.get("infeasible", [])} - {*screening.get("kept", [])})
+        or None,
     }
     choices = [
         ("Candidates, by sensitivity", "chosen", "d"),
         ("Outages, the worst of N-1", "kept", "d"),
         ("Not taken: they split the grid", "islanding", "d"),
-        ("Not taken: infeasible", "infeasible", "d"),
+        ("Infeasible with no devices", "infeasible", "d"),
+        ("Of those, beyond the number screened", "dropped", "d"),
     ]
     figures = [
         ("Objective", "objective", style),
         ("Proven bound", "bound", style),
         ("Gap", "gap", ".4%"),
+    ]
+    references = [
+        ("With the installed devices alone", "installed_objective", style),
+        ("With no devices", "baseline_objective", style),
     ]
     sweep = [
         ("Count", "count", "d"),
@@ -58,7 +65,7 @@ def allocate(r: Data) -> list[Table]:
             [*BRANCH, *RANGE],
             r["new_devices"],
         ),
-        facts("Quality", r, [*figures, ("With no devices", "baseline_objective", style)]),
+        facts("Quality", r, [*figures, *references]),
         facts("Chosen by the program (the bound holds for these)", chosen, choices),
         facts(
             "The DC choice",

@@ -1,15 +1,18 @@
 """Siting by the AC optimum of every state: a local search from the DC choice and from nothing."""
 
 import logging
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from vsrplan.grid.arrays import Floats
+from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
 from vsrplan.grid.state import State
 from vsrplan.studies.ac_state import kept_state
 from vsrplan.studies.allocate.siting import Choice, Siting
+from vsrplan.studies.answer import blackout
 from vsrplan.studies.search import Search, Sites, Trial
 from vsrplan.studies.study import Study
 from vsrplan.studies.workers import Workers
@@ -20,59 +23,86 @@ WIDTH = 2
 TRY_ALL_UP_TO = 2000  # buses × states × candidates
 
 
+@dataclass(frozen=True, eq=False)
+class _Optimum:
+    """Of one state. If it has no answer, `slope` is that of its shortfall."""
+
+    objective: float
+    slope: Floats
+    shortfall: float = 0.0
+
+
 def improve(
     study: Study, workers: Workers, siting: Siting, starts: dict[int, Choice]
-) -> dict[int, Choice]:
-    """For each count, sites that are at least as good in AC as its DC choice."""
+) -> tuple[Siting, dict[int, Choice]]:
+    """The problem less its hopeless states, and for each count sites no worse than in `starts`."""
 
-    def optima(siting: Siting, sites: Sites) -> list[tuple[float, Floats]]:
-        return workers.map(
-            partial(_optimum, siting.goal, siting.equipped(sites)),
-            [c.state for c in siting.circuits],
-        )
+    def optima(circuits: list[Circuit], devices: Devices, measure: bool = False) -> list[_Optimum]:
+        task = partial(_optimum, siting.goal, devices, measure)
+        return workers.map(task, [c.state for c in circuits])
 
-    # A state with no AC answer even at the DC choice cannot rank sites; the result names it.
-    found = optima(siting, starts[max(starts)].sites or frozenset())
-    circuits = [
-        c
-        for c, (objective, _) in zip(siting.circuits, found, strict=True)
-        if np.isfinite(objective)
-    ]
-    if not circuits or study.deadline.passed:
-        return {
+    circuits = [c for c in siting.circuits if not blackout(c, siting.goal)]
+    first = starts[max(starts)].sites or frozenset()
+    found = optima(circuits, siting.equipped(first))
+    unserved = [c for c, f in zip(circuits, found, strict=True) if np.isinf(f.objective)]
+    with_all = optima(unserved, siting.installed.joined(siting.candidates))
+    if study.deadline.passed:
+        return replace(siting, circuits=circuits), {
             n: Choice(start.sites, np.inf, -np.inf, "time_limit") for n, start in starts.items()
         }
-    siting = Siting(circuits, siting.goal, siting.worst, siting.installed, siting.candidates)
+    hopeless = [c for c, f in zip(unserved, with_all, strict=True) if np.isinf(f.objective)]
+    circuits = [c for c in circuits if c not in hopeless]
+    siting = replace(siting, circuits=circuits)
+    if not circuits:
+        return siting, dict.fromkeys(starts, Choice(None, np.inf, -np.inf, "infeasible"))
     small = len(circuits) * len(circuits[0].load) * len(siting.candidates) <= TRY_ALL_UP_TO
 
     def evaluate(sites: Sites) -> Trial:
-        objectives, slopes = zip(*optima(siting, sites), strict=True)
-        trial = siting.trial(list(objectives), list(slopes))
+        each = optima(circuits, siting.equipped(sites), measure=True)
+        if short := [f for f in each if np.isinf(f.objective)]:
+            trial = siting.infeasible_trial([f.shortfall for f in short], [f.slope for f in short])
+        else:
+            trial = siting.trial([f.objective for f in each], [f.slope for f in each])
         log.info("AC %.6g at sites %s", abs(trial.value), sorted(k + 1 for k in sites))
-        return (
-            Trial(trial.value, {k: gain + 1e-12 for k, gain in trial.promise.items()})
-            if small
-            else trial
-        )
+        if small and not short:
+            return replace(trial, promise={k: gain + 1e-12 for k, gain in trial.promise.items()})
+        return trial
 
-    scale = abs(siting.total([objective for objective, _ in found if np.isfinite(objective)]))
+    scale = abs(siting.total([f.objective for f in found + with_all if np.isfinite(f.objective)]))
     search = Search(
         evaluate, study.deadline, len(siting.candidates) if small else WIDTH, 1e-6 * scale
     )
-    choices = {}
-    for count, start in starts.items():
-        search.value(start.sites or frozenset())
-        search.grow(frozenset(), count)
-        sites = search.trim(search.run(count, search.best(count)))
+    return siting, {n: _searched(study, search, siting, n, start) for n, start in starts.items()}
+
+
+def _searched(study: Study, search: Search, siting: Siting, count: int, start: Choice) -> Choice:
+    search.value(start.sites or frozenset())
+    grown = search.grow(frozenset(), count)
+    sites = search.best(count)
+    sites = search.run(count, sites if np.isfinite(search.value(sites)) else grown)
+    tried_all = False
+    if np.isinf(search.value(sites)):
+        tried_all = search.exhaust(siting.candidates.branch.tolist(), count)
+        sites = search.best(count)
+    if np.isfinite(search.value(sites)):
+        sites = search.trim(sites)
         status = "time_limit" if study.deadline.passed else "locally_optimal"
-        choices[count] = Choice(sites, -search.value(sites), -np.inf, status)
-    return choices
+        return Choice(sites, -search.value(sites), -np.inf, status)
+    if study.deadline.passed:
+        return Choice(start.sites, np.inf, -np.inf, "time_limit")
+    # A local search that finds nothing is no evidence by itself.
+    status = "infeasible" if tried_all or start.status == "infeasible" else "failed"
+    return Choice(None, np.inf, -np.inf, status)
 
 
-def _optimum(goal: str, devices: Devices, study: Study, state: State) -> tuple[float, Floats]:
-    found = kept_state(study, state, goal).with_devices(devices, allowance=None)
-    return (
-        (found.objective, found.slope)
-        if found.solved and found.status != "time_limit"
-        else (np.inf, 0 * found.slope)
-    )
+def _optimum(goal: str, devices: Devices, measure: bool, study: Study, state: State) -> _Optimum:
+    unknown = _Optimum(np.inf, np.zeros(len(study.network.branches)), np.inf)
+    if study.deadline.passed:
+        return unknown
+    ac = kept_state(study, state, goal)
+    found = ac.with_devices(devices, allowance=None)
+    if found.solved and found.status != "time_limit":
+        return _Optimum(found.objective, found.slope)
+    if measure and (short := ac.shortfall(devices)).solved:
+        return _Optimum(np.inf, short.slope, short.objective)
+    return unknown

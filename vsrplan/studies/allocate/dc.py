@@ -6,46 +6,67 @@ from dataclasses import replace
 import numpy as np
 
 from vsrplan.dc.milp import final_status
-from vsrplan.dc.state import StateProgram
 from vsrplan.grid.circuit import Circuit
+from vsrplan.grid.devices import Devices
 from vsrplan.studies.allocate.exact import Decomposition
-from vsrplan.studies.allocate.siting import Choice, Estimate, Siting
+from vsrplan.studies.allocate.siting import FIRST_ESTIMATE_SECONDS, Choice, Estimate, Siting
+from vsrplan.studies.answer import blackout
 from vsrplan.studies.dc_state import milp_solver
 from vsrplan.studies.search import Search
+from vsrplan.studies.shortfall import is_infeasible, lacks_capacity, rescue
 from vsrplan.studies.study import Study
 
 log = logging.getLogger(__name__)
 
 
 def without_hopeless_states(study: Study, siting: Siting) -> Siting:
-    """Leave out the states that no choice of sites makes feasible; the result names them."""
+    """Leave out the states that are proven infeasible with all the candidates together."""
+    goal = siting.goal
+    deadline = study.deadline
 
-    def has_hope(circuit: Circuit) -> bool:
-        if StateProgram(circuit, siting.goal).relax(study.deadline).status != "infeasible":
+    def is_hopeless(circuit: Circuit) -> bool:
+        if blackout(circuit, goal):
             return True
-        everything = StateProgram(circuit, siting.goal, siting.installed.joined(siting.candidates))
-        return everything.exact(study.deadline.share(0.1), None).status != "infeasible"
+        if not is_infeasible(circuit, goal, Devices.none(), deadline):
+            return False
+        if lacks_capacity(circuit, goal, deadline):
+            return True
+        found = rescue(circuit, goal, siting.installed, siting.candidates, deadline.share(0.1))
+        everything = siting.installed.joined(siting.candidates)
+        return found.sites is None and is_infeasible(circuit, goal, everything, deadline.share(0.2))
 
-    return replace(siting, circuits=list(filter(has_hope, siting.circuits)))
+    return replace(siting, circuits=[c for c in siting.circuits if not is_hopeless(c)])
 
 
 def choose(
     study: Study, siting: Siting, counts: list[int], exact: bool
 ) -> tuple[dict[int, Choice], list[tuple[float, float]]]:
     """The best sites for each count, and the course of objective and bound."""
-    solver, deadline = milp_solver(study), study.deadline
-    estimate = Estimate(siting, deadline.at_least(30))
+    solver = milp_solver(study)
+    deadline = study.deadline
+    estimate = Estimate(siting, deadline.at_least(FIRST_ESTIMATE_SECONDS))
     baseline = estimate(frozenset())
     tolerance = 1e-8 * abs(baseline.value) if np.isfinite(baseline.value) else 0.0
     search = Search(estimate, deadline, 1 if exact else 5, tolerance)
     search.trials[frozenset()] = baseline
-    decomposition = Decomposition(siting, max(counts), solver, deadline)
-    choices, sites = {}, frozenset[int]()
+    decomposition = None
+    choices = {}
+    sites = frozenset[int]()
     for count in counts:
         sites = search.grow(sites, count) if exact else search.run(count, sites)
         value = -search.value(sites)
-        if exact:
-            choice = decomposition.solve(count, sites, value)
+        if deadline.passed:
+            usable = np.isfinite(value) and solver.edit is None
+            choices[count] = (
+                Choice(sites, value, -np.inf, "time_limit")
+                if usable
+                else Choice(None, np.inf, -np.inf, "time_limit")
+            )
+            continue
+        decomposition = decomposition or Decomposition(siting, max(counts), solver, deadline)
+        # A heuristic that finds nothing proves nothing: the master finds a set, or the proof.
+        if exact or np.isinf(value):
+            choice = decomposition.solve(count, sites, value, any_will_do=not exact)
             if choice.sites is not None and solver.edit is None:
                 sites = _trimmed(search, choice)
                 choice = replace(choice, sites=sites)
@@ -54,9 +75,9 @@ def choose(
             status = final_status(
                 "time_limit" if deadline.passed else "feasible", value, bound, solver.gap
             )
-            choice = Choice(sites if np.isfinite(value) else None, value, bound, status)
+            choice = Choice(sites, value, bound, status)
         choices[count] = choice
-    return choices, decomposition.history
+    return choices, decomposition.history if decomposition else []
 
 
 def _trimmed(search: Search, choice: Choice) -> frozenset[int]:

@@ -77,6 +77,8 @@ class Decomposition:
         inside, bound = np.full(len(self._site), min(count / max(len(self._site), 1), 1.0)), -np.inf
         outcome = None
         for _ in range(ROOT_ROUNDS):
+            if self._deadline.passed:
+                break
             values = self._cut_at(inside, outcome)
             if not (outcome := self._master.relax(self._deadline)).found:
                 break
@@ -87,11 +89,11 @@ class Decomposition:
         self._inside = inside
         return bound
 
-    def solve(self, count: int, start: Sites, value: float) -> Choice:
-        """`start` is known to reach the objective `value`."""
+    def solve(self, count: int, start: Sites, value: float, any_will_do: bool = False) -> Choice:
+        """`start` is known to reach the objective `value`, which is inf if it is infeasible."""
         best = (
             Choice(start, value, -np.inf, "")
-            if self._solver.edit is None
+            if self._solver.edit is None and np.isfinite(value)
             else Choice(None, np.inf, -np.inf, "")
         )
         bound, status = self.root_bound(count), "optimal"
@@ -111,7 +113,8 @@ class Decomposition:
                 objective = self._siting.total(self._evaluate(sites))
                 if objective < best.objective and self._permitted(sites):
                     best = replace(best, sites=sites, objective=objective)
-            if repeated:  # its cuts are tight already, so only rounding is left
+            # A repeated proposal's cuts are tight already, so only rounding is left.
+            if repeated or (any_will_do and best.sites is not None):
                 break
         status = "time_limit" if self._deadline.passed else status
         self._report(best.objective, bound)

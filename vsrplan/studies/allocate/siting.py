@@ -1,6 +1,6 @@
 """The siting problem, and a quick estimate of what a set of sites is worth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,10 +9,13 @@ from vsrplan.dc.state import StateProgram
 from vsrplan.grid.arrays import Floats
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
+from vsrplan.studies.answer import blackout
 from vsrplan.studies.search import Sites, Trial
+from vsrplan.studies.shortfall import is_infeasible, rescue, shortfall
 from vsrplan.studies.weighted import combined
 
 CHOSEN_CANDIDATES = 40
+FIRST_ESTIMATE_SECONDS = 30  # allowed past the time limit, so that there is an answer at all
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +49,16 @@ class Siting:
             dict(zip(self.candidates.branch.tolist(), promise, strict=True)),
         )
 
+    def infeasible_trial(self, shortfalls: list[float], slopes: list[Floats]) -> Trial:
+        """From the shortfall of each infeasible state, and its slope on every branch."""
+        promise = np.sum([self.candidates.promise(slope) for slope in slopes], axis=0)
+        by_branch = dict(zip(self.candidates.branch.tolist(), promise, strict=True))
+        return Trial(-np.inf, by_branch, sum(shortfalls))
+
 
 @dataclass(frozen=True)
 class Choice:
-    """Objectives are minimised."""
+    """Objectives are minimised. `sites` is None if no set was found that serves every state."""
 
     sites: Sites | None
     objective: float
@@ -67,7 +76,10 @@ class Estimate:
 
     def __call__(self, sites: Sites) -> Trial:
         siting, objectives, slopes = self._siting, [], []
+        shorts = []
         for at, circuit in enumerate(siting.circuits):
+            if self._deadline.passed:
+                return Trial(-np.inf, {}, np.inf)
             state = self._last[at] = StateProgram(
                 circuit, siting.goal, siting.equipped(sites), like=self._last[at]
             )
@@ -77,23 +89,51 @@ class Estimate:
             )
             if outcome.found and not sites:
                 self._flows[at] = state.network.flows(outcome.x)
+            if outcome.status == "infeasible":
+                shorts.append(shortfall(circuit, siting.goal, state.installed, self._deadline))
             objectives.append(state.value(outcome))
             slopes.append(state.network.slope(outcome) if outcome.duals else 0 * circuit.x)
+        if shorts:
+            return siting.infeasible_trial([s.power for s in shorts], [s.slope for s in shorts])
         return siting.trial(objectives, slopes)
 
 
 def promising(siting: Siting, count: int, deadline: Deadline) -> Devices:
-    """The candidates with the greatest sensitivity, before and after the best few are placed."""
-    if len(siting.candidates) <= CHOSEN_CANDIDATES:
-        return siting.candidates
-    estimate, sites = Estimate(siting, deadline), frozenset[int]()
-    branches, best = siting.candidates.branch, np.zeros(len(siting.candidates))
+    """The candidates with the greatest sensitivity: of the objective, and of any infeasibility."""
+    candidates = siting.candidates
+    if len(candidates) <= CHOSEN_CANDIDATES:
+        return candidates
+    served = []
+    needed = frozenset[int]()
+    helpful = frozenset[int]()
+    for circuit in siting.circuits:
+        if blackout(circuit, siting.goal):
+            continue
+        if is_infeasible(circuit, siting.goal, siting.installed, deadline):
+            found = rescue(circuit, siting.goal, siting.installed, candidates, deadline)
+            helpful |= found.helpful
+            if found.sites is None:
+                continue
+            needed |= found.sites
+        served.append(circuit)
+    if served:
+        helpful |= _most_sensitive(replace(siting, circuits=served), needed, count, deadline)
+    return candidates.on(helpful)
+
+
+def _most_sensitive(siting: Siting, sites: Sites, count: int, deadline: Deadline) -> Sites:
+    """At `sites`, and after the best few more are placed."""
+    # With no first estimate there would be no shortlist, and a bound for no candidates at all.
+    estimate = Estimate(siting, deadline.at_least(FIRST_ESTIMATE_SECONDS))
+    branches = siting.candidates.branch
+    best = np.zeros(len(branches))
     for _ in range(count + 1):
-        promise = np.array(list(estimate(sites).promise.values()))
+        by_branch = estimate(sites).promise
+        promise = np.array([by_branch.get(k, 0.0) for k in branches.tolist()])
         best = np.maximum(best, promise)
         promise[np.isin(branches, list(sites))] = 0
         if promise.max() <= 0 or deadline.passed:
             break
         sites |= {int(branches[promise.argmax()])}
     ranked = np.argsort(-best, kind="stable")[: max(CHOSEN_CANDIDATES, 3 * count)]
-    return siting.candidates.take(np.sort(ranked[best[ranked] > 0]))
+    return frozenset(branches[ranked[best[ranked] > 0]].tolist())
