@@ -12,6 +12,7 @@ from pyomo.opt import SolverResults
 import vsrplan as vp
 from vsrplan.clock import Deadline
 from vsrplan.dc import plugins, pyomo_model, solver_process
+from vsrplan.dc.milp import Solver
 from vsrplan.dc.program import Program
 
 BEST = [1, 0]  # costs 103
@@ -150,3 +151,15 @@ def test_an_executable_that_hangs_or_crashes(tmp_path, monkeypatch, script, seco
     monkeypatch.setattr(solver_process, "_idle", [])
     assert solve("glpk", seconds=seconds).status == status
     solver_process._close_idle()
+
+
+def test_a_study_ends_by_itself_when_its_solver_proves_nothing(stand_in, monkeypatch):
+    def without_a_bound(request):
+        outcome = Solver().solve(request.problem.program(), Deadline.after(30))
+        return plugins.Reply("stopped", outcome.x) if outcome.found else plugins.Reply("infeasible")
+
+    name, _ = stand_in("unknown", "optimal")
+    monkeypatch.setattr(plugins, "run", without_a_bound)
+    options = {"load_scale": 1.4, "outages": [2, 10], "device_cost": 0.1, "ramp": 0.25}
+    result = vp.invest("corridor", solver=name, gap=1e-9, time_limit=60, jobs=1, **options)
+    assert result.status == "feasible"
