@@ -1,11 +1,17 @@
-"""Carrying exceptions across C. ctypes prints one that leaves a callback, and carries on."""
+"""Carrying exceptions across C.
+
+ctypes prints an exception that leaves a callback, and carries on. cyipopt keeps it, but tells Ipopt
+that the callback succeeded, and Ipopt may crash on the memory that was never filled in.
+"""
 
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
+from typing import TypeVar
 
+_T = TypeVar("_T")
 _Handler = Callable[[int, FrameType | None], object]
 
 
@@ -16,19 +22,15 @@ class Guard:
         self._error: BaseException | None = None
         self._handlers: dict[int, _Handler] = {}
 
-    def callback(self, function: Callable[..., bool]) -> Callable[..., bool]:
-        """`function`, but it answers False once anything has been raised."""
-
-        def guarded(*arguments: object) -> bool:
-            if self._error is not None:
-                return False
-            try:
-                return function(*arguments)
-            except BaseException as error:
-                self._keep(error)
-                return False
-
-        return guarded
+    def attempt(self, function: Callable[[], _T]) -> _T | None:
+        """What `function` returns; None if it raises, or if anything has been raised before."""
+        if self._error is not None:
+            return None
+        try:
+            return function()
+        except BaseException as error:
+            self._keep(error)
+            return None
 
     @contextmanager
     def calling(self) -> Iterator[None]:

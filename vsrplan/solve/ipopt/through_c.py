@@ -1,10 +1,12 @@
 """An Ipopt shared library, called through its C interface (IpStdCInterface.h)."""
 
 import ctypes
+from collections.abc import Callable
 from ctypes import CFUNCTYPE, POINTER, c_bool, c_char_p, c_double, c_int, c_void_p
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vsrplan.solve.ipopt.guard import Guard
 from vsrplan.solve.ipopt.problem import (
@@ -65,16 +67,16 @@ class Library:
 
     def solve(self, problem: Problem, start: Iterate, options: Options) -> Outcome:
         guard = Guard()
-        calls = _Calls(problem)
+        calls = _Calls(problem, guard)
         # C holds no reference to these: they must stay named until the problem is freed.
         evaluators = (
-            _OBJECTIVE(guard.callback(calls.objective)),
-            _CONSTRAINTS(guard.callback(calls.constraints)),
-            _GRADIENT(guard.callback(calls.gradient)),
-            _JACOBIAN(guard.callback(calls.jacobian)),
-            _HESSIAN(guard.callback(calls.hessian)),
+            _OBJECTIVE(calls.objective),
+            _CONSTRAINTS(calls.constraints),
+            _GRADIENT(calls.gradient),
+            _JACOBIAN(calls.jacobian),
+            _HESSIAN(calls.hessian),
         )
-        intermediate = _INTERMEDIATE(guard.callback(calls.intermediate))
+        intermediate = _INTERMEDIATE(calls.intermediate)
         columns = len(problem.lower)
         rows = len(problem.row_lower)
         last = Iterate(  # Ipopt writes over its start
@@ -90,8 +92,8 @@ class Library:
             rows,
             _copy(problem.row_lower, rows),
             _copy(problem.row_upper, rows),
-            len(calls.jacobian_pattern[0]),
-            len(calls.hessian_pattern[0]),
+            calls.jacobian_pattern.shape[1],
+            calls.hessian_pattern.shape[1],
             _FROM_ZERO,
             *evaluators,
         )
@@ -136,24 +138,22 @@ class Library:
 class _Calls:
     """A Problem's methods, with the arguments that Ipopt passes."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, guard: Guard) -> None:
         self._problem = problem
-        self.jacobian_pattern = problem.jacobianstructure()
-        self.hessian_pattern = problem.hessianstructure()
+        self._guard = guard
+        self.jacobian_pattern = _as_indices(problem.jacobianstructure())
+        self.hessian_pattern = _as_indices(problem.hessianstructure())
 
     def objective(self, n: int, x: _Numbers, _new: bool, out: _Numbers, _user: None) -> bool:
-        out[0] = self._problem.objective(_read(x, n))
-        return True
+        return self._fill(out, 1, lambda: self._problem.objective(_read(x, n)))
 
     def gradient(self, n: int, x: _Numbers, _new: bool, out: _Numbers, _user: None) -> bool:
-        _write(out, n, self._problem.gradient(_read(x, n)))
-        return True
+        return self._fill(out, n, lambda: self._problem.gradient(_read(x, n)))
 
     def constraints(
         self, n: int, x: _Numbers, _new: bool, m: int, out: _Numbers, _user: None
     ) -> bool:
-        _write(out, m, self._problem.constraints(_read(x, n)))
-        return True
+        return self._fill(out, m, lambda: self._problem.constraints(_read(x, n)))
 
     def jacobian(
         self,
@@ -168,9 +168,8 @@ class _Calls:
         _user: None,
     ) -> bool:
         if out:
-            _write(out, count, self._problem.jacobian(_read(x, n)))
-        else:
-            _write_pattern(rows, columns, count, self.jacobian_pattern)
+            return self._fill(out, count, lambda: self._problem.jacobian(_read(x, n)))
+        _write_pattern(rows, columns, self.jacobian_pattern)
         return True
 
     def hessian(
@@ -189,18 +188,29 @@ class _Calls:
         _user: None,
     ) -> bool:
         if out:
-            _write(out, count, self._problem.hessian(_read(x, n), _read(multipliers, m), factor))
-        else:
-            _write_pattern(rows, columns, count, self.hessian_pattern)
+            return self._fill(
+                out,
+                count,
+                lambda: self._problem.hessian(_read(x, n), _read(multipliers, m), factor),
+            )
+        _write_pattern(rows, columns, self.hessian_pattern)
         return True
 
     def intermediate(
         self, mode: int, count: int, _: float, error: float, __: float, barrier: float, *rest: float
     ) -> bool:
-        return bool(self._problem.proceed(Iteration(count, bool(mode), error, barrier)))
+        iteration = Iteration(count, bool(mode), error, barrier)
+        return bool(self._guard.attempt(lambda: self._problem.proceed(iteration)))
+
+    def _fill(self, out: _Numbers, length: int, compute: Callable[[], Vector | float]) -> bool:
+        values = self._guard.attempt(lambda: _copy(compute(), length))
+        if values is None:
+            return False
+        ctypes.memmove(out, values.ctypes.data, values.nbytes)
+        return True
 
 
-def _copy(values: Vector, length: int) -> Vector:
+def _copy(values: Vector | float, length: int) -> Vector:
     """Raises if the length is wrong: C would not notice."""
     return np.array(values, dtype=np.float64).reshape(length)
 
@@ -211,12 +221,11 @@ def _read(source: _Numbers, length: int) -> Vector:
     return values
 
 
-def _write(target: _Numbers, length: int, values: Vector) -> None:
-    values = _copy(values, length)
-    ctypes.memmove(target, values.ctypes.data, values.nbytes)
+def _as_indices(pattern: Pattern) -> NDArray[np.intc]:
+    return np.array(pattern, dtype=np.intc, order="C")
 
 
-def _write_pattern(rows: _Indices, columns: _Indices, length: int, pattern: Pattern) -> None:
-    for target, given in zip((rows, columns), pattern, strict=True):
-        indices = np.array(given, dtype=np.intc).reshape(length)
+def _write_pattern(rows: _Indices, columns: _Indices, pattern: NDArray[np.intc]) -> None:
+    """Even after an exception: Ipopt may use the pattern whatever the callback answers."""
+    for target, indices in zip((rows, columns), pattern, strict=True):
         ctypes.memmove(target, indices.ctypes.data, indices.nbytes)

@@ -1,8 +1,10 @@
 """Ipopt through the cyipopt package."""
 
 import logging
+from collections.abc import Callable
 from types import SimpleNamespace
 
+from vsrplan.solve.ipopt.guard import Guard
 from vsrplan.solve.ipopt.problem import Iterate, Iteration, Options, Outcome, Problem, refused
 
 _log = logging.getLogger("cyipopt")
@@ -29,10 +31,11 @@ class Cyipopt:
             _log.removeFilter(important)
 
     def _solve(self, problem: Problem, start: Iterate, options: Options) -> Outcome:
+        guard = Guard()
         handle = self._module.Problem(
             n=len(problem.lower),
             m=len(problem.row_lower),
-            problem_obj=_callbacks(problem),
+            problem_obj=_callbacks(problem, guard, self._module.CyIpoptEvaluationError),
             lb=problem.lower,
             ub=problem.upper,
             cl=problem.row_lower,
@@ -45,31 +48,46 @@ class Cyipopt:
                     handle.add_option(name, float(value) if isinstance(value, float) else value)
                 except TypeError:
                     raise refused(name, value) from None
-            x, info = handle.solve(
-                start.x,
-                lagrange=start.row_multipliers,
-                zl=start.lower_multipliers,
-                zu=start.upper_multipliers,
-            )
+            with guard.calling():
+                x, info = handle.solve(
+                    start.x,
+                    lagrange=start.row_multipliers,
+                    zl=start.lower_multipliers,
+                    zu=start.upper_multipliers,
+                )
         finally:
             handle.close()
         last = Iterate(x, info["mult_g"], info["mult_x_L"], info["mult_x_U"])
         return Outcome(info["status"], last)
 
 
-def _callbacks(problem: Problem) -> SimpleNamespace:
+def _callbacks(problem: Problem, guard: Guard, failure: type[Exception]) -> SimpleNamespace:
+    """`failure` is the one exception that cyipopt passes on to Ipopt as a failed callback."""
+
+    def guarded(function: Callable[..., object]) -> Callable[..., object]:
+        def call(*arguments: object) -> object:
+            value = guard.attempt(lambda: function(*arguments))
+            if value is None:
+                raise failure
+            return value
+
+        return call
+
     def intermediate(
         mode: int, count: int, _: float, error: float, __: float, barrier: float, *rest: float
     ) -> bool:
-        return problem.proceed(Iteration(count, bool(mode), error, barrier))
+        iteration = Iteration(count, bool(mode), error, barrier)
+        return bool(guard.attempt(lambda: problem.proceed(iteration)))
 
+    jacobian_pattern = problem.jacobianstructure()
+    hessian_pattern = problem.hessianstructure()
     return SimpleNamespace(
-        objective=problem.objective,
-        gradient=problem.gradient,
-        constraints=problem.constraints,
-        jacobianstructure=problem.jacobianstructure,
-        jacobian=problem.jacobian,
-        hessianstructure=problem.hessianstructure,
-        hessian=problem.hessian,
+        objective=guarded(problem.objective),
+        gradient=guarded(problem.gradient),
+        constraints=guarded(problem.constraints),
+        jacobianstructure=lambda: jacobian_pattern,
+        jacobian=guarded(problem.jacobian),
+        hessianstructure=lambda: hessian_pattern,
+        hessian=guarded(problem.hessian),
         intermediate=intermediate,
     )
