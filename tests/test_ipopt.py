@@ -11,6 +11,7 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytest
+import threadpoolctl
 from peers import confirm_ac
 
 import vsrplan as vp
@@ -228,6 +229,21 @@ def test_casadi_stands_in_without_being_imported(without_cyipopt):
     assert ipopt.loaded_versions()["Ipopt build"] == "casadi"
     assert ipopt.loaded_versions()["Ipopt"].startswith("3.")
     assert "casadi" not in sys.modules
+
+
+@pytest.mark.skipif(
+    find_spec("casadi") is None or sys.platform == "darwin", reason="needs casadi's OpenBLAS"
+)
+def test_casadis_blas_has_one_thread_during_a_run_only(without_cyipopt):
+    builds.chosen()
+    blas = threadpoolctl.ThreadpoolController().select(prefix="libcasadi-tp-openblas")
+    seen = []
+    problem = Disc()
+    problem.proceed = lambda _: seen.append(blas.info()[0]["num_threads"])
+    with blas.limit(limits=2):
+        assert ipopt.solve(problem, origin(), QUIET).code == ipopt.STOPPED
+        assert seen == [1]
+        assert blas.info()[0]["num_threads"] == 2
 
 
 @pytest.mark.parametrize(

@@ -92,7 +92,9 @@ def solve(
 def limited(c: Circuit) -> Mask:
     """The limits that exist, as [from-end rating, to-end rating, angle] by branch."""
     rated = np.isfinite(c.rating)
-    return c.closed & np.array([rated, rated, np.isfinite(c.angle_min) | np.isfinite(c.angle_max)])
+    angled = np.isfinite(c.angle_min) | np.isfinite(c.angle_max)
+    exists: Mask = c.closed & np.array([rated, rated, angled])
+    return exists
 
 
 def first_watched(model: Model, warm: Solution | None) -> Mask:
@@ -135,7 +137,8 @@ def _loading(c: Circuit, power: Any, va: Floats) -> Floats:
     room = np.minimum(c.angle_max - across, across - c.angle_min)
     span = np.minimum(c.angle_max - c.angle_min, np.pi / 3) / 2
     angle = np.maximum(1 - room / np.maximum(span, 1e-9), 0.0)
-    return np.vstack([np.abs(power) / c.rating, angle]) * c.closed
+    loading: Floats = np.vstack([np.abs(power) / c.rating, angle]) * c.closed
+    return loading
 
 
 class _Run(Callbacks):

@@ -44,9 +44,9 @@ class Guard:
                     self._intercept(number)
             yield
         finally:
-            for number in self._handlers:
-                if signal.getsignal(number) == self._handle:
-                    signal.signal(number, self._handlers[number])
+            for taken, handler in self._handlers.items():
+                if signal.getsignal(taken) == self._handle:
+                    signal.signal(taken, handler)
         if self._error is not None:
             raise self._error
 

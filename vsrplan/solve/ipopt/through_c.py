@@ -67,6 +67,10 @@ class Library:
 
     def solve(self, problem: Problem, start: Iterate, options: Options) -> Outcome:
         guard = Guard()
+        with guard.calling():
+            return self._solve(problem, start, options, guard)
+
+    def _solve(self, problem: Problem, start: Iterate, options: Options, guard: Guard) -> Outcome:
         calls = _Calls(problem, guard)
         # C holds no reference to these: they must stay named until the problem is freed.
         evaluators = (
@@ -104,17 +108,16 @@ class Library:
                 if not self._set(handle, name.encode(), value):
                     raise refused(name, value)
             self._c.SetIntermediateCallback(handle, intermediate)
-            with guard.calling():
-                code = self._c.IpoptSolve(
-                    handle,
-                    last.x,
-                    None,
-                    None,
-                    last.row_multipliers,
-                    last.lower_multipliers,
-                    last.upper_multipliers,
-                    None,
-                )
+            code = self._c.IpoptSolve(
+                handle,
+                last.x,
+                None,
+                None,
+                last.row_multipliers,
+                last.lower_multipliers,
+                last.upper_multipliers,
+                None,
+            )
         finally:
             self._c.FreeIpoptProblem(handle)
         return Outcome(code, last)

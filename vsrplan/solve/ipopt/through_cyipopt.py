@@ -24,14 +24,15 @@ class Cyipopt:
         def important(record: logging.LogRecord) -> bool:
             return record.levelno >= logging.WARNING
 
+        guard = Guard()
         _log.addFilter(important)
         try:
-            return self._solve(problem, start, options)
+            with guard.calling():
+                return self._solve(problem, start, options, guard)
         finally:
             _log.removeFilter(important)
 
-    def _solve(self, problem: Problem, start: Iterate, options: Options) -> Outcome:
-        guard = Guard()
+    def _solve(self, problem: Problem, start: Iterate, options: Options, guard: Guard) -> Outcome:
         handle = self._module.Problem(
             n=len(problem.lower),
             m=len(problem.row_lower),
@@ -48,13 +49,12 @@ class Cyipopt:
                     handle.add_option(name, float(value) if isinstance(value, float) else value)
                 except TypeError:
                     raise refused(name, value) from None
-            with guard.calling():
-                x, info = handle.solve(
-                    start.x,
-                    lagrange=start.row_multipliers,
-                    zl=start.lower_multipliers,
-                    zu=start.upper_multipliers,
-                )
+            x, info = handle.solve(
+                start.x,
+                lagrange=start.row_multipliers,
+                zl=start.lower_multipliers,
+                zu=start.upper_multipliers,
+            )
         finally:
             handle.close()
         last = Iterate(x, info["mult_g"], info["mult_x_L"], info["mult_x_U"])
