@@ -205,12 +205,14 @@ class NetworkBlock:
         weight = np.zeros(len(c.x))
         for rows, branches, factor in self._angle_rows:
             weight[branches] += duals(rows) * factor
-        return duals(self._balance)[self.factors.piece] + self.factors.angles(leaving(c, weight))
+        congestion: Floats = self.factors.angles(leaving(c, weight))
+        energy: Floats = duals(self._balance)[self.factors.piece]
+        return energy + congestion
 
     def slope(self, outcome: Outcome) -> Floats:
         """Fall of the objective per unit setting of a new device, on every branch."""
         c, price = self.circuit, self.prices(outcome)
-        per_steer = price[c.from_bus] - price[c.to_bus] - self.limit_duals(outcome)[RATING]
+        per_steer: Floats = price[c.from_bus] - price[c.to_bus] - self.limit_duals(outcome)[RATING]
         return per_steer * self.flows(outcome.x)
 
     def _balance_power(self) -> None:

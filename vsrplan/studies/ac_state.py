@@ -227,7 +227,8 @@ def kept_state(study: Study, state: State, goal: str) -> AcState:
         study.cache[key] = AcState(
             study, study.circuit(state), goal, base if base and base.solved else None
         )
-    return study.cache[key]
+    kept: AcState = study.cache[key]
+    return kept
 
 
 def _beats(one: Solution, other: Solution) -> bool:

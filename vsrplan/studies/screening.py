@@ -9,6 +9,7 @@ import numpy as np
 
 from vsrplan.dc.state import StateProgram
 from vsrplan.errors import listing
+from vsrplan.grid.arrays import Floats
 from vsrplan.grid.devices import Devices
 from vsrplan.grid.naming import branch_record
 from vsrplan.grid.state import Outage
@@ -76,7 +77,7 @@ def worst_outages(study: Study, goal: str, count: int) -> tuple[list[Outage], di
     return ranked[:count], record
 
 
-def _intact(study: Study, goal: str) -> tuple[StateProgram, Any]:
+def _intact(study: Study, goal: str) -> tuple[StateProgram, Floats]:
     if ("intact", goal) not in study.cache:
         state = StateProgram(study.circuit(base_state(study)), goal)
         outcome = state.relax(study.deadline)
@@ -84,7 +85,8 @@ def _intact(study: Study, goal: str) -> tuple[StateProgram, Any]:
             state,
             state.network.flows(outcome.x) if outcome.found else 0 * state.circuit.x,
         )
-    return study.cache["intact", goal]
+    kept: tuple[StateProgram, Floats] = study.cache["intact", goal]
+    return kept
 
 
 def _optimum_after(goal: str, study: Study, outage: Outage) -> _Screened:

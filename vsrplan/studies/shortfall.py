@@ -48,12 +48,14 @@ def shortfall(
     )
 
 
-def is_infeasible(circuit: Circuit, goal: str, devices: Devices, deadline: Deadline) -> bool:
-    """Proven, at every setting of these devices."""
+def is_infeasible(circuit: Circuit, goal: str, devices: Devices, deadline: Deadline) -> bool | None:
+    """At every setting of these devices. None if neither a point nor a proof was found."""
     if deadline.passed:
+        return None
+    outcome = StateProgram(circuit, goal, devices).exact(deadline, Solver(gap=ANY_ANSWER))
+    if outcome.found or outcome.status == "unbounded":
         return False
-    state = StateProgram(circuit, goal, devices)
-    return state.exact(deadline, Solver(gap=ANY_ANSWER)).status == "infeasible"
+    return True if outcome.status == "infeasible" else None
 
 
 def lacks_capacity(circuit: Circuit, goal: str, deadline: Deadline) -> bool:

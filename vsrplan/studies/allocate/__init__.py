@@ -102,7 +102,7 @@ def no_sites(status: str, count: int) -> str:
     """Why there is no choice."""
     sets = f"permitted set of at most {count} new site{'s' * (count != 1)}"
     if status == "infeasible":
-        return f"No {sets} serves every state that the candidates can save."
+        return f"No {sets} serves every state that is not proven hopeless."
     return f"No {sets} was found that serves every state, which does not prove that there is none."
 
 
@@ -158,7 +158,9 @@ def _settled(result: dict[str, Any], goal: str, count: int, choice: Choice) -> d
         message = no_sites(status, count)
         if _unserved(result) and not choice.sites:
             message += f" State {listing(_unserved(result))} is infeasible with no new device."
-        return result | {"status": status, "objective": None, "message": message, "plan": None}
+        # These were taken over the feasible states only, so they would flatter the grid.
+        unknown = dict.fromkeys(key for key in result if key.endswith("objective"))
+        return result | unknown | {"status": status, "message": message, "plan": None}
     worked_out = shown(goal, result["objective"])
     if result["status"] == "time_limit" and (worked_out is None or choice.objective < worked_out):
         return result | {"objective": shown(goal, choice.objective)}

@@ -32,8 +32,16 @@ def without_hopeless_states(study: Study, siting: Siting) -> Siting:
         if lacks_capacity(circuit, goal, deadline):
             return True
         found = rescue(circuit, goal, siting.installed, siting.candidates, deadline.share(0.1))
+        if found.sites is not None:
+            return False
         everything = siting.installed.joined(siting.candidates)
-        return found.sites is None and is_infeasible(circuit, goal, everything, deadline.share(0.2))
+        proven = is_infeasible(circuit, goal, everything, deadline.share(0.1))
+        if proven is None:
+            study.warn(
+                f"it was not settled in time whether all the candidates together can save state "
+                f"{circuit.state.name}, so it must be served; leave it out of --outages to go on without it"
+            )
+        return bool(proven)
 
     return replace(siting, circuits=[c for c in siting.circuits if not is_hopeless(c)])
 

@@ -118,6 +118,8 @@ class Decomposition:
                 break
         status = "time_limit" if self._deadline.passed else status
         self._report(best.objective, bound)
+        if best.sites is None and status == "infeasible":
+            bound = np.inf
         return replace(
             best, bound=bound, status=final_status(status, best.objective, bound, self._gap)
         )

@@ -28,8 +28,9 @@ class Siting:
 
     @property
     def weights(self) -> Floats:
-        weights = np.array([c.state.weight for c in self.circuits])
-        return weights / weights.sum() if weights.sum() else weights + 1 / len(weights)
+        weights: Floats = np.array([c.state.weight for c in self.circuits])
+        total = float(weights.sum())
+        return weights / total if total else weights + 1 / len(weights)
 
     def total(self, objectives: Floats | list[float]) -> float:
         return combined(objectives, self.weights, self.worst)
