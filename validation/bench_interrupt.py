@@ -14,9 +14,9 @@ from harness import Findings
 LIMIT = 3
 # Each line, and the seconds after its start at which Ctrl-C is pressed.
 RUNS = [
-    ("info case_ACTIVSg25k", [0.3, 1.5]),
+    ("info case_ACTIVSg25k", [0.3, 0.8]),
     ("powerflow case2736sp --outages all --jobs 2", [6]),
-    ("loadability case2736sp --budget 0.001", [4]),
+    ("loadability case2736sp --budget 0.001", [2]),
     ("dispatch case_ACTIVSg10k --model dc", [5]),
     ("dispatch case_ACTIVSg10k --model ac", [8]),
     ("allocate polish_n1 --jobs 2", [4, 15]),
