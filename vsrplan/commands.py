@@ -76,7 +76,7 @@ FLAGS = {
         "true|false", "With any outages, the loss of each new circuit too. Default true."
     ),
     "critical": Flag("N", "Outages in the first master of --method zhang. Default 2."),
-    "compare": Flag("", "Also plan without devices, to show which lines they avoid."),
+    "compare": Flag("", "Also plan without new devices, to show which lines they avoid."),
     "save_case": Flag("FILE.m", "Save the expanded grid, one case a stage."),
     "banks": Flag("FILE", "Candidate capacitor and reactor banks, for --model ac."),
     "loss_cost": Flag("$/MWH", "Price of losses in --model ac. Default: the mean generation cost."),

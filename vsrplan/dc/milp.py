@@ -200,7 +200,8 @@ def solve_fully(
     root = relax_fully(program, refine, deadline)
     best, bound = best or Outcome(root.status), root.bound
     status = root.status
-    while status == "optimal" and relative_gap(best.objective, bound) > solver.gap:
+    # A solver that proves no bound calls a finished round "feasible".
+    while status in ("optimal", "feasible") and relative_gap(best.objective, bound) > solver.gap:
         outcome = solver.solve(program, deadline, best.x if best.found else start)
         status, bound = outcome.status, max(bound, outcome.bound)
         if not outcome.found:

@@ -12,7 +12,8 @@ def is_answer(r: Data) -> bool:
         r.get(key) is not None
         for key in ("loadability", "cost", "loss_mw", "objective", "total_cost")
     )
-    return found and r["status"] not in ("infeasible", "unbounded", "failed")
+    holds = r.get("ac_secure", True)
+    return found and holds and r["status"] not in ("infeasible", "unbounded", "failed")
 
 
 def headline(r: Data) -> str:
@@ -245,7 +246,12 @@ def _validate(r: Data) -> str:
     outcome = (
         "holds" if r["passed"] else "FAILS" if r["verdicts"]["fails"] else "is NOT SHOWN to hold"
     )
-    return f"The plan {outcome} in AC. Of {plural(len(r['states']), 'state')}: {counts}."
+    sentence = f"The plan {outcome} in AC. Of {plural(len(r['states']), 'state')}: {counts}."
+    if r.get("redispatch_mw"):
+        sentence += f" Up to {r['redispatch_mw']:,.1f} MW is redispatched in a state."
+    if r.get("planned_shed_mw"):
+        sentence += f" The plan itself sheds up to {r['planned_shed_mw']:,.1f} MW of load."
+    return sentence
 
 
 def _invest(r: Data) -> str:

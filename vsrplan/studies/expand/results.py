@@ -93,8 +93,6 @@ def ac_result(
     unfinished = ended == "time_limit"
     status = "feasible" if secure else "time_limit" if unfinished else "failed"
     result = plan_result(study, problem, Found(status, best.checked))
-    if status == "time_limit":
-        result["total_cost"] = None  # the plan is listed, but a total would make it an answer
     verdict = "is NOT SHOWN to hold" if unfinished else "still fails"
     failing = listing((task.state.name for task in best.failing), 4)
     ours, theirs = (

@@ -199,6 +199,8 @@ def _result(
         study.warn(
             f"the plan itself sheds load, and is judged without that load, in state {listing(shedding, 4)}"
         )
+    # What a failing state would move, on top of shedding, is no part of any answer.
+    counted = [state for state in states if state["verdict"] in PASSING] or [{}]
     counts = Counter(state["verdict"] for state in states)
     origins = Counter(
         violation["existing"] for state in states for violation in state["violations"]
@@ -206,7 +208,7 @@ def _result(
     return {
         "passed": all(state["verdict"] in PASSING for state in states),
         "verdicts": {verdict: counts[verdict] for verdict in VERDICTS},
-        "redispatch_mw": max(state.get("redispatch_mw", 0.0) for state in states),
+        "redispatch_mw": max(state.get("redispatch_mw", 0.0) for state in counted),
         "planned_shed_mw": max(state.get("planned_shed_mw", 0.0) for state in states),
         "violations_caused": origins[False],
         "violations_existing": origins[True],
