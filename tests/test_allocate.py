@@ -8,7 +8,7 @@ from grids import awkward, bus, gen, grid, line, random_grid
 from peers import confirm_dc, pypower_case
 
 import vsrplan as vp
-from vsrplan.studies.allocate.exact import Decomposition
+from vsrplan.methods.siting.exact import Decomposition
 
 
 @pytest.mark.parametrize(

@@ -41,10 +41,10 @@ def folder(tmp_path_factory):
 
 def read(path):
     if path.suffix == ".csv":
-        from vsrplan.studies.expand.problem import read_problem
-        from vsrplan.studies.runner import open_study
+        from vsrplan.runner import open_study
+        from vsrplan.studies.expand.problem import read_expansion
 
-        return read_problem(open_study("expand", "garver6_grid", {"lines": path}))
+        return read_expansion(*open_study("expand", "garver6_grid", {"lines": path}))
     return vp.operate(path) if path.suffix == ".toml" else vp.info(path)
 
 

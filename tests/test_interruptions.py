@@ -7,27 +7,32 @@ import subprocess
 import sys
 import threading
 import time
+from collections import Counter
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from vsrplan import clock
-from vsrplan.clock import Deadline, Interruption, heeding, interrupted, stopping_on_interrupt
-from vsrplan.dc import milp
-from vsrplan.dc.program import Program
 from vsrplan.errors import InputError, WorkerError
 from vsrplan.grid.state import State
-from vsrplan.studies.runner import open_study
-from vsrplan.studies.workers import Workers
+from vsrplan.run import clock
+from vsrplan.run.clock import Deadline, Interruption, heeding, interrupted, stopping_on_interrupt
+from vsrplan.run.context import Context
+from vsrplan.run.workers import Workers
+from vsrplan.solve import milp
+from vsrplan.solve.program import Program
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 LONG = 600  # seconds: what only an interruption can end
 
 
-def study(**options):
-    return open_study("validate", "corridor", {"jobs": 2, "time_limit": LONG} | options)
+def workers_for(problem=None):
+    return Workers(problem, Context(Deadline.after(LONG), jobs=2))
+
+
+def long():
+    return Deadline.after(LONG)
 
 
 def until(condition):
@@ -45,10 +50,10 @@ def press_when(condition):
     threading.Thread(target=press, daemon=True).start()
 
 
-def busy(folder, closing, study, item):
+def busy(folder, closing, problem, context, item):
     """Works until its deadline, and says where."""
     (folder / str(os.getpid())).touch()
-    deadline = study.deadline.at_least(LONG) if closing else study.deadline
+    deadline = context.deadline.at_least(LONG) if closing else context.deadline
     until(lambda: deadline.passed)
     return os.getpid()
 
@@ -84,10 +89,10 @@ def test_an_inner_study_leaves_the_outer_one_interrupted():
 @posix
 @pytest.mark.parametrize("closing", [False, True])
 def test_busy_workers_hear_of_ctrl_c(closing, tmp_path, monkeypatch):
-    monkeypatch.setattr("vsrplan.parallel.pool.PATIENCE_SECONDS", LONG)
-    with stopping_on_interrupt(), Workers(study()) as workers:
+    monkeypatch.setattr("vsrplan.run.pool.PATIENCE_SECONDS", LONG)
+    with stopping_on_interrupt(), workers_for() as workers:
         press_when(lambda: len(list(tmp_path.iterdir())) == 2)
-        places = workers.map(partial(busy, tmp_path, closing), range(6))
+        places = workers.map(partial(busy, tmp_path, closing), range(6), long())
     assert len(set(places)) == 2
     assert os.getpid() not in places
 
@@ -96,15 +101,15 @@ def test_busy_workers_hear_of_ctrl_c(closing, tmp_path, monkeypatch):
 def test_a_worker_that_cannot_stop_is_not_waited_for(tmp_path):
     parent = os.getpid()
 
-    def stuck(study, item):
+    def stuck(problem, context, item):
         if os.getpid() != parent:
             (tmp_path / str(item)).touch()
             time.sleep(LONG)
-        return item, study.deadline.passed
+        return item, context.deadline.passed
 
-    with stopping_on_interrupt(), Workers(study()) as workers:
+    with stopping_on_interrupt(), workers_for() as workers:
         press_when(lambda: len(list(tmp_path.iterdir())) == 2)
-        assert workers.map(stuck, range(4)) == [(item, True) for item in range(4)]
+        assert workers.map(stuck, range(4), long()) == [(item, True) for item in range(4)]
 
 
 @posix
@@ -118,55 +123,53 @@ def test_workers_that_are_starting_are_not_waited_for(tmp_path):
         def __reduce__(self):
             return load, ()
 
-    slow = study()
-    slow.context = Slow()
-    with stopping_on_interrupt(), Workers(slow) as workers:
+    with stopping_on_interrupt(), workers_for(Slow()) as workers:
         press_when((tmp_path / "loading").exists)
-        assert workers.map(lambda _, item: os.getpid(), range(4)) == [os.getpid()] * 4
+        assert workers.map(lambda *_: os.getpid(), range(4), long()) == [os.getpid()] * 4
 
 
 def test_workers_stay_warm_and_hand_back_warnings_and_errors():
-    def count(study, item):
+    def count(problem, context, item):
         print("a library's chatter")
-        study.warn(f"item {item}")
-        study.cache[item] = study.cache.get(item, 0) + 1
-        return study.cache[item]
+        context.warn(f"item {item}")
+        context.cache.of(Counter)[item] += 1
+        return context.cache.of(Counter)[item]
 
-    def refuse(study, item):
+    def refuse(problem, context, item):
         raise InputError(f"not {item}")
 
-    shared = study()
-    with Workers(shared) as workers:
-        assert workers.map(count, range(60)) == [1] * 60
+    shared = Context(long(), jobs=2)
+    with Workers(None, shared) as workers:
+        assert workers.map(count, range(60), long()) == [1] * 60
         with pytest.raises(InputError, match="not 0"):
-            workers.map(refuse, range(60))
-        assert workers.map(count, range(60)) == [2] * 60
-    assert shared.warnings[-60:] == [f"item {item}" for item in range(60)]
+            workers.map(refuse, range(60), long())
+        assert workers.map(count, range(60), long()) == [2] * 60
+    assert shared.warnings.messages == [f"item {item}" for item in range(60)]
 
 
 def test_a_dead_worker_is_replaced_and_its_items_are_done_again(tmp_path):
-    def fragile(study, item):
+    def fragile(problem, context, item):
         if item in (3, 50) and not (tmp_path / str(item)).exists():
             (tmp_path / str(item)).touch()
             os._exit(9)
         return item**2
 
-    with Workers(study()) as workers:
-        assert workers.map(fragile, range(99)) == [item**2 for item in range(99)]
+    with workers_for() as workers:
+        assert workers.map(fragile, range(99), long()) == [item**2 for item in range(99)]
     assert len(list(tmp_path.iterdir())) == 2
 
 
 def test_a_state_that_kills_every_worker_is_named():
-    def deadly(study, state):
+    def deadly(problem, context, state):
         if state.level == "storm":
             os._exit(9)
 
     states = [State(level="calm"), State(level="storm")]
     with (
-        Workers(study()) as workers,
+        workers_for() as workers,
         pytest.raises(WorkerError, match=r"storm, base killed its worker 3 times \(exit"),
     ):
-        workers.map(deadly, states)
+        workers.map(deadly, states, long())
 
 
 @posix
@@ -174,12 +177,13 @@ def test_workers_end_with_a_parent_that_is_killed(tmp_path):
     code = f"""
 import time
 from pathlib import Path
-from vsrplan.studies.runner import open_study
-from vsrplan.studies.workers import Workers
-def sleep(study, item):
+from vsrplan.runner import open_study
+from vsrplan.run.workers import Workers
+def sleep(problem, context, item):
     Path({str(tmp_path)!r}, str(item)).touch()
     time.sleep({LONG})
-Workers(open_study("validate", "corridor", dict(jobs=2))).map(sleep, [0, 1])
+problem, context = open_study("validate", "corridor", dict(jobs=2))
+Workers(problem, context).map(sleep, [0, 1], context.deadline)
 """
     with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE) as process:
         until(lambda: len(list(tmp_path.iterdir())) == 2)

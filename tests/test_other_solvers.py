@@ -13,9 +13,9 @@ import pyomo.environ as pyo
 import pytest
 
 import vsrplan as vp
-from vsrplan.clock import Deadline, stopping_on_interrupt
-from vsrplan.dc.program import Program
-from vsrplan.dc.pyomo_model import require_solver, solve_with_pyomo
+from vsrplan.run.clock import Deadline, stopping_on_interrupt
+from vsrplan.solve.program import Program
+from vsrplan.solve.pyomo_model import require_solver, solve_with_pyomo
 
 SOLVERS = ["highs", "cbc", "glpk", "scip", "gurobi", "cplex", "xpress"]
 VARIANTS = [

@@ -11,9 +11,9 @@ import time
 import pytest
 
 import vsrplan as vp
-from vsrplan.clock import stopping_on_interrupt
-from vsrplan.studies.runner import open_study
-from vsrplan.studies.workers import Workers
+from vsrplan.run.clock import stopping_on_interrupt
+from vsrplan.run.workers import Workers
+from vsrplan.runner import open_study
 
 STUDIES = {
     "invest": (
@@ -102,8 +102,8 @@ def test_a_cluster_agrees_even_when_a_worker_is_killed_midway(cluster, monkeypat
     assert_same(run("operate", scheduler=address), run("operate", jobs=1))
     serial, each, seen = run("invest", jobs=1), Workers.each, []
 
-    def killing(self, task, items):
-        for pair in each(self, task, items):
+    def killing(self, task, items, deadline):
+        for pair in each(self, task, items, deadline):
             seen.append(self._pool.size)
             if len(seen) == 4:
                 workers[0].kill()
@@ -120,19 +120,21 @@ def test_a_cluster_agrees_even_when_a_worker_is_killed_midway(cluster, monkeypat
 
 def test_ctrl_c_reaches_a_cluster_and_leaves_it_fit_for_the_next_study(cluster, monkeypatch):
     address, processes = cluster
-    monkeypatch.setattr("vsrplan.parallel.pool.PATIENCE_SECONDS", 600)
+    monkeypatch.setattr("vsrplan.run.pool.PATIENCE_SECONDS", 600)
     parent = os.getpid()
 
-    def busy(study, item):
+    def busy(problem, context, item):
         if item == 0:
             os.kill(parent, signal.SIGINT)
-        while not study.deadline.passed:
+        while not context.deadline.passed:
             time.sleep(0.01)
-        return os.getpid(), study.deadline.at > time.time()
+        return os.getpid(), context.deadline.at > time.time()
 
-    study = open_study("validate", "corridor", {"scheduler": address, "time_limit": 90})
-    with stopping_on_interrupt(), Workers(study) as workers:
-        assert set(workers.map(busy, range(2))) <= {(p.pid, True) for p in processes[1:]}
+    problem, context = open_study("validate", "corridor", {"scheduler": address, "time_limit": 90})
+    with stopping_on_interrupt(), Workers(problem, context) as workers:
+        assert set(workers.map(busy, range(2), context.deadline)) <= {
+            (p.pid, True) for p in processes[1:]
+        }
     assert_same(run("operate", scheduler=address), run("operate", jobs=1))
 
 
@@ -144,9 +146,7 @@ def test_ctrl_c_reaches_a_cluster_and_leaves_it_fit_for_the_next_study(cluster, 
 def test_a_lost_cluster_ends_in_a_message_and_a_checkpoint(lost, message, cluster, tmp_path):
     address, processes = cluster
     path = tmp_path / "run.checkpoint"
-    code = (
-        "import vsrplan.parallel.cluster as c, vsrplan.cli; c.WAIT_SECONDS = 3; vsrplan.cli.main()"
-    )
+    code = "import vsrplan.run.cluster as c, vsrplan.cli; c.WAIT_SECONDS = 3; vsrplan.cli.main()"
     line = ["validate", "case300", "--outages", "all", "--checkpoint", path]
     with subprocess.Popen(
         [sys.executable, "-c", code, *line, "--scheduler", address],

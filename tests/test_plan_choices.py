@@ -9,8 +9,8 @@ import pytest
 from grids import bus, gen, grid, line
 
 import vsrplan as vp
-from vsrplan.dc.program import Program
 from vsrplan.report.tables import money
+from vsrplan.solve.program import Program
 from vsrplan.studies.expand.ac import AcPlanner
 
 INVEST_METHODS = ("benders", "milp", "two-phase")
@@ -185,7 +185,7 @@ def test_the_loss_of_the_only_generator_sheds_everything():
 def ctrl_c(monkeypatch):
     """Runs a study with Ctrl-C pressed at its nth LP and no time for closing steps; 0 is never."""
     relax = Program.relax
-    monkeypatch.setattr("vsrplan.clock.GRACE_SECONDS", 0.0)
+    monkeypatch.setattr("vsrplan.run.clock.GRACE_SECONDS", 0.0)
 
     def run(study, nth):
         calls = []

@@ -10,10 +10,10 @@ import pytest
 from pyomo.opt import SolverResults
 
 import vsrplan as vp
-from vsrplan.clock import Deadline
-from vsrplan.dc import plugins, pyomo_model, solver_process
-from vsrplan.dc.milp import Solver
-from vsrplan.dc.program import Program
+from vsrplan.run.clock import Deadline
+from vsrplan.solve import plugins, pyomo_model, solver_process
+from vsrplan.solve.milp import Solver
+from vsrplan.solve.program import Program
 
 BEST = [1, 0]  # costs 103
 WORSE = [0, 1]  # costs 105

@@ -8,9 +8,9 @@ import pytest
 from grids import bus, gen, grid, line
 
 import vsrplan as vp
-from vsrplan import clock
+from vsrplan.methods.siting.exact import Decomposition
 from vsrplan.report.summary import ac_verdict, headline
-from vsrplan.studies.allocate.exact import Decomposition
+from vsrplan.run import clock
 
 FAULTS = Path(__file__).parent / "faults"
 TOO_SMALL = FAULTS / "count_too_small.m"

@@ -5,10 +5,10 @@ import time
 import numpy as np
 from harness import Findings, command
 
-from vsrplan.studies.invest.problem import read_problem
+from vsrplan.run.workers import Workers
+from vsrplan.runner import open_study
+from vsrplan.studies.invest.problem import read_investment
 from vsrplan.studies.invest.states import Question, answer
-from vsrplan.studies.runner import open_study
-from vsrplan.studies.workers import Workers
 
 findings = Findings("invest")
 for method in ("milp", "benders", "two-phase"):
@@ -39,21 +39,22 @@ for study, gap, seconds in (("ieee118_invest_large", 0.1, 60), ("polish_invest",
 
 seconds = {}
 for jobs in (1, 2):
-    study = open_study("invest", "polish_invest", {"jobs": jobs})
-    problem = study.context = read_problem(study)[0]
-    schedule, site = study.free_circuit(problem.bases[0]).p, np.zeros(len(problem.candidates))
-    with Workers(study) as workers:
-        workers.map(
-            answer, [Question(at, schedule, site) for at in range(2)]
-        )  # starts the processes
+    problem, context = open_study("invest", "polish_invest", {"jobs": jobs})
+    investment = read_investment(problem, context)[0]
+    schedule = problem.free_circuit(investment.bases[0]).p
+    site = np.zeros(len(investment.candidates))
+    with Workers(investment, context) as workers:
+        # This starts the processes.
+        workers.map(answer, [Question(at, schedule, site) for at in range(2)], context.deadline)
         began = time.perf_counter()
         for built in (0.0, 0.5, 1.0):
             workers.map(
                 answer,
                 [
                     Question(at, schedule * s.load_scale, site + built)
-                    for at, s in enumerate(problem.outages)
+                    for at, s in enumerate(investment.outages)
                 ],
+                context.deadline,
             )
         seconds[jobs] = time.perf_counter() - began
 findings.at_least(

@@ -11,11 +11,11 @@ import numpy as np
 from harness import Findings
 
 import vsrplan as vp
-from vsrplan.clock import Deadline
-from vsrplan.dc.milp import Solver, solve_fully
 from vsrplan.dc.state import StateProgram
 from vsrplan.grid.circuit import energise
 from vsrplan.grid.devices import Devices
+from vsrplan.run.clock import Deadline
+from vsrplan.solve.milp import Solver, solve_fully
 
 findings, network = Findings("Dispatch by two LPs"), vp.read_case(sys.argv[1])
 result = vp.dispatch(network, sites=[110, 119, 133, 141, 153], range=(-0.2, 0.2))

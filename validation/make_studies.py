@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 
 import vsrplan as vp
-from vsrplan.clock import Deadline
 from vsrplan.dc.flow import power_flow
 from vsrplan.dc.state import StateProgram
 from vsrplan.grid.circuit import energise
 from vsrplan.grid.devices import Devices
 from vsrplan.grid.plan import Line, Plan
 from vsrplan.grid.state import State
-from vsrplan.studies.states import single_outages
+from vsrplan.problem.states import single_outages
+from vsrplan.run.clock import Deadline
 
 CASES = Path(__file__).parents[1] / "cases"
 OHM_PER_KM = 0.4

@@ -1,6 +1,7 @@
 """One function for each command. Its keyword arguments are the command's flags."""
 
 from collections.abc import Callable
+from importlib import import_module
 from inspect import Parameter, Signature, cleandoc
 from typing import Any, TypeVar
 
@@ -25,9 +26,10 @@ def _command(function: F) -> F:
 
 
 def _run(command: str, case: Any, options: dict[str, Any]) -> Result:
-    from vsrplan.studies.runner import run
+    from vsrplan.runner import run
 
-    return Result(run(command, case, options))
+    study = import_module(f"vsrplan.studies.{command}").run
+    return Result(run(command, study, case, options))
 
 
 @_command
@@ -90,7 +92,7 @@ def validate(case: Any, **options: Any) -> Result:
 @_command
 def report(result: Any, **options: Any) -> Result:
     """Write a Result, or a saved one, as a page or as tables. `files` lists what was written."""
-    from vsrplan.report.command import run
+    from vsrplan.studies.report import run
 
     return Result(run(result, options))
 

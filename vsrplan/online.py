@@ -13,11 +13,10 @@ class Operator:
     """
 
     def __init__(self, case: Any, **options: Any) -> None:
+        from vsrplan.runner import open_study
         from vsrplan.studies.online import Online
-        from vsrplan.studies.runner import open_study
 
-        self._study = open_study("operate", case, options)
-        self._online = Online(self._study)
+        self._online = Online(*open_study("operate", case, options))
 
     def solve(
         self,
@@ -44,8 +43,6 @@ class Operator:
         given = {
             key: value for key, value in locals().items() if key != "self" and value is not None
         }
-        from vsrplan.studies.runner import stamped
-
         began = time.perf_counter()
-        found = stamped("operator", self._study, self._online.solve(given))
+        found = self._online.solve(given)
         return Result(found | {"seconds": time.perf_counter() - began})

@@ -70,8 +70,8 @@ class Result:
 
     def plot(self, kind: str = "network", coordinates: Any = None) -> Any:
         """A matplotlib Figure: network, sweep, states, loadings, settings, costs or convergence."""
-        from vsrplan.report.command import bus_places
         from vsrplan.report.plots import CHARTS, draw
+        from vsrplan.studies.report import bus_places
 
         figure = (
             draw(self._data, kind, bus_places(coordinates, self._data)) if kind in CHARTS else None

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vsrplan.grid.arrays import Complexes, Floats, total_at
+from vsrplan.arrays import Complexes, Floats, total_at
 from vsrplan.grid.circuit import Circuit
 
 ANGLE, V_FROM, V_TO, SETTING = range(4)  # the local variables δ, Vf, Vt and s

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from vsrplan.ac.branch import ANGLE, PAIRS, SETTING, V_FROM, V_TO, BranchFlows
 from vsrplan.ac.model import Model, Rows
-from vsrplan.grid.arrays import Complexes, Floats, Ints, Mask
+from vsrplan.arrays import Complexes, Floats, Ints, Mask
 
 _FIRST, _SECOND = np.array(PAIRS).T
 

@@ -10,10 +10,10 @@ from vsrplan.ac.model import Model
 from vsrplan.ac.point import Point
 from vsrplan.ac.settings import StateProblem
 from vsrplan.ac.solver import Solution
-from vsrplan.clock import Deadline
-from vsrplan.grid.arrays import Floats, Mask
+from vsrplan.arrays import Floats, Mask
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
+from vsrplan.run.clock import Deadline
 
 # Per unit of each control, against 1 for redispatch: setpoints, devices and banks come first.
 PRICE = {"vm": 1.0, "setting": 0.1, "shift": 0.1, "susceptance": 0.02, "q": 0.02, "move": 1.0}

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from vsrplan.ac.point import Point
 from vsrplan.ac.start import flat_angles, middle_voltages
-from vsrplan.grid.arrays import Floats, mask
+from vsrplan.arrays import Floats, mask
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
 

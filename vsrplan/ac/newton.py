@@ -12,7 +12,7 @@ from vsrplan.ac.branch import ANGLE, V_FROM, V_TO, BranchFlows
 from vsrplan.ac.point import Point
 from vsrplan.ac.start import case_angles, flat_angles
 from vsrplan.ac.switching import LimitSwitching
-from vsrplan.grid.arrays import Complexes, Floats, Ints, Mask, mask, total_at
+from vsrplan.arrays import Complexes, Floats, Ints, Mask, mask, total_at
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.network import REFERENCE
 

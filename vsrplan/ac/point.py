@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from vsrplan.ac.branch import BranchFlows
-from vsrplan.grid.arrays import Complexes, Floats
+from vsrplan.arrays import Complexes, Floats
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.limits import Violation, outside, shared_violations
 

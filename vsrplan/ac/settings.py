@@ -8,10 +8,10 @@ import numpy as np
 from vsrplan.ac.model import Model
 from vsrplan.ac.point import Point
 from vsrplan.ac.solver import Solution, solve
-from vsrplan.clock import Deadline
-from vsrplan.grid.arrays import Floats, Ints, Mask
+from vsrplan.arrays import Floats, Ints, Mask
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
+from vsrplan.run.clock import Deadline
 
 # The first three are shares of the objective.
 USE_PRICE = 1e-6  # per unit setting: parks a device that does nothing at 0

@@ -11,9 +11,9 @@ from vsrplan.ac.callbacks import Callbacks
 from vsrplan.ac.model import Model
 from vsrplan.ac.point import Point
 from vsrplan.ac.start import level_voltages
-from vsrplan.clock import Deadline
-from vsrplan.grid.arrays import Floats, Mask
+from vsrplan.arrays import Floats, Mask
 from vsrplan.grid.circuit import Circuit
+from vsrplan.run.clock import Deadline
 from vsrplan.solve import ipopt
 
 log = logging.getLogger(__name__)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from vsrplan.grid.arrays import Floats, Ints, mask
+from vsrplan.arrays import Floats, Ints, mask
 from vsrplan.grid.circuit import Circuit
 
 PLAUSIBLE_ANGLE = np.radians(25)  # across a transformer; the least vector-group shift is 30 degrees

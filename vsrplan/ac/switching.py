@@ -6,7 +6,7 @@ change at once for as long as that leaves fewer of them, and otherwise only the 
 
 import numpy as np
 
-from vsrplan.grid.arrays import Floats, Ints, Mask
+from vsrplan.arrays import Floats, Ints, Mask
 from vsrplan.grid.circuit import Circuit
 
 BEYOND = 1e-8  # per unit of reactive power past a limit: the power flow's own tolerance

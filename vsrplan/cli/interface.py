@@ -10,9 +10,9 @@ from typing import Annotated, Any
 import typer
 
 import vsrplan
-from vsrplan.clock import stopping_on_interrupt
 from vsrplan.commands import COMMANDS, FLAGS, Command
 from vsrplan.errors import WorkerError
+from vsrplan.run.clock import stopping_on_interrupt
 
 app = typer.Typer(
     help="Plan and operate variable series reactors on transmission grids.",

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NoReturn
 
-from vsrplan.clock import ever_interrupted
+from vsrplan.run.clock import ever_interrupted
 
 INTERRUPTED = 130  # the shell's status for SIGINT
 TIDYING_SECONDS = 1.0  # to remove half-written files and to leave a cluster

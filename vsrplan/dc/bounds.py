@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from vsrplan.arrays import Floats, Ints
 from vsrplan.dc.factors import ShiftFactors, susceptances
 from vsrplan.errors import InputError, listing
-from vsrplan.grid.arrays import Floats, Ints
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
 from vsrplan.grid.naming import branch_label

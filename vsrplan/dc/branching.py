@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from vsrplan.arrays import Floats, Ints, Mask
 from vsrplan.dc.device import BYPASS, NO_FLOW, OPEN, DeviceBlock
-from vsrplan.dc.program import Outcome
-from vsrplan.grid.arrays import Floats, Ints, Mask
+from vsrplan.solve.program import Outcome
 
 # Solves the LP. The argument says whether an answer might be kept, and so is worth testing
 # against the limits that are not rows yet.

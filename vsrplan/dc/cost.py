@@ -7,9 +7,9 @@ therefore a lower bound, and within `ACCURACY` of the true cost once `refine` ha
 import numpy as np
 from numpy.polynomial import polynomial
 
+from vsrplan.arrays import Floats, Ints
 from vsrplan.dc.network import NetworkBlock
 from vsrplan.errors import InputError, listing
-from vsrplan.grid.arrays import Floats, Ints
 
 ACCURACY = 1e-8  # of each unit's cost, or FLOOR if that is more
 FLOOR = 1e-7  # $/h per MVA of base

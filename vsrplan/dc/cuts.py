@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vsrplan.clock import Deadline
-from vsrplan.dc.program import Outcome
+from vsrplan.arrays import Floats
 from vsrplan.dc.state import StateProgram
-from vsrplan.grid.arrays import Floats
+from vsrplan.run.clock import Deadline
+from vsrplan.solve.program import Outcome
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from vsrplan.arrays import Floats, Ints, Mask
 from vsrplan.dc.network import NetworkBlock
-from vsrplan.dc.program import Outcome, Term
-from vsrplan.grid.arrays import Floats, Ints, Mask
 from vsrplan.grid.devices import Devices
+from vsrplan.solve.program import Outcome, Term
 
 BYPASS, FORWARD, REVERSE, OPEN = range(4)
 NO_FLOW = 1e-7  # per unit

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from vsrplan.arrays import Floats, Ints
 from vsrplan.dc.device import DeviceBlock
-from vsrplan.dc.program import Outcome, Program, relative_gap
-from vsrplan.grid.arrays import Floats, Ints
+from vsrplan.solve.program import Outcome, Program, relative_gap
 
 WHOLE = 1e-7
 WANTED = 0.4

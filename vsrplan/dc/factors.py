@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from vsrplan.arrays import Floats, Ints, Mask, mask
 from vsrplan.errors import InputError, listing
-from vsrplan.grid.arrays import Floats, Ints, Mask, mask
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.naming import branch_label
 from vsrplan.grid.topology import islands

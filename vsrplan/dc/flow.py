@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vsrplan.arrays import Floats, mask, total_at
 from vsrplan.dc.factors import ShiftFactors, susceptances
-from vsrplan.grid.arrays import Floats, mask, total_at
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.limits import Violation, outside, shared_violations
 

@@ -6,15 +6,15 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from vsrplan.arrays import Floats, Ints, Mask, mask
 from vsrplan.dc.bounds import flow_limits
 from vsrplan.dc.network import NetworkBlock
-from vsrplan.dc.program import Program, Term
 from vsrplan.errors import InputError, listing
-from vsrplan.grid.arrays import Floats, Ints, Mask, mask
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
 from vsrplan.grid.naming import branch_label
 from vsrplan.grid.topology import islands
+from vsrplan.solve.program import Program, Term
 
 
 def branch_limits(c: Circuit, devices: Devices, shift_range: Floats) -> Floats:

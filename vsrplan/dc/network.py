@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from vsrplan.arrays import Floats, Ints, Mask, indices, mask
 from vsrplan.dc.bounds import greatest_loadability
 from vsrplan.dc.factors import ShiftFactors, incidence, susceptances
 from vsrplan.dc.flow import leaving
-from vsrplan.dc.program import Outcome, Program, Term
-from vsrplan.grid.arrays import Floats, Ints, Mask, indices, mask
 from vsrplan.grid.circuit import Circuit
+from vsrplan.solve.program import Outcome, Program, Term
 
 RATING, ANGLE = 0, 1
 ROWS_AT_ONCE = 25

@@ -4,17 +4,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from vsrplan.arrays import Floats, Ints, indices, mask
 from vsrplan.dc import lines
 from vsrplan.dc.bounds import flow_limits
 from vsrplan.dc.device import DeviceBlock
 from vsrplan.dc.factors import ShiftFactors
 from vsrplan.dc.flow import DcPoint, leaving, power_flow
 from vsrplan.dc.network import NetworkBlock
-from vsrplan.dc.program import Program
 from vsrplan.errors import InputError
-from vsrplan.grid.arrays import Floats, Ints, indices, mask
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
+from vsrplan.solve.program import Program
 
 EXPLICIT_UP_TO = 60  # buses
 

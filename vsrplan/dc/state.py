@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from vsrplan.clock import Deadline
+from vsrplan.arrays import Floats
 from vsrplan.dc.bounds import UNLIMITED_LOADABILITY, flow_limits
 from vsrplan.dc.branching import Leaf, branch, bypass_idle, keep_directions
 from vsrplan.dc.cost import CostBlock
 from vsrplan.dc.device import DeviceBlock
 from vsrplan.dc.flow import DcPoint, power_flow
-from vsrplan.dc.milp import Solver, relax_fully, solve_fully
 from vsrplan.dc.network import ANGLE, RATING, NetworkBlock
-from vsrplan.dc.program import Outcome, Program
-from vsrplan.grid.arrays import Floats
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
 from vsrplan.grid.limits import Binding, binding_among
+from vsrplan.run.clock import Deadline
+from vsrplan.solve.milp import Solver, relax_fully, solve_fully
+from vsrplan.solve.program import Outcome, Program
 
 OWN_NODES = 150  # of branching by LP, before the MILP solver takes over
 RESIDUE = 1e-5  # a smaller setting is reported as bypass, if the limits hold without it

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from vsrplan.clock import Deadline
-from vsrplan.dc.milp import Refine, relax_fully
-from vsrplan.dc.program import Program
+from vsrplan.arrays import Floats, Ints
 from vsrplan.dc.state import StateProgram
-from vsrplan.grid.arrays import Floats, Ints
+from vsrplan.run.clock import Deadline
+from vsrplan.solve.milp import Refine, relax_fully
+from vsrplan.solve.program import Program
 
 MARGIN = 1e-6  # per unit, against the LP's tolerances
 

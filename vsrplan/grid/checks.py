@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vsrplan.arrays import Mask, mask
 from vsrplan.errors import listing
-from vsrplan.grid.arrays import Mask, mask
 from vsrplan.grid.network import ISOLATED, REFERENCE, Network
 
 

@@ -9,8 +9,8 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from vsrplan.arrays import Complexes, Floats, Ints, Mask, mask, total_at
 from vsrplan.errors import InputError, listing
-from vsrplan.grid.arrays import Complexes, Floats, Ints, Mask, mask, total_at
 from vsrplan.grid.costs import Costs
 from vsrplan.grid.naming import branch_label
 from vsrplan.grid.network import ISOLATED, PQ, REFERENCE, Network
@@ -18,6 +18,29 @@ from vsrplan.grid.state import State
 from vsrplan.grid.topology import islands
 
 Keep: TypeAlias = Literal["main", "supplied", "all"]
+
+
+@dataclass(frozen=True, eq=False)
+class Room:
+    """How far each unit may move from some output, in per unit."""
+
+    down: Floats
+    up: Floats
+
+    @classmethod
+    def either_way(cls, margin: Floats) -> "Room":
+        return cls(margin, margin)
+
+    @property
+    def moves(self) -> Mask:
+        return (self.down > 0) | (self.up > 0)
+
+    @property
+    def unlimited(self) -> Mask:
+        return np.isinf(self.down) & np.isinf(self.up)
+
+    def only(self, units: Mask) -> "Room":
+        return Room(np.where(units, self.down, 0.0), np.where(units, self.up, 0.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,15 +167,16 @@ class Circuit:
         )
         return replace(self, closed=closed, island=island, reference=reference)
 
-    def held(self, schedule: Floats, margin: Floats) -> "Circuit":
-        """Keep each generator within its margin of a schedule."""
+    def held(self, schedule: Floats, room: Room) -> "Circuit":
+        """Keep each generator within its room around a schedule."""
         centre = np.clip(schedule, self.pmin, self.pmax)
-        margin = np.where(self.is_generator, margin, np.inf)
+        down = np.where(self.is_generator, room.down, np.inf)
+        up = np.where(self.is_generator, room.up, np.inf)
         return replace(
             self,
             p=centre,
-            pmin=np.maximum(self.pmin, centre - margin),
-            pmax=np.minimum(self.pmax, centre + margin),
+            pmin=np.maximum(self.pmin, centre - down),
+            pmax=np.minimum(self.pmax, centre + up),
         )
 
     def holding_reactive(self, units: Mask) -> "Circuit":

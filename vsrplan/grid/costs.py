@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vsrplan.grid.arrays import Floats, Index, Ints, Table, indices
+from vsrplan.arrays import Floats, Index, Ints, Table, indices
 
 PIECEWISE, POLYNOMIAL = 1, 2
 FIRST = 4  # column of the first coefficient or point

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vsrplan.grid.arrays import Floats, Ints, Mask, Table
+from vsrplan.arrays import Floats, Ints, Mask, Table
 
 
 @dataclass(frozen=True, eq=False)

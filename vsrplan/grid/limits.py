@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from vsrplan.grid.arrays import Floats, Mask
+from vsrplan.arrays import Floats, Mask
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.naming import branch_label, bus_label, unit_label
 from vsrplan.grid.network import Network

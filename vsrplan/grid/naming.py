@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from vsrplan.arrays import Index, Ints
 from vsrplan.errors import InputError
-from vsrplan.grid.arrays import Index, Ints
 from vsrplan.grid.network import Network
 
 _PAIR = re.compile(r"(\d+)\s*-\s*(\d+)(?:\s*#\s*(\d+))?")

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vsrplan.grid.arrays import Floats, Ints, Mask, Table
+from vsrplan.arrays import Floats, Ints, Mask, Table
 from vsrplan.grid.costs import Costs
 from vsrplan.grid.topology import islands
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vsrplan.grid.arrays import Floats, indices
+from vsrplan.arrays import Floats, indices
 from vsrplan.grid.devices import Devices
 from vsrplan.grid.naming import find_bus
 from vsrplan.grid.network import Branches, Network

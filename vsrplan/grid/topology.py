@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from vsrplan.grid.arrays import Ints, Mask
+from vsrplan.arrays import Ints, Mask
 
 
 def islands(size: int, start: Ints, end: Ints) -> Ints:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from vsrplan.arrays import Floats, Ints
 from vsrplan.errors import InputError
-from vsrplan.grid.arrays import Floats, Ints
 from vsrplan.grid.network import Network
 from vsrplan.io.matrices import COLUMNS, LABELS, REQUIRED, from_matrices, to_matrices
 from vsrplan.io.schema import key_name

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from vsrplan.arrays import Floats, Index, Ints
 from vsrplan.errors import InputError
-from vsrplan.grid.arrays import Floats, Index, Ints
 from vsrplan.grid.costs import FIRST, PIECEWISE, POLYNOMIAL, Costs
 from vsrplan.grid.network import Branches, Buses, DCLines, Generators, Network
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-from vsrplan.grid.arrays import Floats, Ints
+from vsrplan.arrays import Floats, Ints
 
 MOST_BUSES = 130
 FAR = 7  # branches; buses further apart than this are all simply far

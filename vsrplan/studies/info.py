@@ -7,11 +7,12 @@ import numpy as np
 
 from vsrplan.grid.checks import problems
 from vsrplan.grid.network import ISOLATED
-from vsrplan.studies.study import Study
+from vsrplan.problem.problem import Problem
+from vsrplan.run.context import Context
 
 
-def run(study: Study) -> dict[str, Any]:
-    network = study.network
+def run(problem: Problem, context: Context) -> dict[str, Any]:
+    network = problem.network
     bus, gen, branch, closed = network.buses, network.generators, network.branches, network.closed
     return {
         "base_mva": network.base_mva,

@@ -13,7 +13,7 @@ from vsrplan.errors import InputError
 from vsrplan.io.case import read_case
 from vsrplan.io.files import write_text
 from vsrplan.io.study import STUDY_VERSION
-from vsrplan.studies.states import single_outages
+from vsrplan.problem.states import single_outages
 
 
 def run(case: Any, given: dict[str, Any]) -> dict[str, Any]:

@@ -6,19 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from vsrplan.studies.answer import Answer
-from vsrplan.studies.records import weakest
-from vsrplan.studies.single import EachState
-from vsrplan.studies.study import Study
+from vsrplan.methods.answer import Answer
+from vsrplan.methods.each_state import EachState
+from vsrplan.methods.records import weakest
+from vsrplan.problem.problem import Problem
+from vsrplan.run.context import Context
 
 log = logging.getLogger(__name__)
 
 
-def run(study: Study) -> dict[str, Any]:
-    options = study.options
+def run(problem: Problem, context: Context) -> dict[str, Any]:
+    options = problem.options
     if any(budget > 1 for budget in options.sweep or []):
-        study.refuse("sweep", "a budget lies between 0 and 1")
-    states = EachState(study, study.choice("model", "ac", "dc"), "loadability")
+        problem.refuse("sweep", "a budget lies between 0 and 1")
+    states = EachState(problem, context, problem.choice("model", "ac", "dc"), "loadability")
     budgets: list[Any] = sorted(
         {*(options.sweep or []), *([] if options.budget is None else [options.budget])}
     )

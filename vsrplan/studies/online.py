@@ -10,24 +10,28 @@ import numpy as np
 from vsrplan.ac.goals import GOALS
 from vsrplan.ac.settings import StateProblem
 from vsrplan.ac.solver import Solution
-from vsrplan.clock import Deadline
+from vsrplan.arrays import Floats
 from vsrplan.dc.state import StateProgram
 from vsrplan.errors import InputError
-from vsrplan.grid.arrays import Floats
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
 from vsrplan.grid.naming import find_branch, find_bus, find_unit
 from vsrplan.grid.state import Outage
 from vsrplan.io.options import Conditions
 from vsrplan.io.schema import parse
-from vsrplan.studies import devices, own_load
-from vsrplan.studies.ac_state import ac_answer, starting_point
-from vsrplan.studies.answer import Answer, blackout
-from vsrplan.studies.dc_state import STATE_GAP, dc_answer, milp_solver
-from vsrplan.studies.records import device_records
-from vsrplan.studies.states import after, base_state, parse_outage
-from vsrplan.studies.study import Study
-from vsrplan.studies.weighted import aim_of
+from vsrplan.methods import own_load
+from vsrplan.methods.ac_optimum import ac_answer, starting_point
+from vsrplan.methods.answer import Answer, blackout
+from vsrplan.methods.dc_optimum import STATE_GAP, dc_answer, milp_solver
+from vsrplan.methods.records import device_records
+from vsrplan.methods.weighted import aim_of
+from vsrplan.problem import devices
+from vsrplan.problem.problem import Problem
+from vsrplan.problem.soundness import require_sound_limits, warn_if_cut
+from vsrplan.problem.states import parse_outage
+from vsrplan.run.clock import Deadline
+from vsrplan.run.context import Context
+from vsrplan.runner import stamped
 
 CHECK_SHARE = 0.15  # of a deadline, kept back for the check and the answer
 WARM_BARRIER = 1e-5
@@ -35,26 +39,27 @@ OWN_LOAD_IN_AC_UP_TO = 50  # buses; on more, a second NLP in every call would be
 
 
 class Online:
-    def __init__(self, study: Study) -> None:
-        self._study, self._network = study, study.network
-        self._model, self._goal = study.choice("model", "dc", "ac"), aim_of(study)[0]
-        study.require_sound_limits(self._model)
+    def __init__(self, problem: Problem, context: Context) -> None:
+        self._problem, self._context, self._network = problem, context, problem.network
+        self._model, self._goal = problem.choice("model", "dc", "ac"), aim_of(problem)[0]
+        require_sound_limits(problem, context, self._model)
         self._solver = milp_solver(
-            study, gap=study.options.gap if "gap" in study.options.model_fields_set else STATE_GAP
+            problem,
+            gap=problem.options.gap if "gap" in problem.options.model_fields_set else STATE_GAP,
         )
-        self._sites = devices.installed(study)
+        self._sites = devices.installed(problem)
         self._dc: StateProgram | None = None
         self._ac: Solution | None = None
-        self._warnings = list(study.warnings)
         # The case as it stands: loads the solvers, and gives the first call its warm start.
         self.solve({})
 
     def solve(self, given: dict[str, Any]) -> dict[str, Any]:
-        now, study = parse(Conditions, given, {}), self._study
-        seconds = study.options.time_limit if now.deadline is None else now.deadline
+        now, problem, context = parse(Conditions, given, {}), self._problem, self._context
+        seconds = problem.options.time_limit if now.deadline is None else now.deadline
         deadline = Deadline.after(seconds * (1 - CHECK_SHARE))
-        study.warnings = list(self._warnings)
+        context = replace(context, warnings=context.warnings.copy())
         circuit = self._circuit(now)
+        warn_if_cut(context, circuit)
         failed = [find_branch(self._network, name) for name in now.failed]
         if unknown := set(failed) - set(self._sites.branch.tolist()):
             raise InputError(f"failed: there is no device on branch {min(unknown) + 1}")
@@ -63,13 +68,14 @@ class Online:
         solve = self._solve_dc if self._model == "dc" else self._solve_ac
         answer = blackout(circuit, self._goal) or solve(circuit, sites, deadline)
         record = answer.record()
-        own_load.warn(study, [record])
+        own_load.warn(context, [record])
         record["state"] = record.pop("name")
         if answer.point is not None:
             record["settings"] = device_records(self._network, answer.point.setting, sites.branch)
         elif answer.status == "time_limit":
             record["message"] = "No checked answer was found before the deadline."
-        return {"model": self._model, "sites": sites.branch + 1} | record
+        found = {"model": self._model, "sites": sites.branch + 1} | record
+        return stamped("operator", problem, context, found)
 
     def _solve_dc(self, circuit: Circuit, sites: Devices, deadline: Deadline) -> Answer:
         state = StateProgram(circuit, self._goal, sites, like=self._dc)
@@ -82,7 +88,7 @@ class Online:
         return answer
 
     def _solve_ac(self, circuit: Circuit, sites: Devices, deadline: Deadline) -> Answer:
-        start = starting_point(self._study, circuit) if self._ac is None else None
+        start = starting_point(self._problem, self._context, circuit) if self._ac is None else None
         warm = self._ac
         if warm is not None and self._goal == "loadability":
             # The grid carries about the same megawatts as before, whatever factor that is now.
@@ -104,7 +110,8 @@ class Online:
 
     def _circuit(self, now: Conditions) -> Circuit:
         """The study's rules, applied to the network as it is now."""
-        network, study = self._network, self._study
+        network = self._network
+        problem = self._problem
         buses, units, branches = network.buses, network.generators, network.branches
         load_mw = _updated(
             "load_mw", buses.load_mw, now.load_mw, lambda n: find_bus(network, _whole(n))
@@ -136,14 +143,11 @@ class Online:
                 replace(buses, load_mw=load_mw, load_mvar=load_mvar),
                 replace(units, in_service=status > 0),
             )
-            study.network = network.operated(buses, units)
-        base = base_state(study)
+            problem = replace(problem, network=network.operated(buses, units))
+        base = problem.base
         base = replace(base, load_scale=base.load_scale * now.load_scale)
         outage = parse_outage(network, "+".join(now.outages)) if now.outages else Outage()
-        try:
-            circuit = study.circuit(after(study, base, outage) if outage else base)
-        finally:
-            study.network = network
+        circuit = problem.circuit(problem.after(base, outage) if outage else base)
         given = np.where(rating == 0, np.inf, rating) / network.base_mva
         return replace(circuit, rating=np.where(np.isnan(rating), circuit.rating, given))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from vsrplan.grid.arrays import Ints
+from vsrplan.arrays import Ints
 from vsrplan.io.matlab import library
 from vsrplan.io.matlab.scanner import Scanner, unquote
 

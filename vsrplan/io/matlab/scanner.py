@@ -6,8 +6,8 @@ from typing import NoReturn
 
 import numpy as np
 
+from vsrplan.arrays import Floats
 from vsrplan.errors import InputError
-from vsrplan.grid.arrays import Floats
 from vsrplan.io.files import line_of
 
 _STRING = r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\""""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from vsrplan.grid.arrays import Ints
+from vsrplan.arrays import Ints
 from vsrplan.io.matlab.expressions import MAX_NESTING, Expressions
 from vsrplan.io.matlab.library import INDEX_FUNCTIONS
 from vsrplan.io.matlab.scanner import Scanner

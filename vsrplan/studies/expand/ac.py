@@ -8,14 +8,22 @@ from typing import Any
 import numpy as np
 
 from vsrplan.ac.branch import BranchFlows
-from vsrplan.grid.arrays import Floats
+from vsrplan.arrays import Floats
 from vsrplan.grid.plan import Bank, Plan
 from vsrplan.grid.state import Outage, State
-from vsrplan.studies.economics import stage_factors
+from vsrplan.methods.records import grid_tables
+from vsrplan.methods.verdict.judge import PASSING, judge
+from vsrplan.methods.verdict.setup import Brief, Operation, Task
+from vsrplan.methods.verdict.sweep import judge_all
+from vsrplan.problem.economics import stage_factors
+from vsrplan.problem.problem import Problem
+from vsrplan.problem.states import outage_of
+from vsrplan.run.context import Context
+from vsrplan.run.workers import Workers
 from vsrplan.studies.expand.dc import plan_in_dc
 from vsrplan.studies.expand.feedback import Cover, Feedback, InformedMaster, Trade
 from vsrplan.studies.expand.methods import Found
-from vsrplan.studies.expand.problem import Problem, hourly_worth
+from vsrplan.studies.expand.problem import Expansion, hourly_worth
 from vsrplan.studies.expand.reactive import (
     HOLDS_BELOW,
     Deficit,
@@ -25,13 +33,6 @@ from vsrplan.studies.expand.reactive import (
     with_plan,
 )
 from vsrplan.studies.expand.security import Checked
-from vsrplan.studies.records import grid_tables
-from vsrplan.studies.states import outage_of
-from vsrplan.studies.study import Study
-from vsrplan.studies.validate.setup import Brief, Operation, Task
-from vsrplan.studies.validate.sweep import judge_all
-from vsrplan.studies.validate.verdict import PASSING, judge
-from vsrplan.studies.workers import Workers
 
 log = logging.getLogger(__name__)
 
@@ -56,17 +57,24 @@ class Round:
 
 
 class AcPlanner:
-    def __init__(self, study: Study, problem: Problem, workers: Workers) -> None:
-        self._study, self._problem, self._workers = study, problem, workers
-        self._banks, self._feedback = candidate_banks(study), Feedback()
+    def __init__(
+        self, problem: Problem, context: Context, expansion: Expansion, workers: Workers[Problem]
+    ) -> None:
+        self._problem, self._context, self._expansion, self._workers = (
+            problem,
+            context,
+            expansion,
+            workers,
+        )
+        self._banks, self._feedback = candidate_banks(problem), Feedback()
         self.log: list[dict[str, Any]] = []
 
     def run(self, dc: Checked) -> tuple[Round, str]:
         """The best round, and why the rounds ended."""
-        study, feedback, found = self._study, self._feedback, dc
+        problem, context, feedback, found = self._problem, self._context, self._feedback, dc
         feedback.loss_price = self._loss_price(dc)
         rounds: list[Round] = []
-        for number in range(1, study.options.rounds + 1):
+        for number in range(1, problem.options.rounds + 1):
             now = bare = self._judged(found, found.plan)
             stubborn = self._beyond_banks(now)
             if now.failing and not stubborn and self._banks:
@@ -92,14 +100,14 @@ class AcPlanner:
                 self._offer_trade(found, bare, now)
             if self._settled(rounds, repeated):
                 ended = "secure"
-            elif study.deadline.passed:
+            elif context.deadline.passed:
                 ended = "time_limit"
             elif repeated and not stubborn:
                 ended = "no_candidate"
-            elif number < study.options.rounds:
+            elif number < problem.options.rounds:
                 self._learn(found, now, stubborn)
                 if (again := self._replanned()).best is None:
-                    late = again.status == "time_limit" or study.deadline.passed
+                    late = again.status == "time_limit" or context.deadline.passed
                     ended = "time_limit" if late else "no_candidate"
                 elif self._known_secure(rounds, again.best):
                     ended = "secure"
@@ -110,7 +118,7 @@ class AcPlanner:
         best = min(rounds, key=lambda r: r.rank)
         if not best.failing and best.checked.plan.banks and ended in ("rounds", "time_limit"):
             limit = "limit on rounds" if ended == "rounds" else "time limit"
-            study.warn(f"the {limit} ended the search for lines that cost less than the banks")
+            context.warn(f"the {limit} ended the search for lines that cost less than the banks")
         return best, ended if best.failing or feedback.loss_price else "secure"
 
     def _known_secure(self, rounds: list[Round], dc: Checked) -> bool:
@@ -131,35 +139,44 @@ class AcPlanner:
         if not secure:
             return not rounds[-1].failing and (repeated or not self._feedback.loss_price)
         return bool(rounds[-1].failing) or rounds[-1].checked.total >= min(secure) * (
-            1 - self._study.options.gap
+            1 - self._problem.options.gap
         )
 
     def _loss_price(self, dc: Checked) -> float:
         """By default, where generation is priced, its mean cost."""
-        if (price := self._study.options.loss_cost) is not None or not self._problem.priced:
+        if (price := self._problem.options.loss_cost) is not None or not self._expansion.priced:
             return price or 0.0
         bases = [state for state in dc.states if state.get("cost") is not None]
         return max(sum(s["cost"] for s in bases) / sum(s["dispatch_mw"].sum() for s in bases), 0.0)
 
     def _replanned(self) -> Found:
-        study, build = self._study, partial(InformedMaster, self._feedback)
-        whole, study.deadline = study.deadline, study.deadline.share(0.5)
-        found = plan_in_dc(study, self._problem, self._workers, build)
+        problem, context, build = (
+            self._problem,
+            self._context,
+            partial(InformedMaster, self._feedback),
+        )
+        context = context.share(0.5)
+        found = plan_in_dc(problem, context, self._expansion, self._workers, build)
         if found.status == "infeasible" and self._feedback.usable:  # the derating was too careful
             self._feedback.usable.clear()
-            found = plan_in_dc(study, self._problem, self._workers, build)
-        study.deadline = whole
+            found = plan_in_dc(problem, context, self._expansion, self._workers, build)
         return found
 
     def _judged(self, dc: Checked, plan: Plan) -> Round:
-        study, problem = self._study, self._problem
+        problem, context, expansion = self._problem, self._context, self._expansion
         operations = {state["name"]: state for state in dc.states}
         outages = [outage_of(state) for state in dc.states]
-        assess = partial(self._workers.map, _assess)
+        assess = partial(self._workers.map, _assess, deadline=context.deadline)
         judged = judge_all(
-            study, Brief(plan, planning=True), problem.conditions, outages, operations, assess
+            problem,
+            context,
+            Brief(plan, planning=True),
+            expansion.conditions,
+            outages,
+            operations,
+            assess,
         )
-        worth = stage_factors(study.options)[0]
+        worth = stage_factors(problem.options)[0]
         costs = dc.costs | {"operating_cost": 0.0, "loss_cost": 0.0}
         costs["bank_cost"] = sum(
             bank.cost * bank.steps * worth[bank.stage - 1] for bank in plan.banks
@@ -167,12 +184,14 @@ class AcPlanner:
         bases = [(task.state, record) for task, record in judged if not task.state.outage]
         for state, record in bases:
             costs["loss_cost"] += (
-                hourly_worth(study, state) * self._feedback.loss_price * record.get("loss_mw", 0.0)
+                hourly_worth(problem, state)
+                * self._feedback.loss_price
+                * record.get("loss_mw", 0.0)
             )
             costs["operating_cost"] += (
-                hourly_worth(study, state)
+                hourly_worth(problem, state)
                 * record.get("cost", operations[state.name]["cost"] or 0)
-                * problem.priced
+                * expansion.priced
             )
         state, peak = max(bases, key=lambda pair: pair[0].load_scale)
         tables = peak.get("tables", {}) | {"state": state.name}
@@ -188,10 +207,10 @@ class AcPlanner:
 
     def _lacking(self, now: Round, banks: tuple[Bank, ...]) -> list[tuple[Task, Deficit]]:
         tasks = [with_plan(task, replace(now.checked.plan, banks=banks)) for task in now.failing]
-        found = zip(tasks, self._workers.map(deficit, tasks), strict=True)
+        found = zip(tasks, self._workers.map(deficit, tasks, self._context.deadline), strict=True)
         return sorted(
             (
-                (t, d or Deficit.unknown(len(self._study.network.buses)))
+                (t, d or Deficit.unknown(len(self._problem.network.buses)))
                 for t, d in found
                 if not d or d.size > HOLDS_BELOW
             ),
@@ -202,8 +221,8 @@ class AcPlanner:
         """Banks change the base states, from which the outages start, so others may fail in turn."""
         tasks = now.failing
         for _ in range(3):
-            plan = size_banks(self._study, self._workers, dc.plan, tasks)
-            if self._study.deadline.passed:
+            plan = size_banks(self._problem, self._context, self._workers, dc.plan, tasks)
+            if self._context.deadline.passed:
                 break
             now = self._judged(dc, plan)
             tasks += now.failing
@@ -217,14 +236,14 @@ class AcPlanner:
         The shares are hopeful ones: the AC check corrects those, but would never see a plan that
         the master passed over.
         """
-        problem = self._problem
+        expansion = self._expansion
         cost = banked.checked.costs["bank_cost"]
-        if cost <= self._study.options.gap * abs(banked.checked.total):
+        if cost <= self._problem.options.gap * abs(banked.checked.total):
             return
         steps = sum(bank.steps for bank in banked.checked.plan.banks)
-        stages = len(stage_factors(self._study.options)[0])
-        lines = np.zeros((stages, len(problem.lines)))
-        sites = np.zeros((stages, len(problem.candidates)))
+        stages = len(stage_factors(self._problem.options)[0])
+        lines = np.zeros((stages, len(expansion.lines)))
+        sites = np.zeros((stages, len(expansion.candidates)))
         for task, found in self._lacking(bare, ())[:STATES_FED_BACK]:
             stage = max(task.state.stage - 1, 0)
             shares = self._relief(dc, task, found, (), for_money=True)
@@ -236,12 +255,12 @@ class AcPlanner:
             self._feedback.trades.append(Trade(cost, lines, sites))
 
     def _learn(self, dc: Checked, now: Round, stubborn: list[tuple[Task, Deficit]]) -> None:
-        problem, feedback = self._problem, self._feedback
-        place = np.flatnonzero(problem.plan(dc.line_stage, dc.device_stage)[1] >= 0)
-        conditions = {condition.condition: condition for condition in problem.conditions}
+        expansion, feedback = self._expansion, self._feedback
+        place = np.flatnonzero(expansion.plan(dc.line_stage, dc.device_stage)[1] >= 0)
+        conditions = {condition.condition: condition for condition in expansion.conditions}
         for task, record in now.judged:
             if "solved" in record:
-                flow = np.zeros(len(problem.network.branches))
+                flow = np.zeros(len(expansion.network.branches))
                 flow[place] = record["solved"][0]
                 feedback.solved.setdefault(task.state, []).append((flow, record["solved"][1]))
         seen: set[Outage] = set()
@@ -254,9 +273,9 @@ class AcPlanner:
             seen.add(outage)
             key = (conditions[task.state.condition], outage)
             # A first overload may be cured by another dispatch. Anything else needs equipment.
-            first = key not in feedback.usable and (not outage or outage in problem.outages)
+            first = key not in feedback.usable and (not outage or outage in expansion.outages)
             for branch, share in found.usable.items() if first or key in feedback.usable else ():
-                feedback.derate(key, problem, int(place[branch]), share)
+                feedback.derate(key, expansion, int(place[branch]), share)
             if not (first and found.usable) and (cover := self._cover(dc, task, found)):
                 feedback.covers.append(cover)
 
@@ -276,34 +295,36 @@ class AcPlanner:
         for_money: bool = False,
     ) -> tuple[Floats, Floats]:
         """Try the likeliest additions in AC: the part of the deficit each line and device removes."""
-        problem, stage = self._problem, max(task.state.stage, 1)
+        expansion, stage = self._expansion, max(task.state.stage, 1)
         has_line, has_device = (
             (built > 0) & (built <= stage) for built in (dc.line_stage, dc.device_stage)
         )
         plan = replace(dc.plan, banks=banks)
-        position = problem.plan(dc.line_stage, dc.device_stage)[1]
+        position = expansion.plan(dc.line_stage, dc.device_stage)[1]
         next_circuit = [
             j
             for j in np.flatnonzero(~has_line)
-            if j == 0 or has_line[j - 1] or problem.entry[j - 1] != problem.entry[j]
+            if j == 0 or has_line[j - 1] or expansion.entry[j - 1] != expansion.entry[j]
         ]
         promise = self._line_promise(task.state, found)
         if for_money:
-            promise = promise / np.array([max(line.cost, 1e-9) for line in problem.lines])
+            promise = promise / np.array([max(line.cost, 1e-9) for line in expansion.lines])
         lines = sorted(next_circuit, key=lambda j: -promise[j])[:TRIALS]
         trials = [
-            replace(plan, lines=(*plan.lines, replace(problem.lines[j], stage=1))) for j in lines
+            replace(plan, lines=(*plan.lines, replace(expansion.lines[j], stage=1))) for j in lines
         ]
-        candidates = problem.candidates
+        candidates = expansion.candidates
         sites = [
             j for j in np.flatnonzero(~has_device) if position[candidates.branch[j]] in found.usable
         ][:TRIALS]
         for j in sites:
-            one = problem.plan(dc.line_stage, 1 * (np.arange(len(candidates)) == j))[0].sites[-1]
+            one = expansion.plan(dc.line_stage, 1 * (np.arange(len(candidates)) == j))[0].sites[-1]
             trials.append(
                 replace(plan, sites=(*(s for s in plan.sites if s.branch != one.branch), one))
             )
-        left = self._workers.map(deficit, [with_plan(task, trial) for trial in trials])
+        left = self._workers.map(
+            deficit, [with_plan(task, trial) for trial in trials], self._context.deadline
+        )
         shares = np.array(
             [
                 0.0 if d is None else 1.0 if d.size <= HOLDS_BELOW else 1 - d.size / found.size
@@ -311,25 +332,25 @@ class AcPlanner:
             ]
         )
         shares[shares < 0.02] = 0.0
-        line_share, device_share = np.zeros(len(problem.lines)), np.zeros(len(candidates))
+        line_share, device_share = np.zeros(len(expansion.lines)), np.zeros(len(candidates))
         for j, share in zip(lines, shares, strict=False):
-            line_share[(problem.entry == problem.entry[j]) & ~has_line] = share
+            line_share[(expansion.entry == expansion.entry[j]) & ~has_line] = share
         device_share[sites] = shares[len(lines) :]
         return line_share, device_share
 
     def _line_promise(self, state: State, found: Deficit) -> Floats:
         """First-order fall of the deficit for each candidate circuit, at the present voltages."""
-        problem = self._problem
-        c = self._study.free_circuit(replace(state, outage=Outage()), "all", problem.network)
+        expansion = self._expansion
+        c = self._problem.free_circuit(replace(state, outage=Outage()), "all", expansion.network)
         flows = BranchFlows(c, found.va, found.vm)
         worth = -(found.price[[c.from_bus, c.to_bus]].conj() * flows.power).real.sum(axis=0)
         return (worth / np.maximum(np.abs(flows.power).max(axis=0) / c.rating, 1.0))[
-            problem.optional
+            expansion.optional
         ]
 
 
-def _assess(study: Study, task: Task) -> Operation:
-    record, point = judge(study, task)
+def _assess(problem: Problem, context: Context, task: Task) -> Operation:
+    record, point = judge(problem, context, task)
     record |= {
         "status": "feasible" if record["verdict"] in PASSING else "failed",
         "ac_shed_mw": record["shed_mw"],
@@ -337,6 +358,6 @@ def _assess(study: Study, task: Task) -> Operation:
     record["shed_mw"] = record.get("planned_shed_mw", 0.0)
     if point is not None and not task.state.outage:
         record |= {"tables": grid_tables(point), "solved": (point.flow, point.vm)}
-        if study.options.levels is not None:
+        if problem.options.levels is not None:
             record["cost"] = point.circuit.costs().value(record["schedule_mw"]).sum()
     return record

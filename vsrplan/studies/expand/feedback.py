@@ -4,12 +4,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from vsrplan.grid.arrays import Floats, Ints
+from vsrplan.arrays import Floats, Ints
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.state import Outage, State
+from vsrplan.problem.problem import Problem
+from vsrplan.run.context import Context
 from vsrplan.studies.expand.master import Master
-from vsrplan.studies.expand.problem import Problem, hourly_worth
-from vsrplan.studies.study import Study
+from vsrplan.studies.expand.problem import Expansion, hourly_worth
 
 LOSSY_BRANCHES = 150  # whose losses are priced; on a large grid the rest hardly changes
 TANGENTS = np.array([-1, -0.7, -0.45, -0.2, 0.2, 0.45, 0.7, 1])  # shares of the rating
@@ -51,10 +52,12 @@ class Feedback:
     trades: list[Trade] = field(default_factory=list)
 
     def derate(
-        self, key: tuple[State, Outage], problem: Problem, branch: int, share: float
+        self, key: tuple[State, Outage], expansion: Expansion, branch: int, share: float
     ) -> None:
         """The whole corridor, since a new circuit there would carry reactive power too."""
-        ends = np.sort([problem.network.branches.from_bus, problem.network.branches.to_bus], axis=0)
+        ends = np.sort(
+            [expansion.network.branches.from_bus, expansion.network.branches.to_bus], axis=0
+        )
         corridor = (ends == ends[:, [branch]]).all(axis=0)
         usable = self.usable.setdefault(key, np.ones(len(corridor)))
         usable[corridor] = np.clip(share, 0.5, 0.98 * usable[corridor])
@@ -62,12 +65,17 @@ class Feedback:
 
 class InformedMaster(Master):
     def __init__(
-        self, feedback: Feedback, study: Study, problem: Problem, conditions: list[State]
+        self,
+        feedback: Feedback,
+        problem: Problem,
+        context: Context,
+        expansion: Expansion,
+        conditions: list[State],
     ) -> None:
         self._usable = {
             (c.condition, outage): share for (c, outage), share in feedback.usable.items()
         }
-        super().__init__(study, problem, conditions)
+        super().__init__(problem, context, expansion, conditions)
         for condition, outage in feedback.usable:
             if outage and condition in self.bases:
                 self.add_outage(condition, outage)
@@ -108,7 +116,7 @@ class InformedMaster(Master):
         ranked = np.argsort(-np.where(network.loose, np.inf, resistance * flow**2))
         k: Ints = ranked[resistance[ranked] > 0][: LOSSY_BRANCHES + network.loose.sum()]
         loss = self.program.variables(
-            np.zeros(len(k)), np.inf, price * hourly_worth(self.study, condition) * c.base_mva
+            np.zeros(len(k)), np.inf, price * hourly_worth(self.problem, condition) * c.base_mva
         )
         column, plain = network.flow[k], network.flow[k] < 0
         column[plain] = self.program.variables(np.full(plain.sum(), -np.inf), np.inf)

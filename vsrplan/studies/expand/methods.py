@@ -5,15 +5,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from vsrplan.clock import Deadline
+from vsrplan.arrays import Floats
 from vsrplan.dc.diving import dive
-from vsrplan.dc.milp import BRANCHING, Solver, final_status, relax_fully, solve_fully
-from vsrplan.dc.program import Outcome, relative_gap
-from vsrplan.grid.arrays import Floats
 from vsrplan.grid.state import Outage, State
+from vsrplan.problem.problem import Problem
+from vsrplan.run.clock import Deadline
+from vsrplan.run.workers import Workers
+from vsrplan.solve.milp import BRANCHING, Solver, final_status, relax_fully, solve_fully
+from vsrplan.solve.program import Outcome, relative_gap
 from vsrplan.studies.expand.master import Master
 from vsrplan.studies.expand.security import Checked, check
-from vsrplan.studies.workers import Workers
 
 log = logging.getLogger(__name__)
 
@@ -35,10 +36,10 @@ class Found:
 class Planner:
     """The master is a relaxation until every outage is in it, so each of its bounds is proven."""
 
-    def __init__(self, master: Master, solver: Solver, workers: Workers) -> None:
+    def __init__(self, master: Master, solver: Solver, workers: Workers[Problem]) -> None:
         self._master, self._workers = master, workers
         self._solver = replace(solver, highs_options=BRANCHING, threads=workers.cores)
-        self._deadline = master.study.deadline
+        self._deadline = master.context.deadline
         self._found, self._x = Found("optimal"), np.zeros(0)
 
     def exact(self) -> Found:
@@ -49,10 +50,10 @@ class Planner:
             found.bound = max(found.bound, self._relax().bound)
             if (
                 self._gap() > gap
-                and len(master.problem.candidates) > len(master.problem.case.branches) / 2
+                and len(master.expansion.candidates) > len(master.expansion.case.branches) / 2
             ):
                 self._try_transport_plans()
-        rough = len(master.outage_states) < len(master.bases) * len(master.problem.outages)
+        rough = len(master.outage_states) < len(master.bases) * len(master.expansion.outages)
         while self._gap() > gap and not self._deadline.passed:
             outcome = self._solve(max(gap, ROUGH_GAP) if rough else gap, self._deadline)
             found.status, found.bound = outcome.status, max(found.bound, outcome.bound)
@@ -100,8 +101,8 @@ class Planner:
         flow = np.abs(master.bases[peak].operation.network.flows(x))
         existing = [
             o
-            for o in master.problem.outages
-            if all(k < len(master.problem.case.branches) for k in o.branches)
+            for o in master.expansion.outages
+            if all(k < len(master.expansion.case.branches) for k in o.branches)
         ]
         return [
             (peak, outage)
@@ -125,10 +126,9 @@ class Planner:
 
     def _offer(self, x: Floats, most: int = ADDED_AT_ONCE) -> bool:
         """Check an integer answer. True if it broke outages, which are now in the master."""
-        master, found, study = self._master, self._found, self._master.study
-        study.deadline = self._deadline.at_least(CHECK_SECONDS)
-        checked = check(master, x, self._workers)
-        study.deadline = self._deadline
+        master = self._master
+        found = self._found
+        checked = check(master, x, self._workers, self._deadline.at_least(CHECK_SECONDS))
         if checked.total < self._total():
             found.best, self._x = checked, x
         added: dict[Outage, State] = {}
@@ -200,7 +200,12 @@ class Planner:
         Its optimum is a bound. Its plans are tried in turn, each then ruled out.
         """
         master, found, deadline = self._master, self._found, self._deadline.share(0.2)
-        easy = Master(master.study, replace(master.problem, law="transport"), list(master.bases))
+        easy = Master(
+            master.problem,
+            master.context,
+            replace(master.expansion, law="transport"),
+            list(master.bases),
+        )
         for state in master.outage_states:
             easy.add_outage(*state)
         lines, ruled_out = master.line.ravel(), np.inf

@@ -5,22 +5,22 @@ from functools import cached_property
 
 import numpy as np
 
+from vsrplan.arrays import Floats, Ints, indices
 from vsrplan.errors import InputError
-from vsrplan.grid.arrays import Floats, Ints, indices
 from vsrplan.grid.devices import Devices
 from vsrplan.grid.network import Network
 from vsrplan.grid.plan import Line, Plan, Site
 from vsrplan.grid.state import Outage, State
 from vsrplan.io.entries import DeviceEntry, LineEntry
-from vsrplan.studies import devices
-from vsrplan.studies.conditions import conditions
-from vsrplan.studies.economics import DOLLARS, PRICE_KEYS, capital_costs, stage_factors
-from vsrplan.studies.states import listed_outages, single_outages
-from vsrplan.studies.study import Study
+from vsrplan.problem import devices
+from vsrplan.problem.economics import DOLLARS, PRICE_KEYS, capital_costs, stage_factors
+from vsrplan.problem.problem import Problem
+from vsrplan.problem.states import States, read_states, single_outages
+from vsrplan.run.context import Context
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class Expansion:
     """Branch positions are those of `network`: the case's branches, then every candidate circuit."""
 
     case: Network
@@ -49,7 +49,7 @@ class Problem:
         second = np.flatnonzero(self.entry[1:] == self.entry[:-1]) + 1
         return self.optional[np.array([second - 1, second])]
 
-    def without_devices(self) -> "Problem":
+    def without_devices(self) -> "Expansion":
         return replace(self, candidates=Devices.none(), device_costs=np.zeros(0))
 
     def plan(self, line_stage: Ints, device_stage: Ints) -> tuple[Plan, Ints]:
@@ -77,44 +77,45 @@ class Problem:
         ), position
 
 
-def hourly_worth(study: Study, state: State) -> float:
+def hourly_worth(problem: Problem, state: State) -> float:
     """What 1 $/h in this state adds to the total cost."""
-    yearly = stage_factors(study.options)[1][max(state.stage - 1, 0)]
-    return float(state.weight * yearly / DOLLARS[study.options.cost_unit])
+    yearly = stage_factors(problem.options)[1][max(state.stage - 1, 0)]
+    return float(state.weight * yearly / DOLLARS[problem.options.cost_unit])
 
 
-def read_problem(study: Study) -> Problem:
-    options, case = study.options, study.network
+def read_expansion(problem: Problem, context: Context) -> Expansion:
+    options, case = problem.options, problem.network
     entries = options.lines if options.lines is not None else _from_ne_branch(case)
     entry = indices(at for at, given in enumerate(entries) for _ in range(given.circuits))
-    designs = [line_of(study, given, at) for at, given in enumerate(entries)]
+    designs = [line_of(problem, given, at) for at, given in enumerate(entries)]
     lines = tuple(designs[at] for at in entry)
     network = Plan(lines).network(case)
     wishes = [entries[at].device for at in entry]
-    chosen = _candidate_entries(study, case, network, wishes)
-    candidates = devices.ranged(study, network, chosen)
+    chosen = _candidate_entries(problem, case, network, wishes)
+    candidates = devices.ranged(problem, network, chosen)
     if not len(lines) and not len(candidates):
         raise InputError(
             f"{case.name}: there is nothing to build; give candidate lines (lines, or mpc.ne_branch) or devices"
         )
-    return Problem(
+    states = _states(problem, context, network)
+    return Expansion(
         case=case,
         lines=lines,
         entry=entry,
         exclusive=tuple(entries[at].right_of_way for at in entry),
-        installed=devices.installed(study),
+        installed=devices.installed(problem),
         candidates=candidates,
-        device_costs=capital_costs(study, network, candidates, chosen),
-        conditions=conditions(study),
-        outages=_outages(study, case, network),
+        device_costs=capital_costs(problem, network, candidates, chosen),
+        conditions=states.bases,
+        outages=states.shares_of_hours(),
         law=options.network_model,
         priced=options.levels is not None,
     )
 
 
-def line_of(study: Study, entry: LineEntry, at: int) -> Line:
-    with study.reading("lines", at):
-        line = entry.line(study.network)
+def line_of(problem: Problem, entry: LineEntry, at: int) -> Line:
+    with problem.reading("lines", at):
+        line = entry.line(problem.network)
         low = line.angle_min_deg
         high = line.angle_max_deg
         if low is not None and high is not None and low > high:
@@ -150,14 +151,14 @@ def _from_ne_branch(case: Network) -> list[LineEntry]:
 
 
 def _candidate_entries(
-    study: Study, case: Network, network: Network, wishes: list[bool | None]
+    problem: Problem, case: Network, network: Network, wishes: list[bool | None]
 ) -> dict[int, DeviceEntry]:
     """Names refer to the case; "all" takes in the candidate lines too, unless one says otherwise."""
-    options, chosen = study.options, {}
-    if devices.wants_candidates(study) or any(
+    options, chosen = problem.options, {}
+    if devices.wants_candidates(problem) or any(
         getattr(options, key) is not None for key in PRICE_KEYS
     ):
-        chosen = devices.candidate_entries(study, network)
+        chosen = devices.candidate_entries(problem, network)
     for k, wish in enumerate(wishes, len(case.branches)):
         if wish and network.branches.x_pu[k] > 0:
             chosen.setdefault(k, DeviceEntry(branch=str(k + 1)))
@@ -166,16 +167,14 @@ def _candidate_entries(
     return dict(sorted(chosen.items()))
 
 
-def _outages(study: Study, case: Network, network: Network) -> dict[Outage, float]:
+def _states(problem: Problem, context: Context, network: Network) -> States:
     """The word "all" means every loss that some plan could ride through without splitting."""
-    options, first_new = study.options, len(case.branches)
-    listed = listed_outages(study, network)
-    if listed and options.new_outages:
-        listed |= {
-            o: None
-            for o in single_outages(network)[0]
-            if o.branches[0] >= first_new and o not in listed
-        }
+    options = problem.options
+    first_new = len(problem.network.branches)
+    states = read_states(problem, context, network)
+    if states.outages and options.new_outages:
+        whole = single_outages(network)[0]
+        states = states.with_outages(o for o in whole if o.branches[0] >= first_new)
         branches = network.branches
         column = {"A": branches.rate_a, "B": branches.rate_b, "C": branches.rate_c}
         normal, emergency = (
@@ -183,9 +182,8 @@ def _outages(study: Study, case: Network, network: Network) -> dict[Outage, floa
             for key in (options.rating, options.emergency_rating or options.rating)
         )
         if np.any((emergency * options.emergency_factor < normal) & network.closed):
-            study.refuse("emergency_rating", "an emergency rating is below the normal one")
+            problem.refuse("emergency_rating", "an emergency rating is below the normal one")
     elif not options.new_outages:
-        listed = {o: share for o, share in listed.items() if all(k < first_new for k in o.branches)}
-    return {
-        outage: options.outage_share if share is None else share for outage, share in listed.items()
-    }
+        old = {o: w for o, w in states.outages.items() if all(k < first_new for k in o.branches)}
+        states = replace(states, outages=old)
+    return states

@@ -6,15 +6,16 @@ import numpy as np
 
 from vsrplan.ac.binding import binding_limits
 from vsrplan.ac.correction import SHED_PRICE, correct
-from vsrplan.dc.milp import Solver
-from vsrplan.dc.program import Program
-from vsrplan.grid.arrays import Floats
+from vsrplan.arrays import Floats
 from vsrplan.grid.naming import find_bus
 from vsrplan.grid.plan import Bank, Plan
-from vsrplan.studies.economics import stage_factors
-from vsrplan.studies.study import Study
-from vsrplan.studies.validate.setup import Task, set_up
-from vsrplan.studies.workers import Workers
+from vsrplan.methods.verdict.setup import Task, set_up
+from vsrplan.problem.economics import stage_factors
+from vsrplan.problem.problem import Problem
+from vsrplan.run.context import Context
+from vsrplan.run.workers import Workers
+from vsrplan.solve.milp import Solver
+from vsrplan.solve.program import Program
 
 HOLDS_BELOW = 5e-5  # per unit of deficit
 SIZING_ROUNDS = 25
@@ -37,10 +38,10 @@ class Deficit:
         return cls(1e3, np.zeros(buses), np.zeros(buses), np.zeros(buses), np.ones(buses), {})
 
 
-def deficit(study: Study, task: Task) -> Deficit | None:
-    if study.deadline.passed:
+def deficit(problem: Problem, context: Context, task: Task) -> Deficit | None:
+    if context.deadline.passed:
         return None
-    found = correct(set_up(study, task), study.deadline, effort=1e-4, elastic=True)
+    found = correct(set_up(problem, context, task), context.deadline, effort=1e-4, elastic=True)
     if not found.solved:
         return None
     slack = np.concatenate(
@@ -69,18 +70,20 @@ def with_plan(task: Task, plan: Plan) -> Task:
     return replace(task, brief=replace(task.brief, plan=plan), base=base)
 
 
-def candidate_banks(study: Study) -> tuple[Bank, ...]:
-    for at, entry in enumerate(study.options.banks or []):
-        with study.reading("banks", at):
-            find_bus(study.network, entry.bus)
-    return tuple(Bank(**entry.model_dump()) for entry in study.options.banks or [])
+def candidate_banks(problem: Problem) -> tuple[Bank, ...]:
+    for at, entry in enumerate(problem.options.banks or []):
+        with problem.reading("banks", at):
+            find_bus(problem.network, entry.bus)
+    return tuple(Bank(**entry.model_dump()) for entry in problem.options.banks or [])
 
 
-def size_banks(study: Study, workers: Workers, plan: Plan, tasks: list[Task]) -> Plan:
+def size_banks(
+    problem: Problem, context: Context, workers: Workers[Problem], plan: Plan, tasks: list[Task]
+) -> Plan:
     """Each state that does not hold gives a row: its deficit, linearised in the banks, is 0."""
-    offered, worth = candidate_banks(study), stage_factors(study.options)[0]
-    bus = [find_bus(study.network, bank.bus) for bank in offered]
-    step = np.array([bank.mvar for bank in offered]) / study.network.base_mva
+    offered, worth = candidate_banks(problem), stage_factors(problem.options)[0]
+    bus = [find_bus(problem.network, bank.bus) for bank in offered]
+    step = np.array([bank.mvar for bank in offered]) / problem.network.base_mva
     program, shape = Program(), (len(worth), len(offered))
     cost = np.outer(worth - np.append(worth[1:], 0.0), [max(bank.cost, 1e-9) for bank in offered])
     steps = program.variables(
@@ -97,7 +100,9 @@ def size_banks(study: Study, workers: Workers, plan: Plan, tasks: list[Task]) ->
                 for t, j in np.argwhere(added)
             ),
         )
-        deficits = workers.map(deficit, [with_plan(task, trial) for task in tasks])
+        deficits = workers.map(
+            deficit, [with_plan(task, trial) for task in tasks], context.deadline
+        )
         lacking = [
             (t, d)
             for t, d in zip(tasks, deficits, strict=True)
@@ -111,7 +116,7 @@ def size_banks(study: Study, workers: Workers, plan: Plan, tasks: list[Task]) ->
                 np.maximum(found.var_worth[bus] * step, 0.0) / found.size,
             )
             program.dense_rows(steps[stage], relief, lower=1 + relief @ chosen[stage])
-        if not (outcome := Solver().solve(program, study.deadline)).found:
+        if not (outcome := Solver().solve(program, context.deadline)).found:
             break
         chosen = np.round(outcome.x[steps]).astype(int)
     return replace(plan, banks=offered)

@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from vsrplan.dc.program import relative_gap
 from vsrplan.errors import listing
 from vsrplan.grid.plan import Plan
 from vsrplan.io.case import write_case
 from vsrplan.io.plans import plan_record
-from vsrplan.studies.conditions import conditions
+from vsrplan.methods.planned import as_case, planned_circuit
+from vsrplan.problem.conditions import conditions
+from vsrplan.problem.problem import Problem
+from vsrplan.run.context import Context
+from vsrplan.solve.program import relative_gap
 from vsrplan.studies.expand.ac import Round
 from vsrplan.studies.expand.dc import METHODS
 from vsrplan.studies.expand.methods import Found
-from vsrplan.studies.expand.problem import Problem
-from vsrplan.studies.planned import as_case, planned_circuit
-from vsrplan.studies.study import Study
+from vsrplan.studies.expand.problem import Expansion
 
 _ENDED = {
     "rounds": "the limit on rounds was reached",
@@ -30,15 +31,17 @@ _NO_PLAN = {
 }
 
 
-def plan_result(study: Study, problem: Problem, found: Found) -> dict[str, Any]:
-    options, best = study.options, found.best
-    method = study.choice("method", *METHODS)
+def plan_result(
+    problem: Problem, context: Context, expansion: Expansion, found: Found
+) -> dict[str, Any]:
+    options, best = problem.options, found.best
+    method = problem.choice("method", *METHODS)
     result: dict[str, Any] = {
         "model": "dc",
         "status": found.status,
         "method": method,
         "heuristic": method == "zhang",
-        "network_model": problem.law,
+        "network_model": expansion.law,
         "cost_unit": options.cost_unit,
         "outage_states_in_model": found.outage_states,
         "history": [{"objective": total, "bound": bound} for total, bound in found.history],
@@ -51,17 +54,17 @@ def plan_result(study: Study, problem: Problem, found: Found) -> dict[str, Any]:
             | nothing
             | {"bound": found.bound, "lines": [], "sites": [], "states": [], "message": message}
         )
-    if problem.law != "disjunctive":
-        study.warn(
-            f"the {problem.law} model relaxes the voltage law: the plan may fail a DC power flow"
+    if expansion.law != "disjunctive":
+        context.warn(
+            f"the {expansion.law} model relaxes the voltage law: the plan may fail a DC power flow"
         )
     shedding = [state for state in best.states if state["shed_mw"] > 1e-4]
     worst = max((state["shed_mw"] for state in shedding), default=0.0)
     if shedding:
-        study.warn(
+        context.warn(
             f"LOAD IS SHED, up to {worst:.6g} MW, in state {listing((s['name'] for s in shedding), 4)}"
         )
-    record = plan_record(best.plan, study.network)
+    record = plan_record(best.plan, problem.network)
     for line, candidate in zip(record["lines"], np.flatnonzero(best.line_stage), strict=True):
         line["candidate"] = candidate + 1
     new = [site for site in record["sites"] if site["stage"]]
@@ -85,14 +88,20 @@ def plan_result(study: Study, problem: Problem, found: Found) -> dict[str, Any]:
 
 
 def ac_result(
-    study: Study, problem: Problem, dc: Found, best: Round, ended: str, rounds: list[dict[str, Any]]
+    problem: Problem,
+    context: Context,
+    expansion: Expansion,
+    dc: Found,
+    best: Round,
+    ended: str,
+    rounds: list[dict[str, Any]],
 ) -> dict[str, Any]:
     """The DC plan's bound proves nothing about AC, so there is none."""
     assert dc.best is not None
     secure, investments = not best.failing, ("line_cost", "device_cost", "bank_cost")
     unfinished = ended == "time_limit"
     status = "feasible" if secure else "time_limit" if unfinished else "failed"
-    result = plan_result(study, problem, Found(status, best.checked))
+    result = plan_result(problem, context, expansion, Found(status, best.checked))
     verdict = "is NOT SHOWN to hold" if unfinished else "still fails"
     failing = listing((task.state.name for task in best.failing), 4)
     ours, theirs = (
@@ -148,14 +157,16 @@ def comparison(found: Found, without: Found) -> dict[str, Any]:
     }
 
 
-def save_cases(study: Study, plan: Plan, states: list[dict[str, Any]], path: Path) -> list[str]:
+def save_cases(
+    problem: Problem, context: Context, plan: Plan, states: list[dict[str, Any]], path: Path
+) -> list[str]:
     """Each stage's grid, at the load, dispatch and settings of its most loaded base state."""
-    bases, by_name, paths = conditions(study), {state["name"]: state for state in states}, []
+    bases, by_name, paths = (conditions(problem), {state["name"]: state for state in states}, [])
     for stage in sorted({state.stage for state in bases}):
         peak = max(
             (state for state in bases if state.stage == stage), key=lambda state: state.load_scale
         )
-        circuit, setting = planned_circuit(study, plan, peak, by_name[peak.name])
+        circuit, setting = planned_circuit(problem, context, plan, peak, by_name[peak.name])
         paths.append(path.with_stem(f"{path.stem}_stage{stage}") if stage else path)
         write_case(as_case(circuit, setting), paths[-1])
     return [str(path) for path in paths]

@@ -6,25 +6,27 @@ from typing import Any
 
 import numpy as np
 
+from vsrplan.arrays import Floats, Ints
 from vsrplan.dc.branching import branch
+from vsrplan.dc.factors import ShiftFactors
 from vsrplan.dc.flow import DcPoint
-from vsrplan.dc.milp import Solver, relax_fully, solve_fully
 from vsrplan.dc.operation import Equipment, Operation
-from vsrplan.dc.program import Program
 from vsrplan.dc.state import OWN_NODES
-from vsrplan.grid.arrays import Floats, Ints
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.plan import Plan
 from vsrplan.grid.state import Outage, State
-from vsrplan.studies.dc_state import dc_state_record
-from vsrplan.studies.economics import stage_factors
+from vsrplan.methods.dc_optimum import dc_state_record
+from vsrplan.methods.planned import plan_cache, plan_network
+from vsrplan.methods.records import grid_tables, state_record
+from vsrplan.problem.economics import stage_factors
+from vsrplan.problem.problem import Problem
+from vsrplan.run.clock import Deadline
+from vsrplan.run.context import Context
+from vsrplan.run.workers import Workers
+from vsrplan.solve.milp import Solver, relax_fully, solve_fully
+from vsrplan.solve.program import Program
 from vsrplan.studies.expand.master import Master
 from vsrplan.studies.expand.problem import hourly_worth
-from vsrplan.studies.planned import plan_network
-from vsrplan.studies.records import grid_tables, state_record
-from vsrplan.studies.states import after
-from vsrplan.studies.study import Study
-from vsrplan.studies.workers import Workers
 
 NO_SHED_MW = 1e-4
 MOVE_PRICE = 1e-4  # against 1 for shed load: of the secure answers, the one that moves least
@@ -57,14 +59,14 @@ class Checked:
         return sum(self.costs.values()) if self.secure else np.inf
 
 
-def check(master: Master, x: Floats, workers: Workers) -> Checked:
-    study, problem = master.study, master.problem
+def check(master: Master, x: Floats, workers: Workers[Problem], deadline: Deadline) -> Checked:
+    problem, context, expansion = master.problem, master.context, master.expansion
     line_stage, device_stage = master.stages(x)
-    plan, position = problem.plan(line_stage, device_stage)
-    worth = np.append(0.0, stage_factors(study.options)[0])
+    plan, position = expansion.plan(line_stage, device_stage)
+    worth = np.append(0.0, stage_factors(problem.options)[0])
     costs = {
         "line_cost": float(sum(line.cost * worth[line.stage] for line in plan.lines)),
-        "device_cost": float(problem.device_costs @ worth[device_stage]),
+        "device_cost": float(expansion.device_costs @ worth[device_stage]),
         "operating_cost": 0.0,
         "shed_cost": 0.0,
     }
@@ -75,38 +77,40 @@ def check(master: Master, x: Floats, workers: Workers) -> Checked:
         costs["bank_cost"] = float(x[master.bank_cost[0]])
     checked, tasks, keys = Checked(plan, line_stage, device_stage, costs), [], []
     for condition, base in master.bases.items():
-        point = _on_plan(study, plan, position, base.operation.point(x))
+        point = _on_plan(problem, context, plan, position, base.operation.point(x))
         record = dc_state_record(
             point, x[base.operation.network.shed], base.operation.network.shedding
         )
         record["cost"] = base.cost.value(x) if base.cost else None
-        costs["operating_cost"] += hourly_worth(study, condition) * (record["cost"] or 0)
+        costs["operating_cost"] += hourly_worth(problem, condition) * (record["cost"] or 0)
         costs["shed_cost"] += (
-            hourly_worth(study, condition) * record["shed_mw"] * (study.options.shed_cost or 0)
+            hourly_worth(problem, condition) * record["shed_mw"] * (problem.options.shed_cost or 0)
         )
         checked.secure &= record["status"] == "feasible"
         checked.states.append(record)
         if condition == max(master.bases, key=lambda state: state.load_scale):
             checked.tables = grid_tables(point) | {"state": condition.name}
-        for outage in problem.outages:
+        for outage in expansion.outages:
             there = [
                 position[k]
                 for k in outage.branches
                 if position[k] >= 0 and point.circuit.closed[position[k]]
             ]
             if there or outage.units:
-                state = after(study, condition, Outage(tuple(map(int, there)), outage.units))
-                tasks.append(Task(plan, problem.law, state, point.p, record["shed_mw"]))
+                state = problem.after(condition, Outage(tuple(map(int, there)), outage.units))
+                tasks.append(Task(plan, expansion.law, state, point.p, record["shed_mw"]))
                 keys.append((condition, outage))
-    for key, task, record in zip(keys, tasks, workers.map(_after_outage, tasks), strict=True):
+    for key, task, record in zip(
+        keys, tasks, workers.map(_after_outage, tasks, deadline), strict=True
+    ):
         extra = (
             np.inf if record["status"] != "feasible" else max(record["shed_mw"] - task.shed_mw, 0.0)
         )
         if extra > NO_SHED_MW:
-            price = study.options.shed_cost
+            price = problem.options.shed_cost
             checked.secure &= price is not None and np.isfinite(extra)
             costs["shed_cost"] += (
-                hourly_worth(study, key[0]) * problem.outages[key[1]] * extra * (price or 0)
+                hourly_worth(problem, key[0]) * expansion.outages[key[1]] * extra * (price or 0)
                 if checked.secure
                 else 0.0
             )
@@ -117,10 +121,12 @@ def check(master: Master, x: Floats, workers: Workers) -> Checked:
     return checked
 
 
-def _on_plan(study: Study, plan: Plan, position: Ints, point: DcPoint) -> DcPoint:
+def _on_plan(
+    problem: Problem, context: Context, plan: Plan, position: Ints, point: DcPoint
+) -> DcPoint:
     """From the network with every candidate to the one with the plan's lines only."""
     c, kept = point.circuit, position >= 0
-    own = study.free_circuit(c.state, "all", plan_network(study, plan, c.state.stage))
+    own = problem.free_circuit(c.state, "all", plan_network(problem, context, plan, c.state.stage))
     own = replace(
         own,
         load=c.load,
@@ -131,35 +137,41 @@ def _on_plan(study: Study, plan: Plan, position: Ints, point: DcPoint) -> DcPoin
     return DcPoint(own, point.va, point.p, point.setting[kept], point.flow[kept])
 
 
-def _after_outage(study: Study, task: Task) -> dict[str, Any]:
+def _after_outage(problem: Problem, context: Context, task: Task) -> dict[str, Any]:
     """Zhang (6.19), with shed load as the measure of a violation."""
-    if study.deadline.passed:
+    if context.deadline.passed:
         return {"status": "time_limit"}  # the plan then counts as insecure, and is never shown
     stage = task.state.stage
-    free = study.free_circuit(task.state, "all", plan_network(study, task.plan, stage))
-    circuit = free.held(task.dispatch, study.margin(free))
+    free = problem.free_circuit(task.state, "all", plan_network(problem, context, task.plan, stage))
+    circuit = free.held(task.dispatch, problem.coupling.room(free))
     # Shedding makes the program far larger, and most outages need none.
     for shed in (True,) if task.shed_mw else (False, True):
-        record = _secured(study, task, circuit, shed)
+        record = _secured(problem, context, task, circuit, shed)
         if record["status"] != "infeasible":
             break
     return record
 
 
-def _secured(study: Study, task: Task, circuit: Circuit, shed: bool) -> dict[str, Any]:
-    plan, stage, deadline, program = task.plan, circuit.state.stage, study.deadline, Program()
-    devices, shift_range = plan.devices(stage), plan.shift_range(study.network)
-    new = np.arange(len(shift_range)) >= len(study.network.branches)
+@dataclass
+class _Factors:
+    by_stage: dict[int, ShiftFactors] = field(default_factory=dict)
+
+
+def _secured(
+    problem: Problem, context: Context, task: Task, circuit: Circuit, shed: bool
+) -> dict[str, Any]:
+    plan, stage, deadline, program = task.plan, circuit.state.stage, context.deadline, Program()
+    devices, shift_range = plan.devices(stage), plan.shift_range(problem.network)
+    new = np.arange(len(shift_range)) >= len(problem.network.branches)
     loose = np.flatnonzero(new if task.law != "disjunctive" else shift_range > 0)
     built = program.variables(np.ones(len(loose)), 1.0)
     equipment = Equipment(
         devices, np.full(len(devices), -1), loose, built, shift_range, law=task.law
     )
-    operation = Operation(
-        program, circuit, equipment, shed, near=study.cache["for plan"].get(("factors", stage))
-    )
+    factors = plan_cache(context, plan).of(_Factors).by_stage
+    operation = Operation(program, circuit, equipment, shed, near=factors.get(stage))
     network = operation.network
-    study.cache["for plan"].setdefault(("factors", stage), network.factors)
+    factors.setdefault(stage, network.factors)
     program.price(network.shed, 1.0)
     network.price_moves(circuit.p, MOVE_PRICE)
     outcome = None

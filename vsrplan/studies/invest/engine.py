@@ -1,22 +1,24 @@
 """The steps that all three methods are made of: ask the outage states, cut, and value a plan."""
 
+import copy
 import logging
 from dataclasses import replace
 
 import numpy as np
 
+from vsrplan.arrays import Floats
 from vsrplan.dc.diving import dive
-from vsrplan.dc.milp import BRANCHING, relax_fully, solve_fully
-from vsrplan.dc.program import Outcome, relative_gap
-from vsrplan.grid.arrays import Floats
-from vsrplan.io.checkpoint import Checkpoint
-from vsrplan.studies.dc_state import milp_solver
+from vsrplan.methods.dc_optimum import milp_solver
+from vsrplan.run.checkpoint import Checkpoint
+from vsrplan.run.clock import Deadline
+from vsrplan.run.context import Context
+from vsrplan.run.workers import Workers
+from vsrplan.solve.milp import BRANCHING, relax_fully, solve_fully
+from vsrplan.solve.program import Outcome, relative_gap
 from vsrplan.studies.invest.master import Knowledge, Master
-from vsrplan.studies.invest.problem import Problem
+from vsrplan.studies.invest.problem import Investment
 from vsrplan.studies.invest.progress import Progress, Valued
 from vsrplan.studies.invest.states import Question, Reply, answer
-from vsrplan.studies.study import Study
-from vsrplan.studies.workers import Workers
 
 log = logging.getLogger(__name__)
 
@@ -32,21 +34,29 @@ class Hopeless(Exception):
 class Engine:
     def __init__(
         self,
-        study: Study,
-        workers: Workers,
+        investment: Investment,
+        context: Context,
+        workers: Workers[Investment],
         checkpoint: Checkpoint,
         progress: Progress,
         overtime: float = OVERTIME,
     ) -> None:
-        self.study = study
+        problem = self.problem = investment.problem
+        self.context = context
         self._workers = workers
         self._checkpoint = checkpoint
         self._overtime = overtime
-        self.problem: Problem = study.context
+        self.investment = investment
         self.progress = progress
-        self.solver = replace(milp_solver(study), highs_options=BRANCHING)
+        self.solver = replace(milp_solver(problem), highs_options=BRANCHING)
         if self.progress.history:
             log.info("resuming with %d cuts", len(self.progress.known.cuts))
+
+    def within(self, context: Context) -> "Engine":
+        """The same search, with the same progress, under another deadline."""
+        twin = copy.copy(self)
+        twin.context = context
+        return twin
 
     @property
     def gap(self) -> float:
@@ -62,14 +72,16 @@ class Engine:
 
     def save(self, now: bool = False) -> None:
         if now or self._checkpoint.due:
-            self.progress.save(self._checkpoint, self.problem)
+            self.progress.save(self._checkpoint, self.investment)
 
     def master(self, tight: bool = True) -> Master:
         known = self.progress.known
-        return Master(self.study, known if tight else Knowledge(known.cuts, known.needs))
+        return Master(
+            self.investment, self.context, known if tight else Knowledge(known.cuts, known.needs)
+        )
 
     def relax(self, master: Master) -> Outcome:
-        return relax_fully(master.program, master.refine, self.study.deadline)
+        return relax_fully(master.program, master.refine, self.context.deadline)
 
     def dive(self, master: Master) -> Outcome:
         devices = [model.operation.devices for model in master.models.values()]
@@ -94,20 +106,23 @@ class Engine:
             master.program,
             master.refine,
             replace(self.solver, gap=gap),
-            self.study.deadline,
+            self.context.deadline,
             start=start,
         )
 
-    def ask(self, master: Master, x: Floats, gap: float | None = None) -> list[Reply]:
+    def ask(
+        self, master: Master, x: Floats, gap: float | None = None, deadline: Deadline | None = None
+    ) -> list[Reply]:
         site, dispatch = np.clip(x[master.site], 0, 1), x[master.dispatch]
         site = site if gap is None else np.round(site)
         questions = [
-            Question(at, dispatch[base], site, gap) for at, base in enumerate(self.problem.base_of)
+            Question(at, dispatch[base], site, gap)
+            for at, base in enumerate(self.investment.base_of)
         ]
-        replies = self._workers.map(answer, questions)
+        replies = self._workers.map(answer, questions, deadline or self.context.deadline)
         if hopeless := [
             s.name
-            for s, r in zip(self.problem.outages, replies, strict=True)
+            for s, r in zip(self.investment.outages, replies, strict=True)
             if r.status == "infeasible"
         ]:
             raise Hopeless(hopeless)
@@ -143,7 +158,7 @@ class Engine:
                     master.program,
                     master.refine,
                     replace(self.solver, edit=None),
-                    self.study.deadline,
+                    self.context.deadline,
                 )
             if not found.found:
                 return outcome if found.status == "time_limit" else found
@@ -158,29 +173,31 @@ class Engine:
         self, master: Master, outcome: Outcome, gap: float
     ) -> tuple[Valued | None, list[Reply]]:
         """The true cost of the master's sites and base dispatch, each outage solved with real settings."""
-        problem, x, study = self.problem, outcome.x, self.study
-        whole = study.deadline
-        study.deadline = whole if self.progress.best else whole.at_least(self._overtime)
+        investment = self.investment
+        x = outcome.x
+        deadline = self.context.deadline
+        if not self.progress.best:
+            deadline = deadline.at_least(self._overtime)
         # The outage states are a small part of the total, so each may be that much less exact.
         hours = [
-            sum(state.weight for state in states) for states in (problem.bases, problem.outages)
+            sum(state.weight for state in states)
+            for states in (investment.bases, investment.outages)
         ]
-        try:
-            replies = self.ask(master, x, min(gap * max(hours[0] / max(hours[1], 1e-9), 1.0), 1e-3))
-        finally:
-            study.deadline = whole
+        replies = self.ask(
+            master, x, min(gap * max(hours[0] / max(hours[1], 1e-9), 1.0), 1e-3), deadline
+        )
         site = np.round(x[master.site])
-        bases = [master.models[at].record(x) for at in range(len(problem.bases))]
+        bases = [master.models[at].record(x) for at in range(len(investment.bases))]
         if any(record["status"] != "feasible" for record in bases) or any(
             np.isinf(r.value) for r in replies
         ):
             return None, replies
-        total = problem.annual_costs @ site + problem.outage_worth @ [
+        total = investment.annual_costs @ site + investment.outage_worth @ [
             reply.value for reply in replies
         ]
         total += sum(
-            problem.worth(state) * record["cost"]
-            for state, record in zip(problem.bases, bases, strict=True)
+            investment.worth(state) * record["cost"]
+            for state, record in zip(investment.bases, bases, strict=True)
         )
         return Valued(
             float(total), site, [*bases, *(reply.record for reply in replies if reply.record)]
@@ -192,7 +209,7 @@ class Engine:
 
     def loose_states(self, replies: list[Reply], whole: set[int], allowed: float) -> set[int]:
         """The states whose real cost lies furthest above their cuts, until the rest is allowed."""
-        worth = np.maximum(self.problem.outage_worth, 1e-300)
+        worth = np.maximum(self.investment.outage_worth, 1e-300)
         error = {
             at: worth[at] * (r.value - r.relaxed)
             for at, r in enumerate(replies)
@@ -224,14 +241,16 @@ class Engine:
         known, target = self.progress.known, max(self.solver.gap, 1e-6)
         whole, deadline, allowed = (
             set[int](),
-            self.study.deadline.share(0.1),
+            self.context.deadline.share(0.1),
             target / 4 * abs(outcome.objective),
         )
         while prove and relative_gap(plan.total if plan else np.inf, bound) > target:
             if deadline.passed:
                 break
             whole |= self.loose_states(replies, whole, allowed)
-            master = Master(self.study, Knowledge(known.cuts, known.needs, whole))
+            master = Master(
+                self.investment, self.context, Knowledge(known.cuts, known.needs, whole)
+            )
             master.program.bound(master.site, site, site)
             outcome = solve_fully(
                 master.program,

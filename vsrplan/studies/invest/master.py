@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from vsrplan.clock import Deadline
-from vsrplan.dc.program import Program
+from vsrplan.arrays import Floats, Ints
 from vsrplan.dc.tightening import extremes
-from vsrplan.grid.arrays import Floats, Ints
-from vsrplan.studies.invest.problem import Problem
+from vsrplan.run.clock import Deadline
+from vsrplan.run.context import Context
+from vsrplan.solve.program import Program
+from vsrplan.studies.invest.problem import Investment
 from vsrplan.studies.invest.states import StateModel
-from vsrplan.studies.study import Study
 
 HOURLY = 1000.0  # $/h in one unit of an outage state's cost variable
 
@@ -28,40 +28,42 @@ class Knowledge:
 
 
 class Master:
-    def __init__(self, study: Study, known: Knowledge) -> None:
-        problem: Problem = study.context
+    def __init__(self, investment: Investment, context: Context, known: Knowledge) -> None:
+        problem = investment.problem
         program = self.program = Program()
-        self._problem, first = problem, len(problem.bases)
+        self._investment, first = investment, len(investment.bases)
         self.site = program.variables(
-            np.zeros(len(problem.candidates)), 1.0, problem.annual_costs, integer=True
+            np.zeros(len(investment.candidates)), 1.0, investment.annual_costs, integer=True
         )
-        program.name("site", (problem.candidates.branch + 1).tolist(), self.site)
-        if study.options.count is not None:
-            program.dense_rows(self.site, np.ones(len(self.site)), upper=study.options.count)
+        program.name("site", (investment.candidates.branch + 1).tolist(), self.site)
+        if problem.options.count is not None:
+            program.dense_rows(self.site, np.ones(len(self.site)), upper=problem.options.count)
         self.models: dict[int, StateModel] = {}
-        for at, state in enumerate(problem.bases):
+        for at, state in enumerate(investment.bases):
             model = self.models[at] = StateModel(
-                study, program, state, self.site, bounds=known.bounds.get(at)
+                investment, program, state, self.site, bounds=known.bounds.get(at)
             )
-            program.price(model.columns, problem.worth(state) * model.coefficients)
-            program.add_constant(problem.worth(state) * model.constant)
+            program.price(model.columns, investment.worth(state) * model.coefficients)
+            program.add_constant(investment.worth(state) * model.constant)
         self.dispatch: Ints = np.array(
             [model.operation.network.p for model in self.models.values()]
         )
         # Until a state has a cut, the cheapest conceivable generation bounds it (7.21).
-        floors = np.array([_cheapest(self.models[at]) for at in range(first)])[problem.base_of]
-        self.outage_cost = program.variables(floors / HOURLY, np.inf, problem.outage_worth * HOURLY)
+        floors = np.array([_cheapest(self.models[at]) for at in range(first)])[investment.base_of]
+        self.outage_cost = program.variables(
+            floors / HOURLY, np.inf, investment.outage_worth * HOURLY
+        )
         for at in sorted(known.whole):
-            if study.deadline.passed:
+            if context.deadline.passed:
                 break  # nothing more will be solved
             before, near = (
-                self.dispatch[problem.base_of[at]],
+                self.dispatch[investment.base_of[at]],
                 self.models[0].operation.network.factors,
             )
             model = StateModel(
-                study,
+                investment,
                 program,
-                problem.outages[at],
+                investment.outages[at],
                 self.site,
                 before,
                 known.bounds.get(first + at),
@@ -84,12 +86,12 @@ class Master:
         return any(added)
 
     def _variables(self, at: int) -> Ints:
-        return np.append(self.dispatch[self._problem.base_of[at]], self.site)
+        return np.append(self.dispatch[self._investment.base_of[at]], self.site)
 
     def shortfall(self, at: int, tangent: Floats, x: Floats) -> float:
         """How far the master's answer underrates this state by this cut, in the total's unit."""
         value = tangent[0] + tangent[1:] @ x[self._variables(at)]
-        return float(self._problem.outage_worth[at] * (value - x[self.outage_cost[at]] * HOURLY))
+        return float(self._investment.outage_worth[at] * (value - x[self.outage_cost[at]] * HOURLY))
 
     def add_cut(self, at: int, tangent: Floats) -> None:
         """One cut a state."""
@@ -105,7 +107,7 @@ class Master:
         """(7.22), (7.28)-(7.30): one cut for all states together."""
         row, weights = (
             np.zeros(len(self.program.lower)),
-            self._problem.outage_worth / self._problem.outage_worth.sum(),
+            self._investment.outage_worth / self._investment.outage_worth.sum(),
         )
         for at, tangent in enumerate(tangents):
             row[self._variables(at)] -= weights[at] * tangent[1:] / HOURLY

@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from vsrplan.dc.program import relative_gap
+from vsrplan.solve.program import relative_gap
 from vsrplan.studies.invest.engine import EXACT, MOST_ROUNDS, Engine
 from vsrplan.studies.invest.master import Knowledge, Master
 
@@ -19,7 +19,7 @@ def benders(engine: Engine) -> str:
     The cuts relax the flow directions. A state for which that matters moves into the master in
     full, so the gap can always be closed.
     """
-    progress, target, deadline = engine.progress, engine.solver.gap, engine.study.deadline
+    progress, target, deadline = engine.progress, engine.solver.gap, engine.context.deadline
     accuracy, master = max(target / 10, EXACT / 10), engine.master()
     for tightening in range(TIGHTENINGS + 1):
         root = engine.converge(master, max(accuracy, 1e-5), whole=False)
@@ -75,20 +75,22 @@ def _tightened(engine: Engine, master: Master) -> Master:
     if engine.progress.best:
         log.info("tightening flow bounds")
         engine.progress.known.bounds = master.tight_bounds(
-            engine.progress.total, engine.study.deadline.share(0.25)
+            engine.progress.total, engine.context.deadline.share(0.25)
         )
     return engine.master()
 
 
 def one_milp(engine: Engine) -> str:
     """Zhang (7.1)-(7.19) as it stands: for small studies, and as a check on the others."""
-    master = Master(engine.study, Knowledge(whole=set(range(len(engine.problem.outages)))))
+    master = Master(
+        engine.investment,
+        engine.context,
+        Knowledge(whole=set(range(len(engine.investment.outages)))),
+    )
     outcome = engine.solve(master, engine.solver.gap)
     if outcome.found:
-        whole = engine.study.deadline
-        engine.study.deadline = whole.at_least(60)
-        engine.offer(engine.value(master, outcome, EXACT)[0])
-        engine.study.deadline = whole
+        closing = engine.within(engine.context.at_least(60))
+        engine.offer(closing.value(master, outcome, EXACT)[0])
     engine.report(outcome.bound)
     return outcome.status
 
@@ -99,17 +101,21 @@ def two_phase(engine: Engine) -> str:
     Where it ends on such sites, `benders` finds a plan or proves that there is none.
     """
     stopped = _two_phases(engine)
-    if engine.progress.best or stopped == "infeasible" or engine.study.deadline.passed:
+    if engine.progress.best or stopped == "infeasible" or engine.context.deadline.passed:
         return stopped
     stopped = benders(engine)
     if engine.progress.best:
-        engine.study.warn("the two-phase method found no plan, so this one is from benders")
+        engine.context.warn("the two-phase method found no plan, so this one is from benders")
     return stopped
 
 
 def _two_phases(engine: Engine) -> str:
     """Zhang 7.2.3. Phase two's cuts fix the flow directions, so only phase one gives a bound."""
-    master, target, problem = Master(engine.study, Knowledge()), engine.solver.gap, engine.problem
+    master, target, investment = (
+        Master(engine.investment, engine.context, Knowledge()),
+        engine.solver.gap,
+        engine.investment,
+    )
     for phase in (1, 2):
         for _ in range(MOST_ROUNDS * 5):
             outcome = engine.solve(master, target / 2)
@@ -131,7 +137,7 @@ def _two_phases(engine: Engine) -> str:
                 for r in replies
             ]
             known = [tangent for tangent in tangents if tangent is not None]
-            if engine.gap <= target or len(known) < len(tangents) or not problem.outages:
+            if engine.gap <= target or len(known) < len(tangents) or not investment.outages:
                 return "feasible"
             short = sum(
                 master.shortfall(at, tangent, outcome.x) for at, tangent in enumerate(known)

@@ -6,25 +6,26 @@ from typing import Any
 
 import numpy as np
 
+from vsrplan.arrays import Floats, Ints, Mask, indices
 from vsrplan.errors import listing
-from vsrplan.grid.arrays import Floats, Ints, Mask, indices
 from vsrplan.grid.devices import Devices
 from vsrplan.grid.state import State
-from vsrplan.studies import devices
-from vsrplan.studies.allocate.siting import CHOSEN_CANDIDATES
-from vsrplan.studies.conditions import conditions
-from vsrplan.studies.economics import DOLLARS, capital_costs, recovery_factor
-from vsrplan.studies.screening import worst_outages
-from vsrplan.studies.states import after, listed_outages
-from vsrplan.studies.study import Study
+from vsrplan.methods.screening import worst_outages
+from vsrplan.methods.siting.problem import CHOSEN_CANDIDATES
+from vsrplan.problem import devices
+from vsrplan.problem.economics import DOLLARS, capital_costs, recovery_factor
+from vsrplan.problem.problem import Problem
+from vsrplan.problem.states import read_states
+from vsrplan.run.context import Context
 
 SHED_COST = 1000.0  # $/MWh
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class Investment:
     """A state's weight is its hours a year. Costs are a year's, in the study's unit."""
 
+    problem: Problem
     bases: list[State]
     outages: list[State]
     base_of: Ints  # for each outage state
@@ -44,7 +45,7 @@ class Problem:
     def state_names(self) -> list[str]:
         return [state.name for state in (*self.bases, *self.outages)]
 
-    def with_candidates(self, kept: Mask) -> "Problem":
+    def with_candidates(self, kept: Mask) -> "Investment":
         return replace(
             self,
             candidates=self.candidates.take(kept),
@@ -52,7 +53,7 @@ class Problem:
             capital_costs=self.capital_costs[kept],
         )
 
-    def with_only(self, there: Devices) -> "Problem":
+    def with_only(self, there: Devices) -> "Investment":
         """These devices are installed, and nothing can be bought."""
         nothing = np.zeros(len(self.candidates), dtype=bool)
         return replace(self.with_candidates(nothing), installed=there)
@@ -70,39 +71,39 @@ class Problem:
         return state.weight / self.dollars
 
 
-def read_problem(study: Study) -> tuple[Problem, dict[str, Any]]:
+def read_investment(problem: Problem, context: Context) -> tuple[Investment, dict[str, Any]]:
     """With every candidate that the study allows, and the record of any screening."""
-    options, network, chosen = study.options, study.network, {}
-    listed, levels = listed_outages(study), conditions(study)
+    options, network, chosen = problem.options, problem.network, {}
+    states = read_states(problem, context)
+    levels = states.bases
     if options.screen is not None:
-        worst, chosen["screening"] = worst_outages(study, "cost", options.screen)
-        listed |= {outage: None for outage in worst if outage not in listed}
-    shares = {
-        outage: options.outage_share if share is None else share for outage, share in listed.items()
-    }
+        worst, chosen["screening"] = worst_outages(problem, context, "cost", options.screen)
+        states = states.with_outages(worst)
+    shares = states.shares_of_hours()
     if sum(shares.values()) >= 1:
-        study.refuse(
+        problem.refuse(
             "outage_share",
             f"the {len(shares)} outages together take {sum(shares.values()):.0%} of the hours",
         )
-    installed, candidates = devices.installed(study), devices.candidates(study)
+    installed, candidates = (devices.installed(problem), devices.candidates(problem))
     factor = recovery_factor(options.discount_rate, options.device_life)
-    entries = devices.candidate_entries(study)
+    entries = devices.candidate_entries(problem)
     instead = None if options.device_annual_cost is None else options.device_annual_cost / factor
     if instead is not None and (own := [k + 1 for k, e in entries.items() if e.cost is not None]):
-        study.warn(
+        context.warn(
             f"the candidates on branch {listing(own)} keep their own capital cost; "
             "device_annual_cost prices the others"
         )
     if options.candidates is None and len(candidates) > CHOSEN_CANDIDATES:
-        candidates = _priceable(study, candidates)
-    capital = capital_costs(study, network, candidates, entries, instead)
-    problem = Problem(
+        candidates = _priceable(problem, context, candidates)
+    capital = capital_costs(problem, network, candidates, entries, instead)
+    investment = Investment(
+        problem=problem,
         bases=[
             replace(level, weight=level.weight * (1 - sum(shares.values()))) for level in levels
         ],
         outages=[
-            replace(after(study, level, o), weight=level.weight * share)
+            replace(problem.after(level, o), weight=level.weight * share)
             for level in levels
             for o, share in shares.items()
         ],
@@ -115,17 +116,17 @@ def read_problem(study: Study) -> tuple[Problem, dict[str, Any]]:
         move_price=options.redispatch_cost,
         dollars=DOLLARS[options.cost_unit],
     )
-    return problem, chosen
+    return investment, chosen
 
 
-def _priceable(study: Study, candidates: Devices) -> Devices:
+def _priceable(problem: Problem, context: Context, candidates: Devices) -> Devices:
     """Nobody named these lines, so one that a cost by size cannot price is no error."""
-    options = study.options
+    options = problem.options
     by_size = options.device_cost_per_kva is not None or options.device_cost_curve is not None
-    unrated = np.isinf(study.network.branches.rate_a[candidates.branch])
+    unrated = np.isinf(problem.network.branches.rate_a[candidates.branch])
     if not by_size or options.device_annual_cost is not None or not unrated.any():
         return candidates
-    study.warn(
+    context.warn(
         f"a cost by size needs a rating, so branch {listing(candidates.branch[unrated] + 1)} "
         "is no candidate"
     )

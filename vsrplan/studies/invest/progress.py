@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from vsrplan.grid.arrays import Floats
-from vsrplan.io.checkpoint import Checkpoint
+from vsrplan.arrays import Floats
+from vsrplan.run.checkpoint import Checkpoint
 from vsrplan.studies.invest.master import Knowledge
-from vsrplan.studies.invest.problem import Problem
+from vsrplan.studies.invest.problem import Investment
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Progress:
     def total(self) -> float:
         return self.best.total if self.best else np.inf
 
-    def save(self, checkpoint: Checkpoint, problem: Problem) -> None:
+    def save(self, checkpoint: Checkpoint, investment: Investment) -> None:
         known = self.known
         data = {
             "best": self.best and vars(self.best),
@@ -43,8 +43,8 @@ class Progress:
             "baseline_done": self.installed_done,
             "bare": self.bare and vars(self.bare),
             "whole": sorted(known.whole),
-            "candidates": problem.candidates.branch,
-            "states": problem.state_names,
+            "candidates": investment.candidates.branch,
+            "states": investment.state_names,
         }
         arrays = {f"bounds {at}": bounds for at, bounds in known.bounds.items()}
         for key, cuts in (("cuts", known.cuts), ("needs", known.needs)):

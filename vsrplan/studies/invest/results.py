@@ -6,26 +6,29 @@ from typing import Any
 import numpy as np
 
 from vsrplan.dc.flow import power_flow
-from vsrplan.dc.program import relative_gap
 from vsrplan.errors import listing
 from vsrplan.grid.plan import Plan
-from vsrplan.studies.invest.problem import Problem
+from vsrplan.methods.planned import planned_circuit
+from vsrplan.methods.records import grid_tables, site_records
+from vsrplan.problem.problem import Problem
+from vsrplan.problem.states import outage_of
+from vsrplan.run.context import Context
+from vsrplan.solve.program import relative_gap
+from vsrplan.studies.invest.problem import Investment
 from vsrplan.studies.invest.progress import Progress, Valued
-from vsrplan.studies.planned import planned_circuit
-from vsrplan.studies.records import grid_tables, site_records
-from vsrplan.studies.states import outage_of
-from vsrplan.studies.study import Study
 
 
-def invest_result(study: Study, progress: Progress, savings: dict[int, float]) -> dict[str, Any]:
-    problem: Problem = study.context
+def invest_result(
+    investment: Investment, context: Context, progress: Progress, savings: dict[int, float]
+) -> dict[str, Any]:
+    problem = investment.problem
     best = progress.best
     installed = progress.installed
-    baseline = progress.bare if len(problem.installed) else installed
+    baseline = progress.bare if len(investment.installed) else installed
     result: dict[str, Any] = {
-        "cost_unit": study.options.cost_unit,
-        "candidates": problem.candidates.branch + 1,
-        "candidates_chosen": study.options.candidates is None,
+        "cost_unit": problem.options.cost_unit,
+        "candidates": investment.candidates.branch + 1,
+        "candidates_chosen": problem.options.candidates is None,
         "history": [{"objective": total, "bound": bound} for total, bound in progress.history],
         "bound": min(progress.bound, progress.total),
         "baseline_cost": baseline and baseline.total,
@@ -34,17 +37,17 @@ def invest_result(study: Study, progress: Progress, savings: dict[int, float]) -
     if best is None:
         return result | {"total_cost": None, "gap": None, "sites": [], "states": [], "plan": None}
     chosen = np.flatnonzero(best.site)
-    new = site_records(study.network, problem.candidates.take(chosen))
+    new = site_records(problem.network, investment.candidates.take(chosen))
     for k, device in zip(chosen.tolist(), new, strict=True):
-        saving, capital = savings.get(k), problem.capital_costs[k]
+        saving, capital = savings.get(k), investment.capital_costs[k]
         device |= {
-            "annual_cost": problem.annual_costs[k],
+            "annual_cost": investment.annual_costs[k],
             "capital_cost": capital,
             "saving": saving,
         }
         device["payback_years"] = capital / saving if saving and saving > 0 else None
     if unknown := [device["branch"] for device in new if device["saving"] is None]:
-        study.warn(
+        context.warn(
             f"no saving is given for branch {listing(unknown)}: time ran out, or the grid cannot do without it"
         )
     # Against the installed devices, so that the new ones get no credit for what those do.
@@ -58,7 +61,7 @@ def invest_result(study: Study, progress: Progress, savings: dict[int, float]) -
             }
     return (
         result
-        | _peak_tables(study, problem, best)
+        | _peak_tables(problem, context, investment, best)
         | {
             "total_cost": best.total,
             "gap": relative_gap(best.total, progress.bound),
@@ -68,7 +71,7 @@ def invest_result(study: Study, progress: Progress, savings: dict[int, float]) -
             else None,
             "sites": [device["branch"] for device in new],
             "new_devices": new,
-            "costs": _cost_table(problem, best, baseline, installed),
+            "costs": _cost_table(investment, best, baseline, installed),
             "outages": _by_outage(states),
             "curtailed_mwh": _yearly(states, "curtailed_mw"),
             "baseline_curtailed_mwh": _yearly(states, "baseline_curtailed_mw")
@@ -78,7 +81,7 @@ def invest_result(study: Study, progress: Progress, savings: dict[int, float]) -
             "states": states,
             "plan": {
                 "sites": site_records(
-                    study.network, problem.installed.joined(problem.candidates.take(chosen))
+                    problem.network, investment.installed.joined(investment.candidates.take(chosen))
                 )
             },
         }
@@ -90,18 +93,22 @@ def _yearly(states: list[dict[str, Any]], key: str) -> float:
 
 
 def _cost_table(
-    problem: Problem, best: Valued, baseline: Valued | None, installed: Valued | None
+    investment: Investment, best: Valued, baseline: Valued | None, installed: Valued | None
 ) -> list[dict[str, Any]]:
     """Zhang's Table 7.2."""
 
     def parts(plan: Valued) -> dict[str, float]:
-        bases, outages = plan.states[: len(problem.bases)], plan.states[len(problem.bases) :]
+        bases, outages = plan.states[: len(investment.bases)], plan.states[len(investment.bases) :]
         return {
-            "generation, base states": _yearly(bases, "cost") / problem.dollars,
-            "generation, outages": _yearly(outages, "cost") / problem.dollars,
-            "redispatch": _yearly(outages, "redispatch_mw") * problem.move_price / problem.dollars,
-            "load shedding": _yearly(outages, "shed_mw") * problem.shed_price / problem.dollars,
-            "devices": float(problem.annual_costs[np.flatnonzero(plan.site)].sum()),
+            "generation, base states": _yearly(bases, "cost") / investment.dollars,
+            "generation, outages": _yearly(outages, "cost") / investment.dollars,
+            "redispatch": _yearly(outages, "redispatch_mw")
+            * investment.move_price
+            / investment.dollars,
+            "load shedding": _yearly(outages, "shed_mw")
+            * investment.shed_price
+            / investment.dollars,
+            "devices": float(investment.annual_costs[np.flatnonzero(plan.site)].sum()),
             "total": plan.total,
         }
 
@@ -136,7 +143,13 @@ def _by_outage(states: list[dict[str, Any]]) -> list[dict[str, Any]]:
     ]
 
 
-def _peak_tables(study: Study, problem: Problem, best: Valued) -> dict[str, Any]:
-    at = max(range(len(problem.bases)), key=lambda at: problem.bases[at].load_scale)
-    circuit, setting = planned_circuit(study, Plan(), problem.bases[at], best.states[at], "main")
-    return grid_tables(power_flow(circuit, circuit.p, setting)) | {"state": problem.bases[at].name}
+def _peak_tables(
+    problem: Problem, context: Context, investment: Investment, best: Valued
+) -> dict[str, Any]:
+    at = max(range(len(investment.bases)), key=lambda at: investment.bases[at].load_scale)
+    circuit, setting = planned_circuit(
+        problem, context, Plan(), investment.bases[at], best.states[at], "main"
+    )
+    return grid_tables(power_flow(circuit, circuit.p, setting)) | {
+        "state": investment.bases[at].name
+    }

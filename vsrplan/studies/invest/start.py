@@ -4,48 +4,51 @@ from typing import Any
 
 import numpy as np
 
-from vsrplan.io.checkpoint import Checkpoint
-from vsrplan.studies.allocate.siting import CHOSEN_CANDIDATES
-from vsrplan.studies.economics import PRICE_KEYS
+from vsrplan.methods.siting.problem import CHOSEN_CANDIDATES
+from vsrplan.problem.economics import PRICE_KEYS
+from vsrplan.problem.problem import Problem
+from vsrplan.run.checkpoint import Checkpoint
+from vsrplan.run.context import Context
 from vsrplan.studies.invest.candidates import shortlist
-from vsrplan.studies.invest.problem import Problem
+from vsrplan.studies.invest.problem import Investment
 from vsrplan.studies.invest.progress import Progress, Valued
-from vsrplan.studies.study import Study
 
 
-def start(study: Study, full: Problem, checkpoint: Checkpoint) -> tuple[Problem, Progress]:
+def start(
+    problem: Problem, context: Context, full: Investment, checkpoint: Checkpoint
+) -> tuple[Investment, Progress]:
     """`full` has every candidate that the study allows."""
     data, arrays = checkpoint.load() or ({}, {})
     progress = Progress.read(data, arrays) if data else Progress()
     branches = full.candidates.branch
     # A run that had not got going may have been stopped while it chose its candidates.
     begun = progress.best is not None or progress.known.cuts or progress.known.needs
-    if begun and _same_problem(study, full, data):
+    if begun and _same_problem(problem, full, data):
         return full.with_candidates(np.isin(branches, data.get("candidates", branches))), progress
     kept = np.ones(len(branches), dtype=bool)
-    if study.options.candidates is None:
-        kept = shortlist(study, full)
-    problem = full.with_candidates(kept | np.isin(branches, _in_use(progress.best)))
+    if problem.options.candidates is None:
+        kept = shortlist(problem, context, full)
+    investment = full.with_candidates(kept | np.isin(branches, _in_use(progress.best)))
     if not begun:
-        return problem, Progress()
-    study.warn(
+        return investment, Progress()
+    context.warn(
         "the checkpoint may be for other candidates, prices or screened outages than this run's: "
         "its plans are kept where they fit, and its bound is proven anew"
     )
-    installed = _carried_over(problem, progress.installed)
-    return problem, Progress(
-        best=_carried_over(problem, progress.best),
+    installed = _carried_over(investment, progress.installed)
+    return investment, Progress(
+        best=_carried_over(investment, progress.best),
         installed=installed,
         installed_done=progress.installed_done and installed is not None,
     )
 
 
-def _same_problem(study: Study, full: Problem, data: dict[str, Any]) -> bool:
+def _same_problem(problem: Problem, full: Investment, data: dict[str, Any]) -> bool:
     """Cuts and bounds hold only for the candidates, prices and states they were made for."""
     if "states" in data:
         return bool(data["states"] == full.state_names)
     # A file that does not name them is trusted where the options alone settle them.
-    options = study.options
+    options = problem.options
     shortlisted = options.candidates is None and len(full.candidates) > CHOSEN_CANDIDATES
     two_prices = options.device_annual_cost is not None and any(
         getattr(options, key) is not None for key in PRICE_KEYS
@@ -58,13 +61,13 @@ def _in_use(plan: Valued | None) -> list[int]:
     return [device["branch"] - 1 for state in states for device in state["devices"]]
 
 
-def _carried_over(problem: Problem, plan: Valued | None) -> Valued | None:
+def _carried_over(investment: Investment, plan: Valued | None) -> Valued | None:
     """The same operation, at this problem's prices."""
-    if plan is None or [state["name"] for state in plan.states] != problem.state_names:
+    if plan is None or [state["name"] for state in plan.states] != investment.state_names:
         return None
-    site = 1.0 * np.isin(problem.candidates.branch, _in_use(plan))
+    site = 1.0 * np.isin(investment.candidates.branch, _in_use(plan))
     operating = sum(
-        problem.worth(state) * problem.hourly_cost(record)
-        for state, record in zip((*problem.bases, *problem.outages), plan.states, strict=True)
+        investment.worth(state) * investment.hourly_cost(record)
+        for state, record in zip((*investment.bases, *investment.outages), plan.states, strict=True)
     )
-    return Valued(float(problem.annual_costs @ site + operating), site, plan.states)
+    return Valued(float(investment.annual_costs @ site + operating), site, plan.states)

@@ -1,23 +1,24 @@
 """The linear model of a base or outage state, and the outage state as a subproblem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from vsrplan.arrays import Floats, Ints
 from vsrplan.dc.branching import branch
 from vsrplan.dc.cost import CostBlock
 from vsrplan.dc.factors import ShiftFactors
-from vsrplan.dc.milp import Solver, relax_fully, solve_fully
 from vsrplan.dc.operation import Equipment, Operation
-from vsrplan.dc.program import Outcome, Program
+from vsrplan.dc.ramps import limit_ramps
 from vsrplan.dc.state import OWN_NODES
-from vsrplan.grid.arrays import Floats, Ints
 from vsrplan.grid.state import State
-from vsrplan.studies.dc_state import dc_state_record
-from vsrplan.studies.invest.problem import Problem
-from vsrplan.studies.study import Study
+from vsrplan.methods.dc_optimum import dc_state_record
+from vsrplan.run.context import Context
+from vsrplan.solve.milp import Solver, relax_fully, solve_fully
+from vsrplan.solve.program import Outcome, Program
+from vsrplan.studies.invest.problem import Investment
 
 SMALL = 500  # buses
 OVER_RAMP = 1e-7  # per unit: room for the rounding in the master's dispatch
@@ -26,13 +27,12 @@ OVER_RAMP = 1e-7  # per unit: room for the rounding in the master's dispatch
 class StateModel:
     """Zhang (7.2)-(7.19). Its cost in $/h is `constant + coefficients @ x[columns]`.
 
-    `before` holds the base state's output columns, if this is an outage state. `problem` is the
-    study's own unless it is given.
+    `before` holds the base state's output columns, if this is an outage state.
     """
 
     def __init__(
         self,
-        study: Study,
+        investment: Investment,
         program: Program,
         state: State,
         site: Ints,
@@ -40,27 +40,23 @@ class StateModel:
         bounds: Floats | None = None,
         near: ShiftFactors | None = None,
         shed: bool = True,
-        problem: Problem | None = None,
     ) -> None:
-        problem = problem or study.context
-        c = study.free_circuit(state, "main" if before is None else "all")
-        devices = problem.installed.joined(problem.candidates)
-        equipment = Equipment(devices, np.append(np.full(len(problem.installed), -1), site))
+        problem = investment.problem
+        c = problem.free_circuit(state, "main" if before is None else "all")
+        devices = investment.installed.joined(investment.candidates)
+        equipment = Equipment(devices, np.append(np.full(len(investment.installed), -1), site))
         self.operation = Operation(
             program, c, equipment, shed and before is not None, near=near, flow_bounds=bounds
         )
         network, self.cost = self.operation.network, CostBlock(self.operation.network)
         self.moves = self.ramp_rows = np.zeros(0, dtype=int)
         if before is not None:
-            units = np.flatnonzero(c.running & c.is_generator)
-            up, down = (program.variables(0.0, study.margin(c)[units]) for _ in range(2))
-            self.ramp_rows = program.rows(
-                [(network.p[units], 1.0), (before[units], -1.0), (up, -1.0), (down, 1.0)], 0.0, 0.0
-            )
-            self.moves = np.append(up, down)
+            ramps = limit_ramps(network, before, problem.coupling.room(c), priced=True)
+            self.ramp_rows = ramps.rows
+            self.moves = ramps.moves
         prices = [
-            np.full(len(self.moves), problem.move_price),
-            np.full(len(network.shed), problem.shed_price),
+            np.full(len(self.moves), investment.move_price),
+            np.full(len(network.shed), investment.shed_price),
         ]
         self.columns = np.concatenate([self.cost.columns, self.moves, network.shed])
         self.coefficients = np.append(self.cost.coefficients, c.base_mva * np.concatenate(prices))
@@ -113,18 +109,26 @@ class Reply:
 class Subproblem:
     """Without `shed` it is far smaller, and answers only where shedding would not pay."""
 
-    def __init__(self, study: Study, state: State, shed: bool) -> None:
-        problem: Problem = study.context
-        self._shed, self._shed_price = shed, problem.shed_price * study.network.base_mva
+    def __init__(self, investment: Investment, context: Context, state: State, shed: bool) -> None:
+        problem = investment.problem
+        kept = context.cache.of(_Kept)
+        self._shed, self._shed_price = shed, investment.shed_price * problem.network.base_mva
         program = self._program = Program()
         # Shed load costs 1e5 a unit, and on duals that large the simplex method gives up.
         program.highs.setOptionValue("user_objective_scale", -10)
-        self._before = program.variables(np.zeros(len(study.movable)), 0.0)
-        self._site = program.variables(np.zeros(len(problem.candidates)), 0.0)
+        self._before = program.variables(np.zeros(len(problem.coupling.movable)), 0.0)
+        self._site = program.variables(np.zeros(len(investment.candidates)), 0.0)
         model = self._model = StateModel(
-            study, program, state, self._site, self._before, None, study.cache.get("factors"), shed
+            investment,
+            program,
+            state,
+            self._site,
+            self._before,
+            None,
+            kept.factors,
+            shed,
         )
-        study.cache.setdefault("factors", model.operation.network.factors)
+        kept.factors = kept.factors or model.operation.network.factors
         self._beyond = np.append(*(program.slacks(model.ramp_rows, sign) for sign in (1.0, -1.0)))
         self._aim_at_cost()
 
@@ -144,9 +148,9 @@ class Subproblem:
             np.all(network.prices(outcome)[network.circuit.load.real > 0] <= self._shed_price)
         )
 
-    def answer(self, study: Study, question: Question) -> Reply | None:
+    def answer(self, investment: Investment, context: Context, question: Question) -> Reply | None:
         program, model = self._program, self._model
-        relax = partial(relax_fully, program, model.refine, study.deadline)
+        relax = partial(relax_fully, program, model.refine, context.deadline)
         program.bound(self._before, question.dispatch, question.dispatch)
         program.bound(self._site, question.site, question.site)
         program.bound(self._beyond, 0.0, 0.0)
@@ -163,14 +167,14 @@ class Subproblem:
         relaxed, tangent = outcome.objective, self._tangent(outcome, question)
         if question.gap is None:
             return Reply("optimal", relaxed, tangent)
-        nodes = OWN_NODES if len(study.network.buses) <= SMALL else OWN_NODES // 3
+        nodes = OWN_NODES if len(investment.problem.network.buses) <= SMALL else OWN_NODES // 3
         real = branch(model.operation.devices, relax, nodes, gap=question.gap)
         if real.status == "failed" or (real.status == "feasible" and question.gap < 1e-6):
             real = solve_fully(
                 program,
                 model.refine,
                 Solver(gap=max(question.gap, 1e-6)),
-                study.deadline,
+                context.deadline,
                 real if real.found else None,
             )
         if not self._stands(real):
@@ -178,7 +182,7 @@ class Subproblem:
         if not real.found:
             return Reply("optimal", relaxed, tangent)
         record = model.record(real.x, question.dispatch)
-        value = study.context.hourly_cost(record) if record["status"] == "feasible" else np.inf
+        value = investment.hourly_cost(record) if record["status"] == "feasible" else np.inf
         return Reply("optimal", relaxed, tangent, value, self._tangent(real, question), record)
 
     def _tangent(self, outcome: Outcome, question: Question) -> Floats:
@@ -214,13 +218,22 @@ class Subproblem:
         return Reply("needs_more", tangent=np.append(constant, slopes))
 
 
-def answer(study: Study, question: Question) -> Reply:
+@dataclass
+class _Kept:
+    subproblems: dict[int, Subproblem] = field(default_factory=dict)
+    factors: ShiftFactors | None = None
+
+
+def answer(investment: Investment, context: Context, question: Question) -> Reply:
     """Runs on a worker, which keeps each state's program warm."""
-    if study.deadline.passed:
+    if context.deadline.passed:
         return Reply("time_limit")
-    key, state = ("subproblem", question.state), study.context.outages[question.state]
-    if key not in study.cache:
-        study.cache[key] = Subproblem(study, state, len(study.network.buses) <= SMALL)
-    while (reply := study.cache[key].answer(study, question)) is None:
-        study.cache[key] = Subproblem(study, state, shed=True)
+    kept = context.cache.of(_Kept).subproblems
+    at = question.state
+    state = investment.outages[at]
+    if at not in kept:
+        small = len(investment.problem.network.buses) <= SMALL
+        kept[at] = Subproblem(investment, context, state, shed=small)
+    while (reply := kept[at].answer(investment, context, question)) is None:
+        kept[at] = Subproblem(investment, context, state, shed=True)
     return reply

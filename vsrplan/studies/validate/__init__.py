@@ -10,20 +10,23 @@ import numpy as np
 
 from vsrplan.errors import listing
 from vsrplan.grid.plan import Plan, Site
-from vsrplan.io.checkpoint import Checkpoint
 from vsrplan.io.plans import PlanInput, plan_record, read_plan
-from vsrplan.studies.conditions import conditions
-from vsrplan.studies.devices import installed
-from vsrplan.studies.records import grid_tables
-from vsrplan.studies.resuming import checkpoint_of
-from vsrplan.studies.states import listed_outages, outage_of
-from vsrplan.studies.study import Study
+from vsrplan.io.stored_options import stored_options
+from vsrplan.methods.records import grid_tables
+from vsrplan.methods.verdict.judge import PASSING, judge
+from vsrplan.methods.verdict.setup import Brief, Operation, Task
+from vsrplan.methods.verdict.sweep import judge_all, require_ac_data, save_point
+from vsrplan.problem.devices import installed
+from vsrplan.problem.problem import Problem
+from vsrplan.problem.resuming import checkpoint_of
+from vsrplan.problem.soundness import require_sound_limits
+from vsrplan.problem.states import outage_of, read_states
+from vsrplan.run.checkpoint import Checkpoint
+from vsrplan.run.clock import Deadline
+from vsrplan.run.context import Context
+from vsrplan.run.workers import Workers
 from vsrplan.studies.validate import comparison
 from vsrplan.studies.validate.inherit import inherit_options
-from vsrplan.studies.validate.setup import Brief, Operation, Task
-from vsrplan.studies.validate.sweep import judge_all, require_ac_data, save_point
-from vsrplan.studies.validate.verdict import PASSING, judge
-from vsrplan.studies.workers import Workers
 
 log = logging.getLogger(__name__)
 
@@ -31,9 +34,9 @@ VERDICTS = (*PASSING, "fails", "undetermined")
 _BY_UNIT = ("dispatch_mw", "schedule_mw", "dispatch_mvar", "setpoints_pu", "voltage_targets_pu")
 
 
-def run(study: Study) -> dict[str, Any]:
-    options, case = study.options, study.network
-    with study.reading("plan"):
+def run(problem: Problem, context: Context) -> dict[str, Any]:
+    options, case = problem.options, problem.network
+    with problem.reading("plan"):
         given = (
             PlanInput()
             if options.plan is None
@@ -41,20 +44,22 @@ def run(study: Study) -> dict[str, Any]:
                 options.plan, case, options.range if options.range_unit == "fraction" else None
             )
         )
-    inherit_options(study, given.result)
-    study.network = given.expanded or case
-    study.warn(*(f"{study.network.name}: {note}" for note in study.network.notes))
-    given = replace(given, plan=_with_installed(study, given.plan))
-    study.require_sound_limits("ac")
-    require_ac_data(study, given.plan.network(study.network))
-    options, made_by = study.options, given.result.get("command")
+    problem = inherit_options(problem, context, given.result)
+    problem = replace(problem, network=given.expanded or case)
+    context.warn(*(f"{problem.network.name}: {note}" for note in problem.network.notes))
+    given = replace(given, plan=_with_installed(problem, given.plan))
+    require_sound_limits(problem, context, "ac")
+    require_ac_data(context, given.plan.network(problem.network))
+    options, made_by = problem.options, given.result.get("command")
     if options.save_points:
-        _make_folder(study)
+        _make_folder(problem)
     stages = given.plan.last_stage
     if stages > len(options.stages or [None]):
-        study.refuse("plan", f"it builds in stage {stages}, which the study does not have")
+        problem.refuse(
+            "plan", f"it builds in stage {stages}, which the problem, context does not have"
+        )
 
-    operations = _operations(study, given)
+    operations = _operations(problem, given)
     for_loadability = any("loadability" in operation for operation in operations.values())
     brief = Brief(
         given.plan,
@@ -68,23 +73,32 @@ def run(study: Study) -> dict[str, Any]:
         if options.margins is not None
         else brief.adjust and (for_loadability or not made_by)
     )
-    outages = list(listed_outages(study, given.plan.network(study.network), new_rows=True))
-    if "outages" not in study.overridden:
-        outages += [outage_of(operation) for operation in operations.values()]
-    with Workers(study) as workers:
+    states = read_states(problem, context, given.plan.network(problem.network), new_rows=True)
+    if "outages" not in problem.overridden:
+        states = states.with_outages(outage_of(operation) for operation in operations.values())
+    with Workers(problem, context) as workers:
         assess = _Resumable(
-            workers, checkpoint_of(study, "validate", asdict(given.plan), operations), margins
+            workers,
+            checkpoint_of(problem, "validate", asdict(given.plan), operations),
+            margins,
+            context.deadline,
         )
-        judged = judge_all(study, brief, conditions(study), outages, operations, assess)
-    result = _result(study, given, [record for _, record in judged], [task for task, _ in judged])
-    study.network = case
-    return result
+        judged = judge_all(
+            problem, context, brief, states.bases, list(states.outages), operations, assess
+        )
+    result = _result(
+        problem, context, given, [record for _, record in judged], [task for task, _ in judged]
+    )
+    return result | {"options": stored_options(problem.options)}
 
 
 class _Resumable:
     """Judges states, and keeps each finished one in the checkpoint."""
 
-    def __init__(self, workers: Workers, checkpoint: Checkpoint, margins: bool) -> None:
+    def __init__(
+        self, workers: Workers[Problem], checkpoint: Checkpoint, margins: bool, deadline: Deadline
+    ) -> None:
+        self._deadline = deadline
         self._workers, self._checkpoint, self._assess = (
             workers,
             checkpoint,
@@ -96,7 +110,9 @@ class _Resumable:
 
     def __call__(self, tasks: list[Task]) -> list[Operation]:
         todo, found = [task for task in tasks if task.state.name not in self._done], {}
-        for count, (at, (record, finished)) in enumerate(self._workers.each(self._assess, todo), 1):
+        for count, (at, (record, finished)) in enumerate(
+            self._workers.each(self._assess, todo, self._deadline), 1
+        ):
             found[todo[at].state.name] = record
             if finished:
                 self._done[todo[at].state.name] = record
@@ -107,8 +123,8 @@ class _Resumable:
         return [dict(found.get(task.state.name) or self._done[task.state.name]) for task in tasks]
 
 
-def _with_installed(study: Study, plan: Plan) -> Plan:
-    there, planned = installed(study), {site.branch for site in plan.sites}
+def _with_installed(problem: Problem, plan: Plan) -> Plan:
+    there, planned = installed(problem), {site.branch for site in plan.sites}
     columns = (there.branch.tolist(), there.low.tolist(), there.high.tolist())
     more = (
         Site(k, low, high, stage=0)
@@ -118,17 +134,20 @@ def _with_installed(study: Study, plan: Plan) -> Plan:
     return replace(plan, sites=(*plan.sites, *more))
 
 
-def _make_folder(study: Study) -> None:
-    assert study.options.save_points
+def _make_folder(problem: Problem) -> None:
+    assert problem.options.save_points
     try:
-        study.options.save_points.mkdir(exist_ok=True)
+        problem.options.save_points.mkdir(exist_ok=True)
     except OSError as error:
-        study.refuse("save_points", f"{study.options.save_points}: {error.strerror}")
+        problem.refuse("save_points", f"{problem.options.save_points}: {error.strerror}")
 
 
-def _operations(study: Study, given: PlanInput) -> dict[str, Operation]:
+def _operations(problem: Problem, given: PlanInput) -> dict[str, Operation]:
     """What the plan says of each state, checked as far as the verdict relies on it."""
-    units, sites = len(study.movable), {site.branch + 1: site for site in given.plan.sites}
+    units, sites = (
+        len(problem.coupling.movable),
+        {site.branch + 1: site for site in given.plan.sites},
+    )
     operations = {}
     try:
         for state in given.result.get("states", []):
@@ -154,34 +173,36 @@ def _operations(study: Study, given: PlanInput) -> dict[str, Operation]:
                 else {k: v for k, v in state.items() if k != "devices"}
             )
     except (KeyError, TypeError, ValueError) as error:
-        study.refuse("plan", f"its states do not fit its equipment or the case ({error})")
+        problem.refuse("plan", f"its states do not fit its equipment or the case ({error})")
     return operations
 
 
-def _assess(margins: bool, study: Study, task: Task) -> tuple[Operation, bool]:
+def _assess(
+    margins: bool, problem: Problem, context: Context, task: Task
+) -> tuple[Operation, bool]:
     """The record, and whether it was finished before time ran out."""
-    record, point = judge(study, task)
+    record, point = judge(problem, context, task)
     brief, state = task.brief, task.state
     record["weight"] = task.operation.get("weight")
     if point is not None and (brief.adjust or not state.outage):
         record |= comparison.flows(point, record["schedule_mw"])
         if not state.outage:
             record["tables"] = grid_tables(point)
-    if point is not None and study.options.save_points and record["verdict"] in PASSING:
-        record["case_file"] = save_point(point, study.options.save_points)
-    if study.deadline.passed:
+    if point is not None and problem.options.save_points and record["verdict"] in PASSING:
+        record["case_file"] = save_point(point, problem.options.save_points)
+    if context.deadline.passed:
         return record, False
     if margins:
-        record |= comparison.optimum(study, task, "loadability")
+        record |= comparison.optimum(problem, context, task, "loadability")
     elif brief.adjust and brief.plan.sites and not state.outage and "ac_cost" in record:
-        record |= comparison.optimum(study, task, "cost")
+        record |= comparison.optimum(problem, context, task, "cost")
     if not brief.adjust and state.outage:  # thousands of states: leave out what repeats the base
         record = {key: value for key, value in record.items() if not isinstance(value, np.ndarray)}
-    return record, not study.deadline.passed
+    return record, not context.deadline.passed
 
 
 def _result(
-    study: Study, given: PlanInput, states: list[Operation], tasks: list[Task]
+    problem: Problem, context: Context, given: PlanInput, states: list[Operation], tasks: list[Task]
 ) -> dict[str, Any]:
     peak = max(
         (at for at, task in enumerate(tasks) if not task.state.outage),
@@ -196,7 +217,7 @@ def _result(
         for key in ("tables", "dc_flows_mw"):
             state.pop(key, None)
     if shedding := [state["name"] for state in states if state.get("planned_shed_mw")]:
-        study.warn(
+        context.warn(
             f"the plan itself sheds load, and is judged without that load, in state {listing(shedding, 4)}"
         )
     # What a failing state would move, on top of shedding, is no part of any answer.
@@ -213,7 +234,7 @@ def _result(
         "violations_caused": origins[False],
         "violations_existing": origins[True],
         "made_by": given.result.get("command"),
-        "plan": plan_record(given.plan, study.network),
+        "plan": plan_record(given.plan, problem.network),
         "comparison": _means(states),
         "states": states,
         "state": states[peak]["name"],

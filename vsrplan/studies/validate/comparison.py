@@ -1,20 +1,22 @@
 """What the DC model predicts, beside the AC result. No verdict depends on this."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from vsrplan.ac.point import Point
+from vsrplan.ac.solver import Solution
 from vsrplan.dc.flow import balanced, power_flow
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
-from vsrplan.studies.ac_state import AcState
-from vsrplan.studies.answer import shown
-from vsrplan.studies.dc_state import solve_dc
-from vsrplan.studies.planned import plan_network
-from vsrplan.studies.study import Study
-from vsrplan.studies.validate.setup import Task
+from vsrplan.methods.ac_optimum import AcState
+from vsrplan.methods.answer import shown
+from vsrplan.methods.dc_optimum import solve_dc
+from vsrplan.methods.planned import plan_network
+from vsrplan.methods.verdict.setup import Task
+from vsrplan.problem.problem import Problem
+from vsrplan.run.context import Context
 
 
 def flows(point: Point, schedule_mw: Any) -> dict[str, Any]:
@@ -39,15 +41,15 @@ def flows(point: Point, schedule_mw: Any) -> dict[str, Any]:
     return record | ({} if c.state.outage else {"dc_flows_mw": dc.flow * base})
 
 
-def optimum(study: Study, task: Task, goal: str) -> dict[str, Any]:
+def optimum(problem: Problem, context: Context, task: Task, goal: str) -> dict[str, Any]:
     """The best loadability or cost in both models, with and without the plan's devices."""
     plan, state = task.brief.plan, task.state
     state = replace(state, scenario=replace(state.scenario, fixed_mw=()))
-    network = plan_network(study, plan, state.stage)
+    network = plan_network(problem, context, plan, state.stage)
     circuit = (
-        study.free_circuit(state, network=network)
+        problem.free_circuit(state, network=network)
         if task.brief.planning
-        else study.circuit(state, network)
+        else problem.circuit(state, network)
     )
     if not circuit.live.any() or (
         goal == "loadability" and not circuit.load.real[circuit.growing].any()
@@ -57,7 +59,7 @@ def optimum(study: Study, task: Task, goal: str) -> dict[str, Any]:
     record: dict[str, Any] = {}
     for model, solve in (("dc", _in_dc), ("ac", _in_ac)):
         with_devices, without = (
-            shown(goal, value) for value in solve(study, circuit, goal, devices)
+            shown(goal, value) for value in solve(problem, context, circuit, goal, devices)
         )
         benefit = None if with_devices is None or without is None else abs(with_devices - without)
         record |= {
@@ -69,20 +71,28 @@ def optimum(study: Study, task: Task, goal: str) -> dict[str, Any]:
 
 
 def _in_dc(
-    study: Study, circuit: Circuit, goal: str, devices: Devices
+    problem: Problem, context: Context, circuit: Circuit, goal: str, devices: Devices
 ) -> tuple[float | None, float | None]:
     if np.any(circuit.x[circuit.closed] == 0):
         return None, None
-    answer = solve_dc(circuit, goal, devices, study.deadline)[0]
+    answer = solve_dc(circuit, goal, devices, context.deadline)[0]
     return answer.objective, answer.baseline
 
 
+@dataclass
+class _Near:
+    """A base state's optimum, for the next state to start from; by goal and stage."""
+
+    solutions: dict[tuple[str, int], Solution] = field(default_factory=dict)
+
+
 def _in_ac(
-    study: Study, circuit: Circuit, goal: str, devices: Devices
+    problem: Problem, context: Context, circuit: Circuit, goal: str, devices: Devices
 ) -> tuple[float | None, float | None]:
-    key = ("near", goal, circuit.state.stage)
-    ac = AcState(study, circuit, goal, study.cache["for plan"].get(key))
+    kept = context.cache.of(_Near).solutions
+    key = (goal, circuit.state.stage)
+    ac = AcState(problem, context, circuit, goal, kept.get(key))
     if ac.baseline.solved and not circuit.state.outage:
-        study.cache["for plan"][key] = ac.baseline
+        kept[key] = ac.baseline
     answer = ac.answer(ac.with_devices(devices))
     return answer.objective, answer.baseline

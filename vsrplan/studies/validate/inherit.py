@@ -1,5 +1,6 @@
 """A plan is judged in the study it was made for, as far as nothing else is said."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,34 +9,37 @@ from vsrplan.commands import COMMANDS
 from vsrplan.errors import listing
 from vsrplan.io.options import Options
 from vsrplan.io.schema import parse
-from vsrplan.studies.study import Study
+from vsrplan.problem.problem import Problem
+from vsrplan.run.context import Context
 
 _OWN = {"time_limit", "jobs", "scheduler", "checkpoint", "sites", "range", "range_unit"}
 _OF_A_VALIDATION = {"plan", "flows_only", "margins", "save_points"}
 
 
-def inherit_options(study: Study, result: dict[str, Any]) -> None:
+def inherit_options(problem: Problem, context: Context, result: dict[str, Any]) -> Problem:
     command = COMMANDS["validate"]
     keys = {*command.flags, *command.more} - _OWN - _OF_A_VALIDATION
     stored = {key: value for key, value in result.get("options", {}).items() if key in keys}
     if result and "rating_factor" not in stored:
-        stored |= _lost_rating_table(study, result)
+        stored |= _lost_rating_table(problem, result)
     recorded = parse(Options, stored, {}, "the plan's options")
-    own = study.options.model_fields_set
+    own = problem.options.model_fields_set
     changed = [
         key
-        for key in sorted(own & recorded.model_fields_set - study.overridden)
-        if getattr(study.options, key) != getattr(recorded, key)
+        for key in sorted(own & recorded.model_fields_set - problem.overridden)
+        if getattr(problem.options, key) != getattr(recorded, key)
     ]
     if changed:
-        study.warn(f"the plan was made with another {listing(changed)} than the study file gives")
+        context.warn(
+            f"the plan was made with another {listing(changed)} than the problem, context file gives"
+        )
     inherited = {key: getattr(recorded, key) for key in recorded.model_fields_set - own}
-    study.options = study.options.model_copy(update=inherited)
+    return replace(problem, options=problem.options.model_copy(update=inherited))
 
 
-def _lost_rating_table(study: Study, result: dict[str, Any]) -> dict[str, Any]:
+def _lost_rating_table(problem: Problem, result: dict[str, Any]) -> dict[str, Any]:
     """Results of vsrplan 0.1.0 lack a `rating_factor` table, but hold the ratings that it gave."""
-    branches = study.network.branches
+    branches = problem.network.branches
     options = result["options"]
     try:
         used = np.array([row["rating_mva"] for row in result["branches"]], dtype=float)
@@ -48,7 +52,7 @@ def _lost_rating_table(study: Study, result: dict[str, Any]) -> dict[str, Any]:
         factor = used[: len(branches)] / (rating * scale)
     except (KeyError, TypeError, ValueError, AttributeError):  # no tables, so nothing to go by
         return {}
-    kv = study.network.buses.base_kv[[branches.from_bus, branches.to_bus]].min(axis=0)
+    kv = problem.network.buses.base_kv[[branches.from_bus, branches.to_bus]].min(axis=0)
     scaled = np.isfinite(factor) & ~np.isclose(factor, 1.0)
     table = dict(zip(kv[scaled].tolist(), factor[scaled].round(12).tolist(), strict=True))
     return {"rating_factor": table} if table else {}

@@ -1,0 +1,1 @@
+"""The steps that more than one command is made of."""

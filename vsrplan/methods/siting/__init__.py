@@ -1,0 +1,1 @@
+"""Choosing a few sites that serve several states."""

@@ -1,0 +1,1 @@
+"""Judging a plan by the AC equations alone."""

@@ -1,0 +1,280 @@
+"""The verdict on one state, from the AC equations alone."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from vsrplan.ac.binding import binding_limits
+from vsrplan.ac.correction import Planned, slack
+from vsrplan.ac.newton import Newton, PowerFlow
+from vsrplan.ac.point import Point
+from vsrplan.ac.solver import Solution
+from vsrplan.arrays import Floats
+from vsrplan.grid.naming import bus_label
+from vsrplan.grid.state import Outage
+from vsrplan.methods.planned import plan_cache
+from vsrplan.methods.records import operation_record, state_record, unsolved_record
+from vsrplan.methods.verdict import mending, moves
+from vsrplan.methods.verdict.before import mark_existing
+from vsrplan.methods.verdict.mending import NO_SHED
+from vsrplan.methods.verdict.schedule import balanced, reshared
+from vsrplan.methods.verdict.setup import Task, set_up, set_up_from
+from vsrplan.problem.problem import Problem
+from vsrplan.run.context import Context
+
+PASSING = ("holds", "holds_with_adjustment")
+CAUSES = (
+    "overload",
+    "low_voltage",
+    "high_voltage",
+    "angle_min",
+    "angle_max",
+    "reactive_max",
+    "reactive_min",
+    "output_max",
+    "output_min",
+)
+_LACKS = (  # elastic variable, kind of violation, unit
+    ("var source", "reactive_deficit", "MVAr"),
+    ("var sink", "reactive_surplus", "MVAr"),
+    ("sink", "generation_surplus", "MW"),
+)
+
+
+@dataclass
+class _Flows:
+    newton: dict[int, Newton] = field(default_factory=dict)  # by stage
+    base: dict[str, PowerFlow] = field(default_factory=dict)  # by condition
+
+
+def judge(problem: Problem, context: Context, task: Task) -> tuple[dict[str, Any], Point | None]:
+    """The state's record, and the operating point behind it."""
+    record: dict[str, Any] = unsolved_record(task.state) | {
+        "verdict": "undetermined",
+        "cause": None,
+        "violations": [],
+        "adjustments": [],
+        "stage": max(task.state.stage, 1),
+        "shed_mw": 0.0,
+        "converged": None,
+    }
+    if context.deadline.passed and task.base is not None:
+        return record | {"cause": "time_limit"}, None
+    planned, wanted = set_up_from(problem, context, task)
+    c = planned.circuit
+    record |= state_record(c) | {"schedule_mw": planned.schedule * c.base_mva}
+    if context.deadline.passed:
+        return record | {"cause": "time_limit"}, None
+    point = (
+        _judge_live_part(problem, context, task, planned, wanted, record) if c.live.any() else None
+    )
+    planned_shed: Any = task.operation.get(
+        "shed_by_bus_mw", (task.base or {}).get("shed_by_bus_mw", {})
+    )
+    dead = c.network.buses.number[~c.live]
+    lost = c.cut_off_mw - sum(mw for bus, mw in planned_shed.items() if int(bus) in dead)
+    if lost > NO_SHED * c.base_mva:
+        record["violations"].append(
+            _finding("load_cut_off", "buses with no path to a generator", lost)
+        )
+        record |= {"verdict": "fails", "cause": "islanding", "shed_mw": record["shed_mw"] + lost}
+    elif not c.live.any():  # the plan itself sheds all that there is
+        record["verdict"] = "holds"
+    record |= {"shed_by_bus_mw": planned_shed, "planned_shed_mw": sum(planned_shed.values())}
+    record["redispatch_mw"] = _redispatch_mw(record["adjustments"])
+    if point is not None:
+        record |= _operation(point)
+        record["voltage_targets_pu"] = moves.voltage_targets(planned, point)[c.unit_bus]
+        record["unit_losses_mw"] = point.p * c.base_mva - record["schedule_mw"]
+    return record, point
+
+
+def _judge_live_part(
+    problem: Problem,
+    context: Context,
+    task: Task,
+    planned: Planned,
+    wanted: Floats,
+    record: dict[str, Any],
+) -> Point | None:
+    flow = _planned_flow(problem, context, task, planned)
+    point = flow.point if flow.converged else None
+    record["converged"] = flow.converged
+    record["violations"] = mark_existing(
+        problem, context, task, planned, point.violations() if point else []
+    )
+    record["violations"] += _imbalances(planned, point)
+    record["adjustments"] = moves.balancing(planned, wanted, point)
+    on_steps = not mending.off_their_steps(planned, 0 * planned.circuit.vm)
+    if point is not None and flow.settled and on_steps and not record["violations"]:
+        record["verdict"] = "holds"
+    elif not task.brief.adjust:
+        record["cause"] = "not_corrected"
+    else:
+        point = _mend(context, planned, point, record)
+    if point is not None and record["verdict"] != "fails":
+        record["adjustments"] += moves.pinned_losses(planned, point)
+    return point
+
+
+def _planned_flow(problem: Problem, context: Context, task: Task, planned: Planned) -> PowerFlow:
+    """An outage starts from its base state as judged, so every worker finds the same answer."""
+    c = planned.circuit
+    kept = plan_cache(context, task.brief.plan).of(_Flows)
+    key = task.state.condition
+    if c.state.stage not in kept.newton:
+        kept.newton[c.state.stage] = Newton(c)
+    newton = kept.newton[c.state.stage]
+    if task.base is not None and key not in kept.base:
+        base = Task(
+            replace(task.brief, for_loadability=False),
+            replace(task.state, outage=Outage()),
+            task.base,
+        )
+        kept.base[key] = _planned_flow(problem, context, base, set_up(problem, context, base))
+    near = kept.base[key] if task.base is not None and kept.base[key].converged else None
+    flow = newton.solve(c, planned.setting, True, planned.shares, near)
+    beyond = np.maximum(flow.point.p - c.pmax, c.pmin - flow.point.p)
+    if not flow.converged or beyond.max() <= NO_SHED or planned.pinned.any():
+        return flow
+    # The first guess at who supplies the losses asked too much of some unit.
+    outputs, shares = reshared(c, flow.point.p)
+    again = newton.solve(replace(c, p=outputs), planned.setting, True, shares, flow)
+    return again if again.converged else flow
+
+
+def _imbalances(planned: Planned, point: Point | None) -> list[dict[str, Any]]:
+    """Power that the slack made up, though it is not losses."""
+    c = planned.circuit
+    short = np.abs(planned.shortfall())
+    found = {"the permitted dispatch": short}
+    if point is not None:
+        fall = c.lacking(point.p) - c.lacking(c.p)
+        found["the permitted dispatch"] = np.maximum(
+            short, (fall > planned.most_fall + NO_SHED) * fall
+        )
+        sending, receiving, delivered, loss = c.links()
+        found["a DC line"] = np.abs(point.p[receiving] + delivered * point.p[sending] + loss)
+    return [
+        _finding("imbalance", where, amounts.max() * c.base_mva)
+        for where, amounts in found.items()
+        if amounts.max(initial=0.0) > NO_SHED
+    ]
+
+
+def _redispatch_mw(adjustments: list[moves.Move]) -> float:
+    """The greater of what the units were raised by and lowered by, each unit's moves netted."""
+    net: dict[str, float] = {}
+    for move in adjustments:
+        if move["kind"] in ("balancing", "redispatch"):
+            net[move["where"]] = net.get(move["where"], 0.0) + move["adjusted"] - move["planned"]
+    changes = np.array(list(net.values()))
+    return float(max(changes[changes > 0].sum(), -changes[changes < 0].sum()))
+
+
+def _finding(kind: str, where: str, mw: float) -> dict[str, Any]:
+    return {
+        "kind": kind,
+        "where": where,
+        "value": mw,
+        "limit": 0.0,
+        "excess": mw,
+        "unit": "MW",
+        "existing": None,
+    }
+
+
+def _mend(
+    context: Context, planned: Planned, flow: Point | None, record: dict[str, Any]
+) -> Point | None:
+    c = planned.circuit
+    if flow is not None:
+        planned = replace(planned, losses_rise=c.lacking(flow.p) <= c.lacking(c.p))
+    found = mending.mend(planned, context.deadline, flow)
+    elastic = None if found.solved else mending.beyond_shedding(planned, context.deadline)
+    if elastic is not None and not mending.lacks_more_than_shedding(elastic):
+        found = mending.mend(planned, context.deadline, elastic.point)
+    if not found.solved:
+        _explain_no_answer(context, found, elastic, record)
+        return flow
+    point = found.point
+    redispatch = found.values["move"]
+    record["adjustments"] += moves.corrections(planned, point, redispatch)
+    record["schedule_mw"] = _rescheduled(planned, point, redispatch) * c.base_mva
+    if mending.holds(found):
+        record["verdict"] = "holds_with_adjustment"
+        return point
+    shed_mw = slack(found, "shed") * c.base_mva
+    cause, limits = _cause(found)
+    if flow is None and mending.collapses(planned, context.deadline, found):
+        cause = "voltage_collapse"
+        record["violations"].append(_finding(cause, "no operating point at this load", shed_mw))
+    worst = bus_label(c.network, found.values["shed"].argmax())
+    record["violations"].append(_finding("load_shed", f"most at {worst}", shed_mw))
+    record |= {"verdict": "fails", "cause": cause, "shed_mw": shed_mw, "binding": limits}
+    return point
+
+
+def _rescheduled(planned: Planned, point: Point, redispatch: Floats) -> Floats:
+    """The part of each output that covers the load that is served."""
+    c = point.circuit
+    moved = ~planned.pinned & (np.abs(redispatch) > NO_SHED)
+    least = np.minimum(c.pmin, planned.schedule)
+    most = np.where(planned.pinned, planned.schedule, c.pmax)
+    schedule = np.clip(planned.schedule + redispatch * moved, least, most)
+    if np.abs(c.lacking(schedule)).max() <= NO_SHED:
+        return schedule
+    return balanced(c, schedule, least, most)
+
+
+def _explain_no_answer(
+    context: Context, found: Solution, elastic: Solution | None, record: dict[str, Any]
+) -> None:
+    """A state fails on a finding: what it lacks besides shedding, or a power flow that breaks limits."""
+    c = found.point.circuit
+    message = "No permitted change was found that mends it, not even shedding load."
+    broken = record["violations"][0]["kind"] if record["violations"] else None
+    if elastic is not None and mending.lacks_more_than_shedding(elastic):
+        cause, limits = _cause(elastic)
+        record |= {"verdict": "fails", "cause": broken or cause, "binding": limits}
+        record["message"] = message
+        for block, kind, unit in _LACKS:
+            if (lack := slack(elastic, block)) > NO_SHED:
+                worst = bus_label(c.network, elastic.values[block].argmax())
+                finding = _finding(kind, f"most at {worst}", lack * c.base_mva)
+                record["violations"].append(finding | {"unit": unit})
+    elif broken and found.status == "infeasible":
+        record |= {"verdict": "fails", "cause": broken, "message": message}
+    else:
+        record["cause"] = "time_limit" if context.deadline.passed else "no_convergence"
+        record["message"] = found.message
+
+
+def _cause(found: Solution) -> tuple[str, list[dict[str, Any]]]:
+    """The kind of limit that costs most load, and the limits behind it."""
+    binding = [limit for limit in binding_limits(found) if limit.kind in CAUSES]
+    grid = [limit for limit in binding if limit.kind in CAUSES[:3]] or binding
+    cause = max(grid, key=lambda limit: limit.gain_per_percent).kind if grid else "imbalance"
+    kinds = {limit.kind for limit in grid}
+    if cause == "high_voltage" and "low_voltage" in kinds:
+        cause = "low_voltage"
+    elif cause == "high_voltage" and "overload" in kinds:
+        cause = "overload"  # a higher voltage would only carry more through the same rating
+    return cause, [limit.record(found.point.circuit.network) for limit in grid[:10]]
+
+
+def _operation(point: Point) -> dict[str, Any]:
+    c, network = point.circuit, point.circuit.network
+    banks = (c.shunt.imag * c.base_mva - network.buses.shunt_mvar) * c.live
+    turned = np.flatnonzero(c.shift != np.radians(network.branches.shift_deg))
+    return operation_record(point) | {
+        "banks_mvar": {
+            int(network.buses.number[b]): banks[b] for b in np.flatnonzero(np.abs(banks) > 1e-9)
+        },
+        "shifts_deg": {int(k) + 1: np.degrees(c.shift[k]) for k in turned},
+        "loss_mw": point.loss * c.base_mva,
+        "vmin_pu": point.vm[c.live].min(),
+        "vmax_pu": point.vm[c.live].max(),
+        "max_loading": (point.carried / c.rating).max(initial=0.0),
+    }

@@ -1,0 +1,87 @@
+"""Every move between the plan and the operating point that is judged."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from vsrplan.ac.correction import Planned
+from vsrplan.ac.point import Point
+from vsrplan.arrays import Floats, Index, Mask
+from vsrplan.grid.naming import branch_label, bus_label, unit_label
+from vsrplan.grid.network import Network
+from vsrplan.methods.verdict.mending import NO_CHANGE
+
+Move = dict[str, Any]
+AT_LIMIT = 1e-3  # per unit of reactive power; the barrier stays about this far inside
+_KINDS: dict[str, tuple[Callable[[Network, Index], str], str]] = {
+    "balancing": (unit_label, "MW"),
+    "losses": (unit_label, "MW"),
+    "redispatch": (unit_label, "MW"),
+    "reactive_output": (unit_label, "MVAr"),
+    "voltage_setpoint": (bus_label, "pu"),
+    "shunt": (bus_label, "MVAr"),
+    "device_setting": (branch_label, "share of x"),
+    "phase_shift": (branch_label, "deg"),
+}
+
+
+def balancing(planned: Planned, wanted: Floats, flow: Point | None) -> list[Move]:
+    """What it took for the planned outputs to meet the load. A surplus like the losses is none."""
+    c = planned.circuit
+    outputs = c.p
+    surplus = (c.p - planned.schedule).sum()
+    if flow is not None and surplus > 2 * (flow.p - planned.schedule).sum():
+        outputs = np.clip(flow.p, c.pmin, c.pmax)
+    return _listed(c.network, "balancing", wanted, np.where(planned.pinned, c.p, outputs))
+
+
+def pinned_losses(planned: Planned, point: Point) -> list[Move]:
+    """Units that may not move at all supply the losses only where no other can."""
+    c = planned.circuit
+    return _listed(c.network, "losses", c.p, np.where(planned.pinned, point.p, c.p))
+
+
+def corrections(planned: Planned, point: Point, redispatch: Floats) -> list[Move]:
+    c = planned.circuit
+    redispatch = redispatch * ~planned.pinned
+    changes = {
+        "voltage_setpoint": (c.voltage_targets(), voltage_targets(planned, point)),
+        "device_setting": (planned.setting, point.setting),
+        "phase_shift": (c.shift, point.circuit.shift),
+        "shunt": (c.shunt.imag, point.circuit.shunt.imag),
+        "reactive_output": (c.q, np.where(c.regulated[c.unit_bus], c.q, point.q)),
+        "redispatch": (point.p - redispatch, point.p),
+    }
+    largest = max(np.abs(after - before).max(initial=0.0) for before, after in changes.values())
+    floor = min(NO_CHANGE, largest / 2)  # however small the cure, it is named
+    return [
+        move for kind, pair in changes.items() for move in _listed(c.network, kind, *pair, floor)
+    ]
+
+
+def voltage_targets(planned: Planned, point: Point) -> Floats:
+    """By bus. A unit whose reactive limit keeps it from its setpoint still has that setpoint."""
+    c = planned.circuit
+    target = c.voltage_targets()
+    made = c.at_buses(point.q)
+    at_most: Mask = (made > c.at_buses(c.qmax) - AT_LIMIT) & (point.vm < target)
+    at_least: Mask = (made < c.at_buses(c.qmin) + AT_LIMIT) & (point.vm > target)
+    return np.where(c.regulated & ~at_most & ~at_least, point.vm, target)
+
+
+def _listed(
+    network: Network, kind: str, before: Floats, after: Floats, floor: float = NO_CHANGE
+) -> list[Move]:
+    label, unit = _KINDS[kind]
+    scale = {"MW": network.base_mva, "MVAr": network.base_mva, "deg": 180 / np.pi}.get(unit, 1.0)
+    return [
+        {
+            "kind": kind,
+            "where": label(network, k),
+            "planned": before[k] * scale,
+            "adjusted": after[k] * scale,
+            "unit": unit,
+        }
+        for k in np.flatnonzero(np.abs(after - before) > floor)
+    ]

@@ -1,0 +1,115 @@
+"""Who covers the load and who supplies the losses, within what the study lets each unit do."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vsrplan.arrays import Floats, Mask
+from vsrplan.grid.circuit import Circuit, Room
+
+CARRIES_LOSSES = 1e-3  # of an island's load: a smaller surplus says nothing of who supplies them
+LOSS_GUESS = 0.03  # of the load: what an unsolved case may allow for losses
+ANY_SHARE = 1e-12  # so that some unit is the slack even where none has room
+ENDLESS = 1e3  # times the imbalance: the room of a unit without a limit
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    circuit: Circuit  # at the planned outputs, with limits as far as each unit may go
+    schedule: Floats
+    shares: Floats
+    pinned: Mask
+    most_fall: Floats
+
+
+def base_dispatch(c: Circuit, wanted: Floats, movable: Mask, surplus_is_losses: bool) -> Dispatch:
+    """Only `movable` units make `wanted` meet the load. A solved case keeps the losses it has."""
+    wanted = np.clip(wanted, c.pmin, c.pmax)
+    room = c.held(wanted, Room.either_way(np.where(movable, np.inf, 0.0)))
+    pinned = _pinned(c, movable, c.running)
+    schedule = balanced(c, wanted, room.pmin, room.pmax)
+    # A surplus that no unit may give up can only be meant for the losses.
+    for floor in (c.pmin, 0.0):
+        schedule = balanced(c, schedule, np.minimum(floor, schedule), schedule)
+    carried = np.maximum(wanted - schedule, 0.0)
+    if not surplus_is_losses:
+        carried = np.maximum(room.pmin - schedule, 0.0)
+    # Pinned units give up no more than the losses come to, or than a guess at them may be off.
+    most_fall = np.maximum(_by_island(c, carried) / 2, LOSS_GUESS * c.lacking(0 * c.p))
+    most_fall = np.where(_by_island(c, pinned) > 0, most_fall, np.inf)
+    return _dispatch(c, room, schedule, carried, pinned, most_fall)
+
+
+def outage_dispatch(
+    c: Circuit, wanted: Floats, before: Floats, carried: Floats, margin: Room, movable: Mask
+) -> Dispatch:
+    """Each unit stays within its `margin` of its output `before`, the losses it supplies included."""
+    room = c.held(before, margin)
+    carried = carried * c.running
+    pinned = _pinned(c, margin.moves, movable)
+    outputs = balanced(c, wanted + carried, room.pmin, room.pmax, _by_island(c, carried))
+    no_floor = np.full(len(c.reference), np.inf)
+    return _dispatch(c, room, outputs - carried, carried, pinned, no_floor)
+
+
+def balanced(
+    c: Circuit, wanted: Floats, least: Floats, most: Floats, losses: Floats | float = 0.0
+) -> Floats:
+    """Meet each island's load and `losses`, in proportion to the room that the generators have."""
+    outputs = np.clip(wanted, least, most)
+    short = _of_units(c, c.lacking(outputs) + losses)
+    room = np.where(short > 0, most - outputs, outputs - least)
+    room = np.minimum(room, ENDLESS * np.abs(short)) * c.is_generator * c.running
+    total = _of_units(c, _by_island(c, room))
+    used = np.divide(np.abs(short), total, out=np.zeros(len(room)), where=total > np.abs(short))
+    return outputs + np.sign(short) * room * np.where(total > np.abs(short), used, 1.0)
+
+
+def reshared(c: Circuit, outputs: Floats) -> tuple[Floats, Floats]:
+    """Outputs with the same sum as these but within their limits, and shares that leave them so."""
+    within = balanced(c, outputs, c.pmin, c.pmax, -c.lacking(outputs))
+    room = np.minimum(c.pmax - within, within - c.pmin)
+    return within, _usable(c, np.minimum(room, np.abs(c.load).sum()) * c.is_generator)
+
+
+def _pinned(c: Circuit, free: Mask, rather: Mask) -> Mask:
+    """Where no unit may move, some must still supply the losses: the `rather` ones if there are any."""
+    able = c.is_generator & c.running
+    stuck = able & (_of_units(c, _by_island(c, able & free)) == 0)
+    return stuck & (rather | (_of_units(c, _by_island(c, stuck & rather)) == 0))
+
+
+def _dispatch(
+    c: Circuit, room: Circuit, schedule: Floats, carried: Floats, pinned: Mask, most_fall: Floats
+) -> Dispatch:
+    least = np.where(pinned, c.pmin, room.pmin)
+    most = np.where(pinned, c.pmax, room.pmax)
+    c = replace(c, p=np.clip(schedule + carried, least, most), pmin=least, pmax=most)
+    return Dispatch(c, schedule, _first_shares(c, carried, pinned), pinned, most_fall)
+
+
+def _first_shares(c: Circuit, carried: Floats, pinned: Mask) -> Floats:
+    """The reference bus if units are pinned; else as the losses are carried already, or by headroom."""
+    free = c.is_generator & (c.pmin < c.pmax)
+    shares = np.minimum(c.pmax - c.p, np.abs(c.load).sum()) * free
+    load = c.lacking(0 * c.p)
+    carrying = _by_island(c, carried * free) > CARRIES_LOSSES * np.abs(load)
+    shares = np.where(_of_units(c, carrying), carried * free, shares)
+    slack = pinned & free & np.isin(c.unit_bus, c.reference)
+    shares = np.where(_of_units(c, _by_island(c, slack) > 0), slack, shares)
+    return _usable(c, shares)
+
+
+def _usable(c: Circuit, shares: Floats) -> Floats:
+    """Where no unit has room, one that may move breaks its limit before one that may not."""
+    return np.maximum(shares, 0.0) + ANY_SHARE * c.running * (ANY_SHARE + (c.pmin < c.pmax))
+
+
+def _by_island(c: Circuit, by_unit: Floats) -> Floats:
+    running = c.running
+    return np.bincount(c.island[c.unit_bus[running]], by_unit[running], len(c.reference))
+
+
+def _of_units(c: Circuit, by_island: Floats) -> Floats:
+    """Each unit's island's value; nothing for a unit on a dead bus."""
+    return np.append(by_island, np.zeros(1, by_island.dtype))[c.island[c.unit_bus]]

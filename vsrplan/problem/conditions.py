@@ -1,0 +1,93 @@
+"""The base states of a planning study: stages × load levels × scenarios."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vsrplan.errors import InputError, listing, suggestion
+from vsrplan.grid.naming import find_unit
+from vsrplan.grid.state import Scenario, State
+from vsrplan.io.entries import LevelEntry, ScenarioEntry, StageEntry
+from vsrplan.problem.problem import Problem
+
+HOURS = 8760.0
+
+
+def conditions(problem: Problem) -> list[State]:
+    """Each one's weight is its hours in a year."""
+    options, base = problem.options, problem.base
+    stages = list(enumerate(options.stages, 1)) if options.stages else [(0, StageEntry())]
+    levels = options.levels or [LevelEntry(load_scale=1.0, hours=HOURS)]
+    names = [
+        level.name or (f"load {level.load_scale:g}" if options.levels else "") for level in levels
+    ]
+    _require_distinct(problem, "levels", names)
+    scenarios = _chosen_scenarios(problem)
+    total = sum(scenario.weight for scenario in scenarios)
+    states = []
+    for number, stage in stages:
+        for name, level in zip(names, levels, strict=True):
+            for entry in scenarios:
+                scale = base.load_scale * stage.load_scale * level.load_scale * entry.load_scale
+                with problem.reading("scenario"):
+                    scenario = _scenario(problem, entry, scale)
+                hours = level.hours * entry.weight / total
+                states.append(
+                    replace(
+                        base,
+                        load_scale=scale,
+                        scenario=scenario,
+                        level=name,
+                        stage=number,
+                        weight=hours,
+                    )
+                )
+    return states
+
+
+def _require_distinct(problem: Problem, key: str, names: list[str]) -> None:
+    if twice := {name for name in names if names.count(name) > 1}:
+        problem.refuse(key, f"two entries are both called {listing(twice)}")
+
+
+def _chosen_scenarios(problem: Problem) -> list[ScenarioEntry]:
+    defined, wanted = problem.options.scenario or [], problem.options.scenarios
+    names = [entry.name for entry in defined]
+    _require_distinct(problem, "scenario", names)
+    for name in wanted or []:
+        if name not in names:
+            problem.refuse(
+                "scenarios",
+                f"the problem, context has no scenario '{name}'{suggestion(name, names)} "
+                f"(it has {listing(names) or 'none'})",
+            )
+    return [entry for entry in defined if not wanted or entry.name in wanted] or [
+        ScenarioEntry(name="")
+    ]
+
+
+def _scenario(problem: Problem, entry: ScenarioEntry, scale: float) -> Scenario:
+    """A fixed dispatch is given for the case's own load, and scales with it."""
+    network = problem.network
+
+    def by_unit(
+        given: list[float] | dict[int, float] | None, factor: np.ndarray
+    ) -> tuple[tuple[int, float], ...]:
+        if isinstance(given, list):
+            if len(given) != len(network.generators):
+                raise InputError(
+                    f"{entry.name}: {len(given)} values for {len(network.generators)} generators"
+                )
+            given = dict(enumerate(given, 1))
+        return tuple(
+            (unit := find_unit(network, row), mw * float(factor[unit]))
+            for row, mw in (given or {}).items()
+        )
+
+    ones = np.ones(len(network.generators))
+    available = by_unit(entry.available_mw, ones) + by_unit(
+        entry.available_share, network.generators.pmax_mw
+    )
+    if any(not 0 <= mw < np.inf for _, mw in available):
+        raise InputError(f"{entry.name}: an available output must be finite, and not negative")
+    return Scenario(entry.name, by_unit(entry.dispatch_mw, scale * ones), available)

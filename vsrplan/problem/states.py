@@ -1,0 +1,122 @@
+"""The states a study's options describe."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from vsrplan.errors import listing
+from vsrplan.grid.naming import find_branch, find_unit
+from vsrplan.grid.network import Network
+from vsrplan.grid.state import Outage, State
+from vsrplan.grid.topology import bridges
+from vsrplan.problem.conditions import conditions
+from vsrplan.problem.problem import Problem
+from vsrplan.run.context import Context
+
+
+def parse_outage(network: Network, text: str) -> Outage:
+    """Branch names and gen:ROW, joined by +."""
+    branches, units = set(), set()
+    for name in (part.strip().lower() for part in text.split("+")):
+        if name.startswith("gen:") and name[4:].strip().isdecimal():
+            units.add(find_unit(network, int(name[4:])))
+        else:
+            branches.add(find_branch(network, name))
+    return Outage(tuple(sorted(branches)), tuple(sorted(units)))
+
+
+def outage_of(record: dict[str, Any]) -> Outage:
+    """From a state's record in a result."""
+    return Outage(
+        *(tuple(int(row) - 1 for row in record[key]) for key in ("outage", "generator_outage"))
+    )
+
+
+def single_outages(network: Network) -> tuple[list[Outage], list[int]]:
+    """Every branch outage that keeps the grid whole, and the branches whose loss splits it."""
+    branches = network.branches
+    splitting = bridges(len(network.buses), branches.from_bus, branches.to_bus, network.closed)
+    whole = [Outage((k,)) for k in np.flatnonzero(network.closed & ~splitting).tolist()]
+    return whole, np.flatnonzero(splitting).tolist()
+
+
+def _listed_outages(
+    problem: Problem, context: Context, network: Network | None = None, new_rows: bool = False
+) -> dict[Outage, float | None]:
+    """Each outage once, with its own weight if it has one.
+
+    `network` may have more branches than the case. "all" covers them, and so may row numbers.
+    """
+    network = network or problem.network
+    found: dict[Outage, float | None] = {}
+    idle, twice = list[Outage](), list[Outage]()
+    for at, entry in enumerate(problem.options.outages or []):
+        if entry.outage.lower() == "all":
+            found |= {o: entry.weight for o in single_outages(network)[0] if o not in found}
+        elif entry.outage.lower() != "none":
+            with problem.reading("outages", at):
+                outage = parse_outage(
+                    network if entry.outage.isdecimal() and new_rows else problem.network,
+                    entry.outage,
+                )
+            on = [
+                *network.closed[list(outage.branches)],
+                *network.generators.in_service[list(outage.units)],
+            ]
+            if not any(on) or outage in found:
+                (twice if any(on) else idle).append(outage)
+            if any(on):
+                found[outage] = entry.weight
+    for outages, cause in ((idle, "already out of service"), (twice, "listed twice")):
+        if outages:
+            context.warn(f"no state is added for outage {listing(outages)}: {cause}")
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """Every base state of a study, crossed with every outage."""
+
+    problem: Problem
+    bases: list[State]  # each one's weight is its hours in a year
+    outages: dict[Outage, float | None]  # and each one's own weight, if it has one
+
+    def with_outages(self, more: Iterable[Outage]) -> "States":
+        new = {outage: None for outage in more if outage not in self.outages}
+        return replace(self, outages=self.outages | new)
+
+    def following(self, base: State) -> list[State]:
+        return [self.problem.after(base, outage) for outage in self.outages]
+
+    def each(self) -> list[State]:
+        """Each base state, followed by its outages."""
+        return [state for base in self.bases for state in (base, *self.following(base))]
+
+    def weighted(self) -> list[State]:
+        """As `each`, with the study's weights as shares of 1."""
+        options = self.problem.options
+        own = (options.base_weight, *self.outages.values())
+        weights = [1.0 if weight is None else weight for weight in own]
+        if options.weights is not None:
+            if len(options.weights) != len(weights):
+                cause = f"{len(options.weights)} given for {len(weights)} states (base state first)"
+                self.problem.refuse("weights", cause)
+            weights = options.weights
+        if not sum(weights):
+            self.problem.refuse("weights", "they are all zero")
+        pairs = zip(self.each(), weights, strict=True)
+        return [replace(state, weight=weight / sum(weights)) for state, weight in pairs]
+
+    def shares_of_hours(self) -> dict[Outage, float]:
+        default = self.problem.options.outage_share
+        return {o: default if share is None else share for o, share in self.outages.items()}
+
+
+def read_states(
+    problem: Problem, context: Context, network: Network | None = None, new_rows: bool = False
+) -> States:
+    """The one way from options to states. `network` may have more branches than the case."""
+    outages = _listed_outages(problem, context, network, new_rows)
+    return States(problem, conditions(problem), outages)

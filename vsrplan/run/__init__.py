@@ -1,0 +1,1 @@
+"""How a study runs: its deadline, warnings, workers and checkpoint. Nothing here knows of grids."""

@@ -1,0 +1,95 @@
+"""Running a command: read its input, run its study, and stamp and save the result."""
+
+import os
+import platform
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from vsrplan._version import __version__
+from vsrplan.commands import COMMANDS
+from vsrplan.errors import InputError, suggestion
+from vsrplan.io.files import require_writable
+from vsrplan.io.results import RESULT_FORMAT, RESULT_VERSION, plain, write_result
+from vsrplan.io.stored_options import stored_options
+from vsrplan.io.study import read_study
+from vsrplan.problem.problem import Problem
+from vsrplan.run.clock import Deadline, interrupted, stopping_on_interrupt
+from vsrplan.run.context import Context
+from vsrplan.solve.ipopt import loaded_versions
+
+
+def open_study(command: str, source: Any, given: dict[str, Any]) -> tuple[Problem, Context]:
+    keys = {*COMMANDS[command].flags, *COMMANDS[command].more}
+    for key in given.keys() - keys:
+        raise InputError(f"{command} has no option '{key}'{suggestion(key, keys)}")
+    read = read_study(source, {k: v for k, v in given.items() if v is not None}, keys)
+    options = read.options
+    context = Context(
+        Deadline.after(options.time_limit),
+        jobs=options.jobs,
+        scheduler=options.scheduler,
+        checkpoint=options.checkpoint,
+    )
+    context.warn(*(f"{read.network.name}: {note}" for note in read.network.notes), *read.notes)
+    return Problem(read.network, options, read.origin, read.overridden), context
+
+
+def stamped(
+    command: str, problem: Problem, context: Context, found: dict[str, Any]
+) -> dict[str, Any]:
+    stamp = {
+        "format": RESULT_FORMAT,
+        "version": RESULT_VERSION,
+        "vsrplan": __version__,
+        "command": command,
+        "case": problem.network.name,
+        "fingerprint": problem.network.fingerprint,
+        "options": stored_options(problem.options),
+        "warnings": context.warnings.messages,
+    }
+    if edit := problem.options.edit_model:
+        stamp["edited_by"] = getattr(edit, "__qualname__", type(edit).__name__)
+    return plain(stamp | found)
+
+
+def _versions() -> dict[str, str]:
+    """Of the numerical libraries that this process has loaded."""
+    versions = {"Python": platform.python_version()}
+    versions |= {
+        name: sys.modules[name].__version__
+        for name in ("numpy", "scipy", "pyomo")
+        if name in sys.modules
+    }
+    if highs := sys.modules.get("highspy"):
+        versions["HiGHS"] = highs.Highs().version()
+    return versions | loaded_versions()
+
+
+def run(
+    command: str,
+    study: Callable[[Problem, Context], dict[str, Any]],
+    source: Any,
+    given: dict[str, Any],
+) -> dict[str, Any]:
+    began = time.perf_counter()
+    problem, context = open_study(command, source, given)
+    if out := problem.options.out:
+        if out.suffix.lower() != ".json" and out.suffix:
+            problem.refuse("out", f"a result is JSON, and must not replace {out}; use a .json name")
+        require_writable(out)
+    # The matrices are small or sparse: BLAS threads would only spin.
+    with threadpool_limits(1), stopping_on_interrupt():
+        found = study(problem, context)
+        if interrupted():
+            context.warn("stopped by Ctrl-C: this is the best answer found so far")
+        result = stamped(command, problem, context, found)
+        result["input"] = os.fspath(source) if isinstance(source, str | os.PathLike) else None
+        result["libraries"] = _versions()
+        result["seconds"] = time.perf_counter() - began
+        if out:
+            write_result(result, out)
+    return result
