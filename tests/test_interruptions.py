@@ -270,7 +270,7 @@ sys.addaudithook(press)
 """
 TWICE = """
 import vsrplan.studies.info as info
-info.run = lambda study: [signal.raise_signal(signal.SIGINT) for _ in range(2)]
+info.run = lambda *_: [signal.raise_signal(signal.SIGINT) for _ in range(2)]
 """
 
 
