@@ -18,7 +18,12 @@ from vsrplan.io.results import RESULT_FORMAT, load_result, read_json, require_ve
 from vsrplan.io.schema import Count, List, Name, Number, Ordinal, Record, Size, parse
 from vsrplan.io.study import read_toml
 
-PLAN_FORMAT, PLAN_VERSION = "vsrplan-plan", 1
+PLAN_FORMAT = "vsrplan-plan"
+PLAN_VERSION = 1
+
+
+class WrongCaseError(InputError):
+    """A plan was made for another case than the one it is applied to."""
 
 
 class _Line(CircuitEntry):
@@ -96,7 +101,7 @@ def read_plan(source: Any, case: Network, span: tuple[float, float] | None) -> P
     require_version(entries.version, PLAN_VERSION, "plan", name)
     if entries.fingerprint not in (None, case.fingerprint):
         made_for = f"'{result['case']}'" if result else "a case"
-        raise InputError(
+        raise WrongCaseError(
             f"{name}: made for another case: {made_for} with fingerprint {entries.fingerprint}, "
             f"not '{case.name}' with {case.fingerprint}"
         )
@@ -142,7 +147,7 @@ def _related(expanded: Network, case: Network, name: str) -> Network:
     if not set(case.bus_position) <= set(expanded.bus_position) or 2 * len(kept) < len(
         case.corridors
     ):
-        raise InputError(
+        raise WrongCaseError(
             f"{name}: made for another case: it lacks buses or most branches of '{case.name}'"
         )
     return expanded
