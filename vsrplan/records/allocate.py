@@ -1,0 +1,36 @@
+"""The result of `allocate`."""
+
+from typing import NotRequired
+
+from typing_extensions import TypedDict
+
+from vsrplan.records.common import HistoryRecord, SiteRecord, Status
+from vsrplan.records.operate import OperateRecord
+
+
+class CountRecord(TypedDict):
+    count: int
+    status: Status
+    objective: float | None
+    bound: float | None
+    sites: list[int]
+
+
+class DcChoiceRecord(TypedDict):
+    sites: list[int]
+    status: Status
+    dc_objective: float | None
+    ac_objective: float | None
+
+
+class AllocateRecord(OperateRecord):
+    hopeless_states: list[str]
+    installed: list[int]
+    new_devices: list[SiteRecord]
+    candidates: list[int]
+    candidates_chosen: bool
+    bound: float | None
+    gap: float | None
+    history: list[HistoryRecord]
+    dc_choice: NotRequired[DcChoiceRecord]
+    sweep: NotRequired[list[CountRecord]]

@@ -1,0 +1,86 @@
+"""The result of `invest`."""
+
+from typing import NotRequired
+
+from typing_extensions import TypedDict
+
+from vsrplan.records.common import (
+    CostUnit,
+    GridTables,
+    HistoryRecord,
+    Model,
+    PlannedState,
+    PlanRecord,
+    ScreeningRecord,
+    SiteRecord,
+    Status,
+)
+
+
+class PricedSite(SiteRecord):
+    annual_cost: float
+    capital_cost: float | None
+    saving: float | None
+    payback_years: float | None
+
+
+class CostRow(TypedDict):
+    item: str
+    without_devices: float | None
+    installed_only: NotRequired[float | None]
+    with_devices: float
+
+
+class OutageRow(TypedDict):
+    outage: str
+    hours: float
+    shed_mwh: float
+    redispatch_mwh: float
+    baseline_shed_mwh: NotRequired[float]
+    baseline_redispatch_mwh: NotRequired[float]
+    installed_shed_mwh: NotRequired[float]
+    installed_redispatch_mwh: NotRequired[float]
+
+
+class InvestState(PlannedState):
+    hours: float
+    redispatch_mw: float
+    curtailed_mw: float
+    baseline_cost: NotRequired[float | None]
+    baseline_shed_mw: NotRequired[float]
+    baseline_redispatch_mw: NotRequired[float]
+    baseline_curtailed_mw: NotRequired[float]
+    installed_cost: NotRequired[float | None]
+    installed_shed_mw: NotRequired[float]
+    installed_redispatch_mw: NotRequired[float]
+    installed_curtailed_mw: NotRequired[float]
+
+
+class InvestRecord(GridTables):
+    model: Model
+    method: str
+    status: Status
+    message: str
+    cost_unit: CostUnit
+    candidates: list[int]
+    candidates_chosen: bool
+    history: list[HistoryRecord]
+    bound: float | None
+    baseline_cost: float | None
+    installed_cost: NotRequired[float | None]
+    total_cost: float | None
+    gap: float | None
+    sites: list[int]
+    states: list[InvestState]
+    plan: PlanRecord | None
+    screening: NotRequired[ScreeningRecord]
+    # Only with a plan
+    state: NotRequired[str]
+    saving: NotRequired[float | None]
+    gap_share_of_saving: NotRequired[float | None]
+    new_devices: NotRequired[list[PricedSite]]
+    costs: NotRequired[list[CostRow]]
+    outages: NotRequired[list[OutageRow]]
+    curtailed_mwh: NotRequired[float]
+    baseline_curtailed_mwh: NotRequired[float | None]
+    installed_curtailed_mwh: NotRequired[float | None]
