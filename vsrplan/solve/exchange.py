@@ -25,8 +25,10 @@ class Search:
     def __init__(
         self, evaluate: Callable[[Sites], Trial], deadline: Deadline, width: int, tolerance: float
     ) -> None:
-        self._evaluate, self._deadline = evaluate, deadline
-        self._width, self._tolerance = width, tolerance
+        self._evaluate = evaluate
+        self._deadline = deadline
+        self._width = width
+        self._tolerance = tolerance
         self.trials: dict[Sites, Trial] = {}
 
     def value(self, sites: Sites) -> float:
@@ -52,7 +54,10 @@ class Search:
 
     def grow(self, sites: Sites, count: int) -> Sites:
         self.value(sites)
-        while len(sites) < count and self._better(more := self._extended(sites), sites):
+        while len(sites) < count:
+            more = self._extended(sites)
+            if not self._better(more, sites):
+                break
             sites = more
         return sites
 

@@ -13,7 +13,16 @@ import numpy as np
 
 from vsrplan.arrays import Floats
 from vsrplan.run.clock import Deadline, interrupted
-from vsrplan.solve.program import Outcome, Program, new_highs, relative_gap, status_of
+from vsrplan.solve.program import (
+    Highs,
+    Options,
+    Outcome,
+    Program,
+    Status,
+    new_highs,
+    relative_gap,
+    status_of,
+)
 
 log = logging.getLogger(__name__)
 
@@ -21,10 +30,14 @@ PROGRESS_SECONDS = 10
 POLL_SECONDS = 0.05
 STOPPING_SECONDS = 0.2  # that HiGHS is waited for after Ctrl-C
 MOST_THREADS = 8
+COMPLETING_SECONDS = 10  # past the time limit, so that an answer just found is not lost
+GAP_ROUNDING = 1e-8  # a gap may exceed its target by the LP's tolerance
+# Tighter than HiGHS's own, since a binary that is 1e-6 off lets a big-M row leak.
+_TOLERANCES: Options = {"mip_abs_gap": 1e-9, "mip_feasibility_tolerance": 1e-7}
 # For programs whose proof is a long tree search: more nodes beat stronger ones.
-BRANCHING = {"mip_allow_cut_separation_at_nodes": False, "mip_pscost_minreliable": 2}
+BRANCHING: Options = {"mip_allow_cut_separation_at_nodes": False, "mip_pscost_minreliable": 2}
 # For small programs solved many times, where HiGHS's own heuristics cost more than they find.
-LEAN = {
+LEAN: Options = {
     "mip_heuristic_effort": 0.0,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
@@ -43,7 +56,7 @@ class Solver:
     name: str = "highs"
     gap: float = 1e-4
     edit: Callable[[Any], object] | None = None
-    highs_options: dict[str, Any] = field(default_factory=dict)
+    highs_options: Options = field(default_factory=dict)
     threads: int = 1  # of HiGHS's tree search
 
     def solve(self, program: Program, deadline: Deadline, start: Floats | None = None) -> Outcome:
@@ -58,13 +71,13 @@ class Solver:
         return self._with_highs(program, deadline, start)
 
     def _with_highs(self, program: Program, deadline: Deadline, start: Floats | None) -> Outcome:
-        highs, integer = new_highs(), np.array(program.integer, dtype=np.int32)
+        highs = new_highs()
+        integer = np.array(program.integer, dtype=np.int32)
         highs.passModel(program.highs.getLp())
         kinds = np.full(len(integer), highspy.HighsVarType.kInteger.value, dtype=np.uint8)
         highs.changeColsIntegrality(len(integer), integer, kinds)
-        options = {"time_limit": deadline.left, "mip_rel_gap": self.gap, "mip_abs_gap": 1e-9}
-        options |= {"mip_feasibility_tolerance": 1e-7} | self.highs_options
-        for name, value in options.items():
+        options = {"time_limit": deadline.left, "mip_rel_gap": self.gap}
+        for name, value in {**options, **_TOLERANCES, **self.highs_options}.items():
             highs.setOptionValue(name, value)
         if start is not None and len(start):
             # Integers only: HiGHS completes the rest, so rows and columns may have been added since.
@@ -75,7 +88,8 @@ class Solver:
         if not search.run(deadline):
             return search.so_far()
         others = [incumbent.x for incumbent in search.incumbents]
-        status, info = status_of(highs), highs.getInfo()
+        status = status_of(highs)
+        info = highs.getInfo()
         bound = info.mip_dual_bound if status in ("optimal", "feasible", "time_limit") else -np.inf
         if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible.value:
             return Outcome(status, bound=bound)
@@ -90,7 +104,7 @@ class _Search:
     After Ctrl-C it is then left to end by itself, and what it has reported so far is the answer.
     """
 
-    def __init__(self, highs: Any, threads: int) -> None:
+    def __init__(self, highs: Highs, threads: int) -> None:
         self.incumbents: list[Outcome] = []
         self._highs = highs
         self._bound = -np.inf
@@ -148,12 +162,12 @@ class _Search:
         else:
             self._ended.set_result(None)
 
-    def _improved(self, event: Any) -> None:
+    def _improved(self, event: Highs) -> None:
         found = event.data_out
         x = np.array(found.mip_solution)
         self.incumbents.append(Outcome("time_limit", found.objective_function_value, x=x))
 
-    def _asked(self, event: Any) -> None:
+    def _asked(self, event: Highs) -> None:
         found = event.data_out
         self._bound = found.mip_dual_bound
         self._nodes = found.mip_node_count
@@ -172,19 +186,19 @@ def relax_fully(
     wanted: Callable[[Outcome], bool] = lambda _: True,
 ) -> Outcome:
     """An answer that is not `wanted` is returned as it is; it is still a bound."""
-    while (outcome := program.relax(deadline)).found and wanted(outcome) and refine(outcome.x):
-        pass
-    return outcome
+    while True:
+        outcome = program.relax(deadline)
+        if not (outcome.found and wanted(outcome) and refine(outcome.x)):
+            return outcome
 
 
 def complete(program: Program, refine: Refine, x: Floats, deadline: Deadline) -> Outcome:
     """The best answer with the integers of `x`, within every limit. It bounds nothing."""
-    integer = np.array(program.integer, dtype=int)
+    integer = program.integer_columns
     integer = integer[integer < len(x)]
-    lower, upper = program.lower[integer], program.upper[integer]
-    program.bound(integer, np.round(x[integer]), np.round(x[integer]))
-    outcome = relax_fully(program, refine, deadline)
-    program.bound(integer, lower, upper)
+    with program.keeping_bounds(integer):
+        program.bound(integer, np.round(x[integer]), np.round(x[integer]))
+        outcome = relax_fully(program, refine, deadline)
     return replace(outcome, bound=-np.inf)
 
 
@@ -198,17 +212,19 @@ def solve_fully(
 ) -> Outcome:
     """A MILP whose rows are added as needed. Each round is a relaxation, so its bound is proven."""
     root = relax_fully(program, refine, deadline)
-    best, bound = best or Outcome(root.status), root.bound
+    best = best or Outcome(root.status)
+    bound = root.bound
     status = root.status
     # A solver that proves no bound calls a finished round "feasible".
     while status in ("optimal", "feasible") and relative_gap(best.objective, bound) > solver.gap:
         outcome = solver.solve(program, deadline, best.x if best.found else start)
-        status, bound = outcome.status, max(bound, outcome.bound)
+        status = outcome.status
+        bound = max(bound, outcome.bound)
         if not outcome.found:
             break
         incomplete = refine(outcome.x)
         if solver.edit is None:  # the caller's constraints are not in the Program
-            outcome = complete(program, refine, outcome.x, deadline.at_least(10))
+            outcome = complete(program, refine, outcome.x, deadline.at_least(COMPLETING_SECONDS))
         if outcome.objective < best.objective and (solver.edit is None or not incomplete):
             best = outcome
         if not incomplete:
@@ -220,10 +236,10 @@ def solve_fully(
     )
 
 
-def final_status(stopped: str, objective: float, bound: float, gap: float) -> str:
+def final_status(stopped: Status, objective: float, bound: float, gap: float) -> Status:
     """Optimal means that the gap is proven, whatever the last solve said."""
     if not np.isfinite(objective):
         return "failed" if stopped in ("optimal", "feasible") else stopped
-    if relative_gap(objective, bound) <= gap + 1e-8:
+    if relative_gap(objective, bound) <= gap + GAP_ROUNDING:
         return "optimal"
     return "time_limit" if stopped == "time_limit" else "feasible"

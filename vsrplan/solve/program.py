@@ -1,24 +1,40 @@
 """A linear program that lives in HiGHS, so that each solve starts from the last basis."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import highspy
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from vsrplan.arrays import Floats, Ints
 from vsrplan.run.clock import Deadline
 
-Term = tuple[Any, Any]  # columns and their coefficients, one of each a row; column -1 is left out
-_OPTIONS: dict[str, Any] = {
+Highs: TypeAlias = Any  # highspy's solver and its records, which are only partly typed
+Matrix: TypeAlias = Any  # dense or sparse
+Options: TypeAlias = Mapping[str, bool | int | float | str]  # of HiGHS
+Status: TypeAlias = Literal[
+    "optimal", "feasible", "infeasible", "unbounded", "time_limit", "failed"
+]
+# Columns and their coefficients, one of each a row. Column -1 is left out.
+Term: TypeAlias = tuple[ArrayLike, ArrayLike]
+
+NEGLIGIBLE = 1e-9  # HiGHS drops smaller coefficients itself
+LEAST_OBJECTIVE = 1e-9  # to divide by
+# A run that takes more pivots than so many, and so many a row or column, has stalled.
+STALL_PIVOTS = 1000
+STALL_PIVOTS_EACH = 5
+PRIMAL_SIMPLEX = 4  # HiGHS's code for it
+_OPTIONS: Options = {
     "presolve": "off",
     "primal_feasibility_tolerance": 1e-8,
     "dual_feasibility_tolerance": 1e-8,
 }
-_STURDY: dict[str, Any] = {
+_STURDY: Options = {
     "presolve": "on",
     "primal_feasibility_tolerance": 1e-7,
     "dual_feasibility_tolerance": 1e-6,
@@ -26,7 +42,7 @@ _STURDY: dict[str, Any] = {
 # Rows, columns and entries together. A smaller LP ends in well under a second anyway, and is
 # solved too often to pay for a callback.
 WATCHED_SIZE = 10_000
-_STATUS = {
+_STATUS: dict[str, Status] = {
     "kOptimal": "optimal",
     "kInfeasible": "infeasible",
     "kUnboundedOrInfeasible": "infeasible",
@@ -40,11 +56,11 @@ _STATUS = {
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    status: str
+    status: Status
     objective: float = np.inf
     bound: float = -np.inf
     x: Floats = field(default_factory=lambda: np.zeros(0))
-    duals: Any = None  # HiGHS's solution, read only if someone asks
+    duals: Highs = None  # HiGHS's solution, read only if someone asks
     others: tuple[Floats, ...] = ()  # earlier incumbents of a MILP
 
     @property
@@ -64,13 +80,19 @@ class Outcome:
         return np.array(self.duals.col_dual)
 
 
-def new_highs() -> Any:
+@dataclass(frozen=True, eq=False)
+class Basis:
+    statuses: Highs
+    shape: tuple[int, int]  # of the program that it is from
+
+
+def new_highs() -> Highs:
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     return highs
 
 
-def status_of(highs: Any) -> str:
+def status_of(highs: Highs) -> Status:
     return _STATUS.get(highs.getModelStatus().name, "failed")
 
 
@@ -78,7 +100,7 @@ def relative_gap(objective: float, bound: float) -> float:
     """Of a minimisation."""
     if not np.isfinite(objective):
         return np.inf
-    return max(objective - bound, 0.0) / max(abs(objective), 1e-9)
+    return max(objective - bound, 0.0) / max(abs(objective), LEAST_OBJECTIVE)
 
 
 class Program:
@@ -86,23 +108,29 @@ class Program:
 
     def __init__(self) -> None:
         self.highs = new_highs()
-        self._set(_OPTIONS)
+        self.set_options(_OPTIONS)
         self.integer: list[int] = []
         self.named: dict[str, dict[Hashable, int]] = {}  # what a caller's own constraints may use
-        self.lower, self.upper = np.zeros(0), np.zeros(0)
+        self.lower: Floats = np.zeros(0)
+        self.upper: Floats = np.zeros(0)
 
-    def variables(self, lower: Any, upper: Any, cost: Any = 0.0, integer: Any = False) -> Ints:
-        count, none = _length(lower, upper, cost), np.zeros(0, dtype=np.int32)
-        lower, upper, cost = _spread(lower, count), _spread(upper, count), _spread(cost, count)
-        columns = len(self.lower) + np.arange(count)
+    def variables(
+        self, lower: ArrayLike, upper: ArrayLike, cost: ArrayLike = 0.0, integer: ArrayLike = False
+    ) -> Ints:
+        count = _length(lower, upper, cost)
+        none = np.zeros(0, dtype=np.int32)
+        lower = _spread(lower, count)
+        upper = _spread(upper, count)
+        cost = _spread(cost, count)
         self.highs.addCols(count, cost, lower, upper, 0, none, none, np.zeros(0))
-        self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
+        columns = self._note_columns(lower, upper)
         self.integer += columns[np.full(count, integer)].tolist()
         return columns
 
     def slacks(self, rows: Ints, sign: float) -> Ints:
         """A new variable from 0 up in each of these rows."""
-        count, zero = len(rows), np.zeros(len(rows))
+        count = len(rows)
+        zero = np.zeros(count)
         self.highs.addCols(
             count,
             zero,
@@ -113,18 +141,38 @@ class Program:
             _ints(rows),
             zero + sign,
         )
-        self.lower, self.upper = np.append(self.lower, zero), np.append(self.upper, zero + np.inf)
-        return len(self.lower) - count + np.arange(count)
+        return self._note_columns(zero, zero + np.inf)
 
-    def name(self, name: str, keys: Sequence[Hashable], columns: Any) -> None:
+    def _note_columns(self, lower: Floats, upper: Floats) -> Ints:
+        columns = len(self.lower) + np.arange(len(lower))
+        self.lower = np.append(self.lower, lower)
+        self.upper = np.append(self.upper, upper)
+        return columns
+
+    @property
+    def integer_columns(self) -> Ints:
+        return np.array(self.integer, dtype=np.intp)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.highs.getNumRow(), len(self.lower)
+
+    def name(self, name: str, keys: Sequence[Hashable], columns: ArrayLike) -> None:
         self.named.setdefault(name, {}).update(zip(keys, map(int, columns), strict=True))
 
-    def rows(self, terms: list[Term], lower: Any = -np.inf, upper: Any = np.inf) -> Ints:
+    def rows(
+        self, terms: Sequence[Term], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+    ) -> Ints:
         """Row i is Σ coefficient[i]·x[column[i]] over the terms."""
         return self._add(*_side_by_side(terms), lower, upper)
 
     def mixed_rows(
-        self, columns: Ints, matrix: Floats, terms: list[Term], lower: Any, upper: Any
+        self,
+        columns: Ints,
+        matrix: Floats,
+        terms: Sequence[Term],
+        lower: ArrayLike,
+        upper: ArrayLike,
     ) -> Ints:
         """A dense matrix on `columns`, plus terms that may fall on the same columns."""
         if not terms:
@@ -139,7 +187,7 @@ class Program:
         return self._add(columns, np.hstack([matrix, values]), lower, upper)
 
     def dense_rows(
-        self, columns: Ints, matrix: Any, lower: Any = -np.inf, upper: Any = np.inf
+        self, columns: Ints, matrix: Matrix, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
     ) -> Ints:
         """`matrix`, dense or sparse, has one column for each of `columns`."""
         if sparse.issparse(matrix):
@@ -149,16 +197,27 @@ class Program:
         columns = np.broadcast_to(columns, matrix.shape)
         return self._add(columns, matrix, lower, upper)
 
-    def bound(self, columns: Ints, lower: Any, upper: Any) -> None:
-        self.lower[columns], self.upper[columns] = lower, upper
+    def bound(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
+        self.lower[columns] = lower
+        self.upper[columns] = upper
         self.highs.changeColsBounds(
             len(columns), _ints(columns), self.lower[columns], self.upper[columns]
         )
 
+    @contextmanager
+    def keeping_bounds(self, columns: Ints) -> Iterator[None]:
+        """These columns get their present bounds back afterwards."""
+        lower = self.lower[columns]
+        upper = self.upper[columns]
+        try:
+            yield
+        finally:
+            self.bound(columns, lower, upper)
+
     def bound_row(self, row: int, lower: float, upper: float) -> None:
         self.highs.changeRowBounds(int(row), lower, upper)
 
-    def price(self, columns: Ints, cost: Any) -> None:
+    def price(self, columns: Ints, cost: ArrayLike) -> None:
         self.highs.changeColsCost(len(columns), _ints(columns), _spread(cost, len(columns)))
 
     @property
@@ -166,41 +225,56 @@ class Program:
         count = len(self.lower)
         return np.array(self.highs.getCols(count, np.arange(count, dtype=np.int32))[2])
 
+    @property
+    def constant(self) -> float:
+        """Of the objective."""
+        return float(self.highs.getObjectiveOffset()[1])
+
+    def set_constant(self, value: float) -> None:
+        self.highs.changeObjectiveOffset(value)
+
     def add_constant(self, value: float) -> None:
-        self.highs.changeObjectiveOffset(self.highs.getObjectiveOffset()[1] + value)
+        self.set_constant(self.constant + value)
+
+    def scale_objective(self, power_of_two: int) -> None:
+        """Inside the solver only: answers and duals keep their units."""
+        self.set_options({"user_objective_scale": power_of_two})
+
+    def use_primal_simplex(self) -> None:
+        """Faster where only the objective changes between solves."""
+        self.set_options({"simplex_strategy": PRIMAL_SIMPLEX})
 
     @property
-    def basis(self) -> Any:
-        return self.highs.getBasis(), self.highs.getNumRow(), len(self.lower)
+    def basis(self) -> Basis:
+        return Basis(self.highs.getBasis(), self.shape)
 
-    def resume(self, basis: Any) -> None:
+    def resume(self, basis: Basis | None) -> None:
         """Start from a basis of this program or a similar one, if it has the same shape."""
-        if basis and basis[0].valid and basis[1:] == (self.highs.getNumRow(), len(self.lower)):
-            basis[0].alien = True  # HiGHS then mends it if it is singular here
-            self.highs.setBasis(basis[0])
+        if basis and basis.statuses.valid and basis.shape == self.shape:
+            basis.statuses.alien = True  # HiGHS then mends it if it is singular here
+            self.highs.setBasis(basis.statuses)
 
     def relax(self, deadline: Deadline) -> Outcome:
         highs = self.highs
-        stalled = 1000 + 5 * (highs.getNumRow() + len(self.lower))
+        stalled = STALL_PIVOTS + STALL_PIVOTS_EACH * sum(self.shape)
         for options in ({}, {}, _STURDY):  # from the last basis, from none, and with more care
             if deadline.passed:
                 return Outcome("time_limit")
             # HiGHS counts the time limit over all runs of one model.
-            self._set(
-                options
-                | {
-                    "time_limit": highs.getRunTime() + deadline.left,
-                    "simplex_iteration_limit": stalled,
-                }
+            time_limit = highs.getRunTime() + deadline.left
+            self.set_options(
+                {**options, "time_limit": time_limit, "simplex_iteration_limit": stalled}
             )
             self._run(deadline)
-            self._set({name: _OPTIONS[name] for name in options})
-            if (status := status_of(highs)) != "failed":
+            self.set_options({name: _OPTIONS[name] for name in options})
+            status = status_of(highs)
+            if status != "failed":
                 break
             highs.clearSolver()
         if status != "optimal":
             return Outcome(status)
-        solution, objective = highs.getSolution(), highs.getObjectiveValue()
+        solution = highs.getSolution()
+        objective = highs.getObjectiveValue()
         return Outcome(status, objective, objective, np.array(solution.col_value), solution)
 
     def _run(self, deadline: Deadline) -> None:
@@ -210,7 +284,7 @@ class Program:
             highs.run()
             return
 
-        def watch(event: Any) -> None:
+        def watch(event: Highs) -> None:
             # Said either way: HiGHS remembers the last word into the next run.
             event.interrupt(deadline.passed)
 
@@ -220,20 +294,24 @@ class Program:
         finally:
             highs.cbSimplexInterrupt.unsubscribe(watch)
 
-    def _set(self, options: dict[str, Any]) -> None:
+    def set_options(self, options: Options) -> None:
         for name, value in options.items():
             self.highs.setOptionValue(name, value)
 
-    def _add(self, columns: Any, values: Any, lower: Any, upper: Any) -> Ints:
-        present = (columns >= 0) & (np.abs(values) > 1e-9)
+    def _add(self, columns: Ints, values: Floats, lower: ArrayLike, upper: ArrayLike) -> Ints:
+        present = (columns >= 0) & (np.abs(values) > NEGLIGIBLE)
         counts = present.sum(axis=1)
         return self._pass(
             np.cumsum(counts) - counts, columns[present], values[present], lower, upper
         )
 
-    def _pass(self, starts: Ints, columns: Ints, values: Floats, lower: Any, upper: Any) -> Ints:
-        first, count = self.highs.getNumRow(), len(starts)
-        lower, upper = _spread(lower, count), _spread(upper, count)
+    def _pass(
+        self, starts: Ints, columns: Ints, values: Floats, lower: ArrayLike, upper: ArrayLike
+    ) -> Ints:
+        first: int = self.highs.getNumRow()
+        count = len(starts)
+        lower = _spread(lower, count)
+        upper = _spread(upper, count)
         status = self.highs.addRows(
             count, lower, upper, len(values), _ints(starts), _ints(columns), values.astype(float)
         )
@@ -242,23 +320,25 @@ class Program:
         return first + np.arange(count)
 
 
-def _side_by_side(terms: list[Term], count: int | None = None) -> tuple[Ints, Floats]:
+def _side_by_side(terms: Sequence[Term], count: int | None = None) -> tuple[Ints, Floats]:
     count = _length(*(part for term in terms for part in term)) if count is None else count
-    columns, values = np.empty((count, len(terms)), dtype=np.int32), np.empty((count, len(terms)))
+    columns = np.empty((count, len(terms)), dtype=np.intp)
+    values = np.empty((count, len(terms)))
     for at, (column, value) in enumerate(terms):
-        columns[:, at], values[:, at] = column, value
+        columns[:, at] = column
+        values[:, at] = value
     return columns, values
 
 
-def _length(*parts: Any) -> int:
+def _length(*parts: ArrayLike) -> int:
     """As NumPy would broadcast them, without its cost on the many tiny arrays here."""
     lengths = [len(part) for part in parts if hasattr(part, "__len__") and np.ndim(part)]
     return next((length for length in lengths if length != 1), 1)
 
 
-def _spread(values: Any, count: int) -> Floats:
+def _spread(values: ArrayLike, count: int) -> Floats:
     return np.full(count, values, dtype=float)
 
 
-def _ints(values: Any) -> Ints:
+def _ints(values: ArrayLike) -> NDArray[np.int32]:
     return np.asarray(values, dtype=np.int32)
