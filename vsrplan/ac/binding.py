@@ -7,12 +7,11 @@ from vsrplan.grid.limits import Binding, binding_among
 
 
 def binding_limits(solution: Solution) -> list[Binding]:
-    point, c = solution.point, solution.point.circuit
-    low, high, limits = (
-        solution.lower_multipliers,
-        solution.upper_multipliers,
-        solution.multipliers["limits"],
-    )
+    point = solution.point
+    c = solution.point.circuit
+    low = solution.lower_multipliers
+    high = solution.upper_multipliers
+    limits = solution.multipliers.limits
     across = point.va[c.from_bus] - point.va[c.to_bus]
     return binding_among(
         solution.objective,

@@ -35,7 +35,8 @@ class BranchFlows:
         impedance = np.where(c.closed, c.r - 1j * c.x * (1 + setting), 1.0)
         self._y = c.closed / impedance  # conj(y)
         self._own = self._y - 0.5j * c.b * c.closed
-        self._vf, self._vt = vm[c.from_bus] / c.tap, vm[c.to_bus]
+        self._vf = vm[c.from_bus] / c.tap
+        self._vt = vm[c.to_bus]
         turn = np.exp(1j * (va[c.from_bus] - va[c.to_bus] - (c.shift if shift is None else shift)))
         self._turn = np.array([turn, turn.conj()])
         self._square = np.array([self._vf**2, self._vt**2])
@@ -49,7 +50,8 @@ class BranchFlows:
     @cached_property
     def gradient(self) -> Complexes:
         """[end, local variable, branch]"""
-        c, y = self._circuit, self._y
+        c = self._circuit
+        y = self._y
         first = np.empty((2, 4, len(y)), dtype=complex)
         first[:, ANGLE] = -_TURN * y * self._cross
         first[:, V_FROM] = -y * self._vt / c.tap * self._turn
@@ -61,10 +63,15 @@ class BranchFlows:
 
     def hessian(self, weight: Complexes) -> Floats:
         """Second derivatives of Re Σ weight·S over both ends, as [index in PAIRS, branch]."""
-        c, y, vf, vt = self._circuit, self._y, self._vf, self._vt
-        dy, ddy = 1j * c.x * y**2, -2 * c.x**2 * y**3
+        c = self._circuit
+        y = self._y
+        vf = self._vf
+        vt = self._vt
+        dy = 1j * c.x * y**2
+        ddy = -2 * c.x**2 * y**3
         turned = weight * self._turn
-        even, odd = turned[0] + turned[1], 1j * (turned[0] - turned[1])
+        even = turned[0] + turned[1]
+        odd = 1j * (turned[0] - turned[1])
         second = {
             (ANGLE, ANGLE): y * vf * vt * even,
             (V_FROM, ANGLE): -y * vt / c.tap * odd,

@@ -5,34 +5,46 @@ stands as |S|²/(2·rating) ≤ rating/2, so that its residual and multiplier ar
 Fixed variables are left out. The patterns are built once; a call only fills in numbers.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import polynomial
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from vsrplan.ac.branch import ANGLE, PAIRS, SETTING, V_FROM, V_TO, BranchFlows
-from vsrplan.ac.model import Model, Rows
+from vsrplan.ac.model import Model, Rows, Sparse
 from vsrplan.arrays import Complexes, Floats, Ints, Mask
 
 _FIRST, _SECOND = np.array(PAIRS).T
+
+
+@dataclass(frozen=True, eq=False)
+class Multipliers:
+    """Of the rows. They stand by bus and by branch, so that another problem can start from them."""
+
+    balance: Complexes  # the price of real and reactive power, by bus
+    limits: Floats  # [from-end rating, to-end rating, angle limit] by branch
+    rows: dict[str, Floats]  # of the model's linear rows, by name
+
+    def __getitem__(self, name: str) -> Any:  # RENAMED
+        return getattr(self, name)
 
 
 class _Pattern:
     """Gathers values from a source vector into a sparse matrix, adding those that coincide."""
 
     def __init__(self) -> None:
-        self._parts: list[list[Any]] = []
+        self._parts: list[list[NDArray[Any]]] = []
 
-    def put(self, row: Any, column: Any, source: Any, sign: Any = 1.0) -> None:
+    def put(self, row: Ints, column: Ints, source: ArrayLike, sign: ArrayLike = 1.0) -> None:
         part = np.broadcast_arrays(row, column, source, sign)
         present = (part[0] >= 0) & (part[1] >= 0)
         self._parts.append([values[present] for values in part])
 
     def close(self, width: int, sources: int) -> None:
-        row, column, source, sign = (
-            np.concatenate(part) for part in zip(*self._parts, strict=True)
-        )
+        row, column, source, sign = map(np.concatenate, zip(*self._parts, strict=True))
         keys, entry = np.unique(row.astype(np.int64) * width + column, return_inverse=True)
         self.structure = (keys // width, keys % width)
         self.gather = sparse.csr_array((sign, (entry, source)), shape=(len(keys), sources))
@@ -42,16 +54,18 @@ class Callbacks:
     """`watched` is [from-end rating, to-end rating, angle limit] by branch."""
 
     def __init__(self, model: Model, watched: Mask) -> None:
-        self.model, self.watched = model, watched
+        self.model = model
+        self.watched = watched
         c = self._circuit = model.circuit
         blocks = model.variables.values()
         ends = np.cumsum([len(block.lower) for block in blocks])
         self.block = dict(zip(model.variables, map(slice, [0, *ends], ends), strict=False))
-        lower, upper = (
-            np.concatenate([getattr(b, side) for b in blocks]) for side in ("lower", "upper")
-        )
+        lower = np.concatenate([block.lower for block in blocks])
+        upper = np.concatenate([block.upper for block in blocks])
         self.free = lower < upper
-        self.lower, self.upper, self._full = lower[self.free], upper[self.free], lower.copy()
+        self.lower = lower[self.free]
+        self.upper = upper[self.free]
+        self._full = lower.copy()
         self._column = np.where(self.free, np.cumsum(self.free) - 1, -1)
         degree = max(3, *(len(block.cost) for block in blocks))
         self._cost = np.hstack(
@@ -90,7 +104,8 @@ class Callbacks:
         return polynomial.polyval(x, self._slope, tensor=False)
 
     def constraints(self, x: Floats) -> Floats:
-        c, flows = self._circuit, self.flows(x)
+        c = self._circuit
+        flows = self.flows(x)
         drawn = c.load + self._shunt.conj() * self._vm**2 + flows.leaving_buses()
         balance = (drawn - self._supply @ self._full)[self._live]
         loading = np.abs(flows.power[self._end, self._rated]) ** 2 / (2 * self._limit)
@@ -101,18 +116,21 @@ class Callbacks:
 
     def jacobian(self, x: Floats) -> Floats:
         flows = self.flows(x)
-        first, shunt = flows.gradient, 2 * self._shunt.conj() * self._vm
+        first = flows.gradient
+        shunt = 2 * self._shunt.conj() * self._vm
         power = flows.power[self._end, self._rated] / self._limit
         loading = (power.conj()[:, None] * first[self._end, :, self._rated]).real
         parts = (first.real, first.imag, loading, shunt.real, shunt.imag, -(self._vm**2), [1.0])
-        return self._jacobian.gather @ np.concatenate(parts, axis=None)
+        entries: Floats = self._jacobian.gather @ np.concatenate(parts, axis=None)
+        return entries
 
     def hessianstructure(self) -> tuple[Ints, Ints]:
         return self._hessian.structure
 
     def hessian(self, x: Floats, multipliers: Floats, objective_factor: float) -> Floats:
         flows = self.flows(x)
-        price, rating = self.balance_prices(multipliers), self._rating_part(multipliers)
+        price = self.balance_prices(multipliers)
+        rating = self._rating_part(multipliers)
         local = flows.hessian(self.flow_weights(x, multipliers))
         first = flows.gradient[self._end, :, self._rated]
         outer = (first[:, _FIRST].conj() * first[:, _SECOND]).real * (rating / self._limit)[:, None]
@@ -120,20 +138,24 @@ class Callbacks:
         curvature = objective_factor * polynomial.polyval(x, self._curvature, tensor=False)
         shunt = 2 * (price * self._shunt).real
         parts = (local, shunt, -2 * price.imag * self._vm, curvature)
-        return self._hessian.gather @ np.concatenate(parts, axis=None)
+        entries: Floats = self._hessian.gather @ np.concatenate(parts, axis=None)
+        return entries
 
     def flows(self, x: Floats) -> BranchFlows:
         self._full[self.free] = x
         if self._at is None or not np.array_equal(x, self._at):
-            self._at, v = x.copy(), self.values(x)
-            self.va, self._vm = v["va"], v["vm"]
+            self._at = x.copy()
+            v = self.values(x)
+            self.va = v["va"]
+            self._vm = v["vm"]
             self._shunt = self._circuit.shunt + 1j * v["susceptance"]
             self._flows = BranchFlows(self._circuit, v["va"], v["vm"], v["setting"], v["shift"])
         return self._flows
 
     def flow_weights(self, x: Floats, multipliers: Floats) -> Complexes:
         """The Lagrangian changes by Re Σ weight·dS over the branch ends."""
-        c, price = self._circuit, self.balance_prices(multipliers)
+        c = self._circuit
+        price = self.balance_prices(multipliers)
         weight = price[[c.from_bus, c.to_bus]].conj()
         power = self.flows(x).power[self._end, self._rated]
         weight[self._end, self._rated] += (
@@ -142,46 +164,48 @@ class Callbacks:
         return weight
 
     def balance_prices(self, multipliers: Floats) -> Complexes:
-        price, count = np.zeros(len(self._circuit.load), dtype=complex), len(self._live)
+        price = np.zeros(len(self._circuit.load), dtype=complex)
+        count = len(self._live)
         price[self._live] = multipliers[:count] + 1j * multipliers[count : 2 * count]
         return price
 
-    def name_multipliers(self, multipliers: Floats) -> dict[str, Any]:
-        """By bus and by branch, so that another problem can start from them."""
+    def name_multipliers(self, multipliers: Floats) -> Multipliers:
         limits = np.zeros(self.watched.shape)
         first = 2 * len(self._live)
-        last = first + np.count_nonzero(self.watched)
+        last = first + int(np.count_nonzero(self.watched))
         limits[self.watched] = multipliers[first:last]
-        named = {"balance": self.balance_prices(multipliers), "limits": limits}
+        by_name = {}
         for name, rows in self.model.rows.items():
-            named[name], last = multipliers[last : last + len(rows.lower)], last + len(rows.lower)
-        return named
+            by_name[name] = multipliers[last : last + len(rows.lower)]
+            last += len(rows.lower)
+        return Multipliers(self.balance_prices(multipliers), limits, by_name)
 
-    def flatten_multipliers(self, named: dict[str, Any]) -> Floats:
-        price = named["balance"][self._live]
-        parts = [price.real, price.imag, named["limits"][self.watched]]
+    def flatten_multipliers(self, named: Multipliers) -> Floats:
+        price = named.balance[self._live]
+        parts = [price.real, price.imag, named.limits[self.watched]]
         for name, rows in self.model.rows.items():
-            known = len(named.get(name, ())) == len(rows.lower) and name in named
-            parts.append(named[name] if known else np.zeros(len(rows.lower)))
+            fits = name in named.rows and len(named.rows[name]) == len(rows.lower)
+            parts.append(named.rows[name] if fits else np.zeros(len(rows.lower)))
         return np.concatenate(parts)
 
     def _rating_part(self, multipliers: Floats) -> Floats:
         return multipliers[2 * len(self._live) :][: len(self._rated)]
 
-    def _matrix(self, height: int, terms: dict[str, Any]) -> Any:
+    def _matrix(self, height: int, terms: dict[str, Sparse]) -> Sparse:
         empty = {name: (height, at.stop - at.start) for name, at in self.block.items()}
         parts = [sparse.coo_array(terms.get(name, shape)) for name, shape in empty.items()]
         return sparse.hstack(parts, format="csr")
 
-    def _supply_terms(self) -> dict[str, Any]:
+    def _supply_terms(self) -> dict[str, Sparse]:
         units = self.model.select("va", self._circuit.unit_bus).T
         blocks = self.model.variables.items()
-        return {"p": units, "q": 1j * units} | {
-            n: b.relief for n, b in blocks if b.relief is not None
-        }
+        reliefs = {name: block.relief for name, block in blocks if block.relief is not None}
+        return {"p": units, "q": 1j * units} | reliefs
 
     def _stack_linear_rows(self) -> None:
-        c, model, k = self._circuit, self.model, np.flatnonzero(self.watched[2])
+        c = self._circuit
+        model = self.model
+        k = np.flatnonzero(self.watched[2])
         across = model.select("va", c.from_bus[k]) - model.select("va", c.to_bus[k])
         blocks = [Rows({"va": across}, c.angle_min[k], c.angle_max[k]), *model.rows.values()]
         self._linear = sparse.vstack([self._matrix(len(b.lower), b.terms) for b in blocks], "csr")
@@ -193,7 +217,9 @@ class Callbacks:
 
     def _slots(self) -> list[tuple[int, float, Ints]]:
         """Each variable that a branch's flows depend on: local variable, sign and column."""
-        c, va, vm = self._circuit, self._columns("va"), self._columns("vm")
+        c = self._circuit
+        va = self._columns("va")
+        vm = self._columns("vm")
         slots = [
             (ANGLE, 1.0, va[c.from_bus]),
             (ANGLE, -1.0, va[c.to_bus]),
@@ -205,11 +231,16 @@ class Callbacks:
         return [(local, sign, np.where(c.closed, column, -1)) for local, sign, column in slots]
 
     def _lay_out_jacobian(self) -> None:
-        c, pattern = self._circuit, _Pattern()
-        buses, branches, rated, live = len(c.load), len(c.x), len(self._rated), len(self._live)
+        c = self._circuit
+        pattern = _Pattern()
+        buses = len(c.load)
+        branches = len(c.x)
+        rated = len(self._rated)
+        live = len(self._live)
         p_row = np.where(c.live, np.cumsum(c.live) - 1, -1)
         balance_rows = (p_row, np.where(c.live, p_row + live, -1))
-        source = np.arange(16 * branches).reshape(2, 2, 4, branches)
+        shape = (2, 2, 4, branches)  # P or Q, end, local variable, branch
+        source = np.arange(np.prod(shape)).reshape(shape)
         for local, sign, column in self._slots():
             for part, row in enumerate(balance_rows):
                 pattern.put(row[[c.from_bus, c.to_bus]], column, source[part, :, local], sign)
@@ -218,7 +249,8 @@ class Callbacks:
         by_bus = source.size + 4 * rated + np.arange(3 * buses).reshape(3, buses)
         pattern.put(np.array(balance_rows), self._columns("vm"), by_bus[:2])
         pattern.put(balance_rows[1], self._columns("susceptance"), by_bus[2])
-        supply, one = self._supply[self._live], by_bus[-1, -1] + 1
+        supply = self._supply[self._live]
+        one = by_bus[-1, -1] + 1
         constant = [
             -supply.real,
             -supply.imag,
@@ -232,8 +264,10 @@ class Callbacks:
         self._jacobian = pattern
 
     def _lay_out_hessian(self) -> None:
-        pattern, slots = _Pattern(), self._slots()
-        buses, branches = len(self._circuit.load), len(self._circuit.x)
+        pattern = _Pattern()
+        slots = self._slots()
+        buses = len(self._circuit.load)
+        branches = len(self._circuit.x)
         source = np.arange(len(PAIRS) * branches).reshape(len(PAIRS), branches)
 
         def put(one: Ints, other: Ints, where: Ints, sign: float = 1.0) -> None:
@@ -247,7 +281,8 @@ class Callbacks:
                     source[PAIRS.index((local, other_local))],
                     sign * other_sign,
                 )
-        vm, by_bus = self._columns("vm"), source.size + np.arange(buses)
+        vm = self._columns("vm")
+        by_bus = source.size + np.arange(buses)
         put(vm, vm, by_bus)
         put(vm, self._columns("susceptance"), by_bus + buses)
         curved = np.flatnonzero(self._curvature.any(axis=0))

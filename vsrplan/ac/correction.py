@@ -8,9 +8,9 @@ from scipy import sparse
 
 from vsrplan.ac.model import Model
 from vsrplan.ac.point import Point
-from vsrplan.ac.settings import StateProblem
+from vsrplan.ac.settings import SettingSearch
 from vsrplan.ac.solver import Solution
-from vsrplan.arrays import Floats, Mask
+from vsrplan.arrays import Floats, Ints, Mask
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
 from vsrplan.run.clock import Deadline
@@ -77,7 +77,7 @@ def correct(
     devices = planned.devices
     if "setting" in held:
         devices = devices.take(np.isnan(held["setting"][devices.branch]))
-    return StateProblem(planned.circuit, goal, deadline, start).permitted(devices, warm)
+    return SettingSearch(planned.circuit, goal, deadline, start).permitted(devices, warm)
 
 
 def slack(solution: Solution, *blocks: str) -> float:
@@ -151,7 +151,7 @@ def _pin_units(model: Model, planned: Planned) -> None:
     model.constrain("only for shed load", {"move": moves, "shed": shed}, -INTERIOR, np.inf)
 
 
-def _by_island(island: np.ndarray, among: Mask, count: int) -> sparse.csr_array:
+def _by_island(island: Ints, among: Mask, count: int) -> sparse.csr_array:
     """The matrix that sums these buses or units by island."""
     members = np.flatnonzero(among)
     entries = (np.ones(len(members)), (island[members], members))

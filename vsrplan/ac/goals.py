@@ -41,7 +41,8 @@ def minimise_cost(model: Model) -> None:
     c = model.circuit
     costs = c.costs()
     _add_costs(model, "p", costs)
-    if (reactive := c.reactive_costs()) is not None:
+    reactive = c.reactive_costs()
+    if reactive is not None:
         _add_costs(model, "q", reactive)
     typical = np.clip(c.load.real.sum() / max(c.running.sum(), 1), c.pmin, c.pmax) * c.base_mva
     slopes = np.abs(costs.value(typical + 1) - costs.value(typical))
@@ -57,7 +58,8 @@ def minimise_losses(model: Model) -> None:
 
 
 def _add_costs(model: Model, name: str, costs: Costs) -> None:
-    base, coefficients = model.circuit.base_mva, costs.polynomial()
+    base = model.circuit.base_mva
+    coefficients = costs.polynomial()
     model.variables[name].cost = coefficients * base ** np.arange(len(coefficients))[:, None]
     unit, slope, intercept = costs.segments()
     if len(unit):

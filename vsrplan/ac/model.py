@@ -5,16 +5,19 @@ it. A study adds its objective, and any variables and linear rows of its own.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from vsrplan.ac.point import Point
 from vsrplan.ac.start import flat_angles, middle_voltages
-from vsrplan.arrays import Floats, mask
+from vsrplan.arrays import Floats, Ints, mask
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
+
+Sparse: TypeAlias = Any  # a SciPy sparse array, or a dense one to be made sparse
+Values: TypeAlias = Floats | float  # one for each variable or row, or one for all
 
 
 @dataclass
@@ -23,12 +26,12 @@ class Variables:
     upper: Floats
     start: Floats
     cost: Floats  # coefficients by rising power, one column a variable
-    relief: Any = None  # complex matrix: the load each variable takes off each bus
+    relief: Sparse | None = None  # complex matrix: the load each variable takes off each bus
 
 
 @dataclass
 class Rows:
-    terms: dict[str, Any]  # a sparse matrix for each block of variables
+    terms: dict[str, Sparse]  # a matrix for each block of variables
     lower: Floats
     upper: Floats
 
@@ -41,7 +44,8 @@ class Model:
         self.variables: dict[str, Variables] = {}
         self.rows: dict[str, Rows] = {}
         self.scale = 1.0  # of the objective, as the solver sees it
-        size, branches = len(c.load), len(c.x)
+        size = len(c.load)
+        branches = len(c.x)
         held = ~c.live | mask(size, c.reference)
         flat = flat_angles(c)
         self.add("va", np.where(held, flat, -np.inf), np.where(held, flat, np.inf), flat)
@@ -61,16 +65,16 @@ class Model:
     def add(
         self,
         name: str,
-        lower: Any,
-        upper: Any,
-        start: Any = None,
-        cost: Any = 0.0,
-        relief: Any = None,
+        lower: Values,
+        upper: Values,
+        start: Values | None = None,
+        cost: Values = 0.0,
+        relief: Sparse | None = None,
     ) -> None:
         """New variables. They start midway between their bounds unless told otherwise."""
-        lower, upper = (
-            np.array(b, dtype=float, ndmin=1) for b in np.broadcast_arrays(lower, upper)
-        )
+        bounds = np.broadcast_arrays(lower, upper)
+        lower = np.array(bounds[0], dtype=float, ndmin=1)
+        upper = np.array(bounds[1], dtype=float, ndmin=1)
         if start is None:
             bounded = np.isfinite(lower) & np.isfinite(upper)
             start = (np.where(bounded, lower, 0) + np.where(bounded, upper, 0)) / 2
@@ -78,24 +82,26 @@ class Model:
         costs[1] = cost
         self.variables[name] = Variables(lower, upper, np.clip(start, lower, upper), costs, relief)
 
-    def bound(self, name: str, where: Any, lower: Any, upper: Any) -> None:
-        self.variables[name].lower[where], self.variables[name].upper[where] = lower, upper
+    def bound(self, name: str, where: Ints | slice, lower: Values, upper: Values) -> None:
+        self.variables[name].lower[where] = lower
+        self.variables[name].upper[where] = upper
 
-    def constrain(self, name: str, terms: dict[str, Any], lower: Any, upper: Any) -> None:
+    def constrain(self, name: str, terms: dict[str, Sparse], lower: Values, upper: Values) -> None:
         terms = {block: sparse.csr_array(matrix) for block, matrix in terms.items()}
         ones = np.ones(next(iter(terms.values())).shape[0])
         self.rows[name] = Rows(terms, lower * ones, upper * ones)
 
-    def select(self, name: str, where: Any, factor: Any = 1.0) -> Any:
+    def select(self, name: str, where: Ints, factor: Values = 1.0) -> Sparse:
         """The matrix whose row i picks factor[i] times variable where[i]."""
         shape = (len(where), len(self.variables[name].lower))
         return sparse.csr_array(
             (factor * np.ones(len(where)), (np.arange(len(where)), where)), shape
         )
 
-    def penalise_distance(self, name: str, where: Any, target: Any, price: Any) -> None:
+    def penalise_distance(self, name: str, where: Ints, target: Floats, price: Values) -> None:
         """Add price·|variable − target| to the objective, which leaves most of them on target."""
-        identity, count = sparse.eye_array(len(where)), len(where)
+        identity = sparse.eye_array(len(where))
+        count = len(where)
         for side in ("up", "down"):
             self.add(f"{name} {side}", np.zeros(count), np.inf, cost=price)
         terms = {name: self.select(name, where), f"{name} up": -identity, f"{name} down": identity}

@@ -10,16 +10,18 @@ from scipy.sparse.linalg import splu
 
 from vsrplan.ac.branch import ANGLE, V_FROM, V_TO, BranchFlows
 from vsrplan.ac.point import Point
+from vsrplan.ac.sharing import SlackSharing, reactive_output
 from vsrplan.ac.start import case_angles, flat_angles
 from vsrplan.ac.switching import LimitSwitching
-from vsrplan.arrays import Complexes, Floats, Ints, Mask, mask, total_at
+from vsrplan.arrays import Complexes, Floats, Ints, Mask, indices, mask, total_at
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.network import REFERENCE
 
 TOLERANCE = 1e-8  # per unit
 MAX_ITERATIONS = 30
 DIVERGED = 1e12  # per unit of mismatch
 HEALTHY_VOLTAGE = 0.8  # per unit; only below it can a power flow be called a low-voltage root
+KEPT_FACTORS_GAIN = 0.1  # a factorisation is kept while each step leaves this share of the error
+PIVOT_THRESHOLD = 0.01  # low, so that SuperLU keeps to the fill-reducing order
 LOAD_STEPS = (0.0, 0.25, 0.5, 0.7, 0.85, 0.95, 1.0)  # from the unloaded grid up to the real one
 
 
@@ -42,7 +44,9 @@ class Newton:
     """
 
     def __init__(self, circuit: Circuit) -> None:
-        f, t, size = circuit.from_bus, circuit.to_bus, len(circuit.load)
+        f = circuit.from_bus
+        t = circuit.to_bus
+        size = len(circuit.load)
         self._place = 2 * _fill_reducing_order(size, f, t).repeat(2) + np.tile([0, 1], size)
         rows = [2 * bus + part for part in (0, 1) for bus in (f, t) for _ in range(4)]
         columns = [2 * f, 2 * t, 2 * f + 1, 2 * t + 1] * 4
@@ -107,7 +111,7 @@ class Newton:
         """The buses whose voltage would fall if every bus got more reactive power."""
         point = flow.point
         c = point.circuit
-        sharing = _Sharing(c, None)
+        sharing = SlackSharing(c, None)
         floating = c.live & ~(_controlled(c) & (flow.at_limit == 0))
         free = np.column_stack([c.live & ~sharing.slack, floating]).ravel()
         support = np.column_stack([0.0 * floating, floating]).ravel()
@@ -118,7 +122,8 @@ class Newton:
         # Beside a series capacitor or a star leg it falls on the upper root too.
         negative = c.closed & (c.x < 0)
         beside = mask(len(c.vm), np.append(c.from_bus[negative], c.to_bus[negative]))
-        return (rise < -TOLERANCE) & ~beside
+        sagging: Mask = (rise < -TOLERANCE) & ~beside
+        return sagging
 
     def _solve(
         self,
@@ -130,7 +135,7 @@ class Newton:
         limits: bool,
         shares: Floats | None,
     ) -> PowerFlow:
-        sharing = _Sharing(c, shares)
+        sharing = SlackSharing(c, shares)
         controlled = _controlled(c)
         switching = LimitSwitching(c, controlled, at_limit)
         iterations = 0
@@ -145,7 +150,7 @@ class Newton:
         if sharing.shared:
             va = va + np.append((c.va - va)[c.reference], 0.0)[c.island]
         p = sharing.output(made.real)
-        q = _reactive_output(c, made.imag, controlled)
+        q = reactive_output(c, made.imag, controlled)
         point = Point(c, va, vm, p, q, setting)
         converged = error < TOLERANCE
         return PowerFlow(converged, iterations, error, point, switching.at_limit, switching.settled)
@@ -158,11 +163,12 @@ class Newton:
         vm: Floats,
         given: Complexes,
         holding: Mask,
-        sharing: "_Sharing",
+        sharing: SlackSharing,
     ) -> tuple[Floats, Floats, Complexes, int, float]:
         """Newton's method; a factorisation is kept for as long as it cuts the error tenfold."""
         free = np.column_stack([c.live & ~sharing.slack, c.live & ~holding]).ravel()
-        step_for, previous = None, np.inf
+        step_for = None
+        previous = np.inf
         for step in range(MAX_ITERATIONS + 1):
             flows = BranchFlows(c, va, vm, setting)
             made = c.load + c.shunt.conj() * vm**2 + flows.leaving_buses()
@@ -171,20 +177,21 @@ class Newton:
             error = float(np.abs(residual).max(initial=0.0))
             if error < TOLERANCE or not error < DIVERGED or step == MAX_ITERATIONS:
                 break
-            if step_for is None or error > 0.1 * previous:
+            if step_for is None or error > KEPT_FACTORS_GAIN * previous:
                 try:
                     step_for = self._factorise(c, flows, vm, free, sharing)
                 except RuntimeError:  # singular
                     break
             previous = error
             change = step_for(residual)
-            va, vm = va - change[0::2], vm - change[1::2]
+            va = va - change[0::2]
+            vm = vm - change[1::2]
         if not np.isfinite(error) or np.any(vm[c.live] <= 0):
             error = np.inf
         return va, vm, made, step, error
 
     def _factorise(
-        self, c: Circuit, flows: BranchFlows, vm: Floats, free: Mask, sharing: "_Sharing"
+        self, c: Circuit, flows: BranchFlows, vm: Floats, free: Mask, sharing: SlackSharing
     ) -> Callable[[Floats], Floats]:
         """The function that turns a residual into a step."""
         local = flows.gradient[:, [ANGLE, ANGLE, V_FROM, V_TO]]
@@ -195,12 +202,15 @@ class Newton:
         data = np.bincount(self._entry, np.concatenate([values * free[self._rows], ~free]))
         jacobian = csc_array((data, self._indices, self._starts), (len(free),) * 2, copy=True)
         jacobian.eliminate_zeros()
-        lu = splu(jacobian, permc_spec="NATURAL", diag_pivot_thresh=0.01, relax=1, panel_size=1)
+        lu = splu(
+            jacobian, permc_spec="NATURAL", diag_pivot_thresh=PIVOT_THRESHOLD, relax=1, panel_size=1
+        )
 
         def solve(right: Floats) -> Floats:
             placed = np.empty_like(right)
             placed[self._place] = right
-            return lu.solve(placed)[self._place]
+            step: Floats = lu.solve(placed)[self._place]
+            return step
 
         if not sharing.shared:
             return solve
@@ -222,41 +232,6 @@ class Newton:
         return solve_shared
 
 
-class _Sharing:
-    """Who makes up each island's imbalance: a bus gives `ratio` times what its slack bus gives."""
-
-    def __init__(self, c: Circuit, shares: Floats | None) -> None:
-        self._circuit, self.shared = c, shares is not None
-        size = len(c.load)
-        self.slack = mask(size, c.reference)
-        if shares is None:
-            self.slack |= c.regulated & (c.network.buses.kind == REFERENCE)
-        on_slack = np.flatnonzero(c.running & self.slack[c.unit_bus])
-        first = on_slack[np.unique(c.unit_bus[on_slack], return_index=True)[1]]
-        self._share = mask(len(c.p), first).astype(float)
-        if shares is not None:
-            shares = np.where(c.running, shares, 0.0)
-            island = c.island[c.unit_bus]
-            self._share = np.where(np.isin(island, island[shares > 0]), shares, self._share)
-            by_bus = c.at_buses(self._share)
-            ranked = np.argsort(-by_bus, kind="stable")
-            ranked = ranked[c.live[ranked]]
-            anchors = ranked[np.unique(c.island[ranked], return_index=True)[1]]
-            self.slack, self._anchor = mask(size, anchors), anchors[c.island]
-            self.ratio = np.where(c.live & ~self.slack, by_bus, 0.0) / by_bus[self._anchor]
-
-    def imbalance(self, by_bus: Floats) -> Floats:
-        return by_bus[self._anchor] * self._circuit.live
-
-    def unexplained(self, wrong: Floats) -> Floats:
-        return wrong - self.ratio * self.imbalance(wrong) if self.shared else wrong
-
-    def output(self, made: Floats) -> Floats:
-        c = self._circuit
-        extra, total = (made - c.at_buses(c.p))[c.unit_bus], c.at_buses(self._share)[c.unit_bus]
-        return c.p + extra * self._share / np.where(total > 0, total, 1.0)
-
-
 def _controlled(c: Circuit) -> Mask:
     return c.regulated | mask(len(c.load), c.reference)
 
@@ -275,24 +250,11 @@ def _raise_load(attempt: Callable[..., PowerFlow], c: Circuit) -> PowerFlow:
     return flow
 
 
-def _reactive_output(c: Circuit, made: Floats, controlled: Mask) -> Floats:
-    """Units on one bus work at the same point of their ranges, as in MATPOWER."""
-    wide = 2 * (
-        np.abs(made)
-        + c.at_buses(np.abs(np.nan_to_num([c.qmin, c.qmax], posinf=0, neginf=0)).sum(axis=0))
-    )
-    low = np.where(np.isfinite(c.qmin), c.qmin, -wide[c.unit_bus])
-    span = np.where(np.isfinite(c.qmax), c.qmax, wide[c.unit_bus]) - low
-    span = np.where(c.at_buses(span)[c.unit_bus] > 0, span, c.running)
-    total = c.at_buses(span)[c.unit_bus]
-    shared = low + (made - c.at_buses(low))[c.unit_bus] * span / np.where(total > 0, total, 1.0)
-    return np.where(controlled[c.unit_bus] & c.running, shared, c.q)
-
-
 def _fill_reducing_order(size: int, start: Ints, end: Ints) -> Ints:
     """Each bus's place in a minimum-degree ordering, which SuperLU gives only with a factor."""
     bus = np.arange(size)
     values = np.concatenate([-np.ones(2 * len(start)), np.full(size, 2.0 * len(start) + 1)])
     where = (np.concatenate([start, end, bus]), np.concatenate([end, start, bus]))
     pattern = csc_array((values, where), shape=(size, size))
-    return splu(pattern, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True}).perm_c
+    factors = splu(pattern, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
+    return indices(factors.perm_c)

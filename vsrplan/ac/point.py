@@ -10,6 +10,8 @@ from vsrplan.arrays import Complexes, Floats
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.limits import Violation, outside, shared_violations
 
+WITHIN_LIMIT = 1e-5  # per unit or radians: well above the solvers' own tolerances
+
 
 @dataclass(frozen=True, eq=False)
 class Point:
@@ -29,12 +31,14 @@ class Point:
     @property
     def flow(self) -> Floats:
         """Real power into the from end."""
-        return self.flows.power[0].real
+        flow: Floats = self.flows.power[0].real
+        return flow
 
     @property
     def carried(self) -> Floats:
         """What the rating limits: apparent power at the more loaded end."""
-        return np.abs(self.flows.power).max(axis=0)
+        carried: Floats = np.abs(self.flows.power).max(axis=0)
+        return carried
 
     @property
     def loss(self) -> float:
@@ -45,7 +49,7 @@ class Point:
         drawn = c.load + c.shunt.conj() * self.vm**2 + self.flows.leaving_buses()
         return drawn - c.at_buses(self.p + 1j * self.q)
 
-    def violations(self, tolerance: float = 1e-5) -> list[Violation]:
+    def violations(self, tolerance: float = WITHIN_LIMIT) -> list[Violation]:
         c = self.circuit
         voltage = ("low_voltage", "high_voltage")
         reactive = ("reactive_min", "reactive_max")

@@ -7,18 +7,28 @@ import numpy as np
 
 from vsrplan.ac.model import Model
 from vsrplan.ac.point import Point
-from vsrplan.ac.solver import Solution, solve
+from vsrplan.ac.solver import WARM_BARRIER, Solution, solve
 from vsrplan.arrays import Floats, Ints, Mask
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
 from vsrplan.run.clock import Deadline
 
-# The first three are shares of the objective.
+# Shares of the objective.
 USE_PRICE = 1e-6  # per unit setting: parks a device that does nothing at 0
+LEAST_ALLOWANCE = 1e-7  # given up to be rid of a device that does nothing at all
 SPARSITY_ALLOWANCE = 1e-5  # given up, at most, to be rid of candidates that do next to nothing
 RESIDUE_ALLOWANCE = 1e-5  # likewise, to be rid of residues: about Ipopt's own accuracy
-SHORTLIST, SHORTLIST_BUDGETS = 100, 10  # at least so many candidates, able to use so many budgets
-NEAR, RESIDUE = 0.02, 1e-4  # of a device's range
+SOLVE_NOISE = 5e-7  # by which two solves of one optimum differ
+LEAST_OBJECTIVE = 1e-3  # the size that these are shares of, where the objective is about 0
+
+CLOSE_BARRIER = 1e-6  # for a solve that only drops idle devices, and so hardly moves
+SHORTLIST = 100  # under a budget, the first solve has at least so many candidates
+SHORTLIST_BUDGETS = 10  # and enough of them to use so many budgets
+NEAR = 0.02  # of a device's range: this near an end, its slope tells what it is worth
+RESIDUE = 1e-4  # of a device's range: what the barrier leaves in an idle one
+AT_ITS_PRICE = 0.1  # a slope within this share of USE_PRICE is held there by that price
+NO_RANGE = 1e-12  # stands for 0 in a division by a device's range
+NO_USE = 1e-300  # likewise for its use of the budget, so that a free device ranks first
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +46,9 @@ class Budget:
 
 
 @dataclass(frozen=True, eq=False)
-class StateProblem:
+class SettingSearch:
+    """One state and its objective, to be solved with one set of devices after another."""
+
     circuit: Circuit
     goal: Callable[[Model], None]
     deadline: Deadline
@@ -50,15 +62,15 @@ class StateProblem:
         self,
         devices: Devices,
         warm: Solution | None,
-        allowance: float = 1e-7,
-        barrier: float = 1e-4,
+        allowance: float = LEAST_ALLOWANCE,
+        barrier: float = WARM_BARRIER,
     ) -> Solution:
         """Devices whose loss costs less than `allowance` of the objective are bypassed."""
         devices = devices.take(self.circuit.closed[devices.branch] & (devices.reach > 0))
         if self.budget is not None and self.budget.reactance == 0:
             devices = devices.take(~np.isin(devices.branch, self.budget.branch))
         warm = warm if warm is not None and warm.solved else None
-        size = max(abs(warm.objective), 1e-3) if warm else 1.0
+        size = max(abs(warm.objective), LEAST_OBJECTIVE) if warm else 1.0
         devices, full = self._priced_in(devices, warm, size, barrier)
         if not full.solved or not len(devices):
             return full
@@ -67,9 +79,10 @@ class StateProblem:
             needed = devices.take(~_dispensable(devices, full, share, size))
             if len(needed) == len(devices):
                 break
-            lean = self._solve(needed, full, size, 1e-6)
-            if lean.solved and lean.objective <= full.objective + (2 * share + 5e-7) * size:
-                devices, full = needed, lean
+            lean = self._solve(needed, full, size, CLOSE_BARRIER)
+            if lean.solved and lean.objective <= full.objective + (2 * share + SOLVE_NOISE) * size:
+                devices = needed
+                full = lean
                 break
         return self._without_residues(devices, self._permitted(devices, full, size), size)
 
@@ -83,7 +96,7 @@ class StateProblem:
                 break
             devices = devices.take(kept)
             on = np.ones(len(devices), dtype=bool)
-            lean = self._solve(devices, solution, size, 1e-6, on)
+            lean = self._solve(devices, solution, size, CLOSE_BARRIER, on)
             if not lean.solved or lean.objective > worst:
                 break
             solution = lean
@@ -93,19 +106,20 @@ class StateProblem:
         """Any best permitted settings, with no effort to use few devices."""
         devices = devices.take(self.circuit.closed[devices.branch] & (devices.reach > 0))
         warm = warm if warm is not None and warm.solved else None
-        return self._permitted(devices, self._solve(devices, warm, 0.0, 1e-4), 0.0)
+        return self._permitted(devices, self._solve(devices, warm, 0.0, WARM_BARRIER), 0.0)
 
     def _priced_in(
         self, devices: Devices, warm: Solution | None, size: float, barrier: float
     ) -> tuple[Devices, Solution]:
         """A small budget buys few devices: start with the likeliest, and add any that would pay."""
-        chosen, budget = np.ones(len(devices), dtype=bool), self.budget
+        chosen = np.ones(len(devices), dtype=bool)
+        budget = self.budget
         if budget is None or warm is None:
             return devices, self._solve(devices, warm, size, barrier)
         uses = (
             self.circuit.x[devices.branch] * devices.reach * np.isin(devices.branch, budget.branch)
         )
-        order = np.argsort(-devices.promise(warm.slope) / np.maximum(uses, 1e-300))
+        order = np.argsort(-devices.promise(warm.slope) / np.maximum(uses, NO_USE))
         beyond = np.cumsum(uses[order]) > SHORTLIST_BUDGETS * budget.reactance
         chosen[order[SHORTLIST:]] = ~beyond[SHORTLIST:]
         while True:
@@ -113,12 +127,10 @@ class StateProblem:
             warm = self._solve(devices.take(chosen), warm, size, barrier)
             if not warm.solved:
                 return devices, warm if chosen.all() else self._solve(devices, None, size, barrier)
-            price = (
-                warm.multipliers.get("budget", [0.0])[0] / budget.reactance if uses.any() else 0.0
-            )
-            pays = ~chosen & (
-                devices.promise(warm.slope) > price * uses + USE_PRICE * size * devices.reach
-            )
+            rows = warm.multipliers.rows
+            price = rows["budget"][0] / budget.reactance if "budget" in rows else 0.0
+            charge = price * uses + USE_PRICE * size * devices.reach
+            pays = ~chosen & (devices.promise(warm.slope) > charge)
             if not pays.any():
                 return devices.take(chosen), warm
             chosen |= pays
@@ -131,13 +143,14 @@ class StateProblem:
             in_gap = ~devices.permits(setting)
             if not in_gap.any():
                 break
-            trials: list[tuple[bool, float, int, Solution, Mask, Mask]] = []
+            trials = []
             for raised in _roundings(in_gap, devices.nearest(setting) != 0):
                 kept = ~in_gap | raised
-                trial = self._solve(devices.take(kept), solution, size, 1e-4, (on | raised)[kept])
-                trials.append((not trial.solved, trial.objective, len(trials), trial, kept, raised))
-            *_, solution, kept, raised = min(trials)
-            devices, on = devices.take(kept), (on | raised)[kept]
+                fewer = devices.take(kept)
+                now_on = (on | raised)[kept]
+                trial = self._solve(fewer, solution, size, WARM_BARRIER, now_on)
+                trials.append((trial, fewer, now_on))
+            solution, devices, on = min(trials, key=lambda t: (not t[0].solved, t[0].objective))
         return solution
 
     def _model(self, devices: Devices) -> Model:
@@ -167,17 +180,17 @@ class StateProblem:
             terms = {name: (weight * factor)[None, :] for name, factor in magnitude.items()}
             model.constrain("budget", terms, -np.inf, 1.0)
         solution = solve(model, self.deadline, warm, barrier)
-        price = (
-            USE_PRICE
-            * size
-            * sum(factor @ solution.values[name] for name, factor in magnitude.items())
-        )
-        return replace(solution, objective=solution.objective - price)
+        used = sum(factor @ solution.values[name] for name, factor in magnitude.items())
+        return replace(solution, objective=solution.objective - USE_PRICE * size * float(used))
+
+
+StateProblem = SettingSearch  # RENAMED
 
 
 def _magnitudes(model: Model, devices: Devices) -> dict[str, Floats]:
     """|setting| as factors on variables; a range that spans 0 needs a variable of its own."""
-    sign, joint = np.zeros((2, len(model.circuit.x)))
+    sign = np.zeros(len(model.circuit.x))
+    joint = np.zeros(len(sign))
     sign[devices.branch] = np.sign(devices.least) + np.sign(devices.most)
     both = devices.branch[sign[devices.branch] == 0]
     if not len(both):
@@ -196,14 +209,16 @@ def _magnitudes(model: Model, devices: Devices) -> dict[str, Floats]:
 def _dispensable(devices: Devices, solution: Solution, share: float, size: float) -> Mask:
     """The cheapest devices to lose. One inside its range has no slope but may matter, so stays."""
     setting = solution.point.setting[devices.branch]
-    used = np.abs(setting) / np.maximum(np.where(setting > 0, devices.most, -devices.least), 1e-12)
+    used = np.abs(setting) / np.maximum(
+        np.where(setting > 0, devices.most, -devices.least), NO_RANGE
+    )
     slope = solution.slope[devices.branch] * np.sign(setting)
     worth = np.maximum(slope * np.abs(setting), 0.0)
     # The barrier's residue under a budget has worth, but only that of the budget it uses.
-    if "budget" in solution.multipliers:
+    if "budget" in solution.multipliers.rows:
         worth = np.where(used < RESIDUE, 0.0, worth)
     # However small, a setting that earns just its price is there by choice and is no residue.
-    chosen = (used > RESIDUE) & (np.abs(slope / (USE_PRICE * size) - 1) < 0.1)
+    chosen = (used > RESIDUE) & (np.abs(slope / (USE_PRICE * size) - 1) < AT_ITS_PRICE)
     worth[(chosen | (used > NEAR)) & (used < 1 - NEAR)] = np.inf
     order = np.argsort(worth)
     dispensable = np.zeros(len(devices), dtype=bool)

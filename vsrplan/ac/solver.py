@@ -2,56 +2,42 @@
 
 import logging
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from vsrplan.ac.branch import SETTING
-from vsrplan.ac.callbacks import Callbacks
+from vsrplan.ac.callbacks import Callbacks, Multipliers
+from vsrplan.ac.ipopt_options import ADAPTIVE, CAREFUL, STANDARD, warm_start
 from vsrplan.ac.model import Model
 from vsrplan.ac.point import Point
 from vsrplan.ac.start import level_voltages
-from vsrplan.arrays import Floats, Mask
+from vsrplan.arrays import Complexes, Floats, Mask
 from vsrplan.grid.circuit import Circuit
 from vsrplan.run.clock import Deadline
 from vsrplan.solve import ipopt
 
 log = logging.getLogger(__name__)
 
+Status: TypeAlias = Literal[
+    "locally_optimal", "feasible", "infeasible", "unbounded", "time_limit", "failed"
+]
+
+WARM_BARRIER = 1e-4  # where a warm start resumes: near the end, yet with room to leave a bound
+SCREEN_FROM = 100  # branches; on a smaller grid every limit is handed to Ipopt at once
+WIDEST_ANGLE_BAND = np.pi / 3  # a one-sided angle limit is approached as if its band were this
+NARROWEST_ANGLE_BAND = 1e-9  # keeps the loading of a fixed angle finite
 WATCH_ABOVE = 0.6  # loading at which a limit is handed to Ipopt
 # An iterate's flows mean something below this error, or this late.
-STOP_ERROR, STOP_COUNT = 0.05, 30
+STOP_ERROR = 0.05
+STOP_COUNT = 30
 LONG_SOLVE = 40  # iterations
 MAX_MISMATCH = 1e-6  # per unit
-_STATUS = {
+_STATUS: dict[int, Status] = {
     ipopt.SOLVED: "locally_optimal",
     ipopt.ACCEPTABLE: "feasible",
     ipopt.INFEASIBLE: "infeasible",
     ipopt.DIVERGING: "unbounded",
-}
-# Every option here and below exists in Ipopt 3.11. `_Run.proceed` keeps the time limit.
-_OPTIONS: dict[str, str | int | float] = {
-    "sb": "yes",
-    "print_level": 0,
-    "option_file_name": "",  # an ipopt.opt in the working folder must not change answers
-    "tol": 1e-6,
-    "constr_viol_tol": 1e-7,
-    "acceptable_tol": 1e-4,
-    "acceptable_constr_viol_tol": 1e-7,
-    "max_iter": 600,
-    # Relaxed voltage bounds, pulled back at the end, unbalance buses on very short lines.
-    "bound_relax_factor": 0.0,
-    "mumps_pivot_order": 2,
-    "mumps_permuting_scaling": 0,
-    "mumps_scaling": 0,
-    "mumps_mem_percent": 100,
-    "fast_step_computation": "yes",
-}
-_CAREFUL: ipopt.Options = {
-    "mu_strategy": "adaptive",
-    "fast_step_computation": "no",
-    "mumps_permuting_scaling": 7,
-    "mumps_scaling": 77,
 }
 
 
@@ -59,14 +45,14 @@ _CAREFUL: ipopt.Options = {
 class Solution:
     """Multipliers are in units of the model's own objective, before scaling."""
 
-    status: str
+    status: Status
     message: str
     point: Point
     objective: float
     values: dict[str, Floats] = field(repr=False)
     lower_multipliers: dict[str, Floats] = field(repr=False)
     upper_multipliers: dict[str, Floats] = field(repr=False)
-    multipliers: dict[str, Any] = field(repr=False)
+    multipliers: Multipliers = field(repr=False)
     watched: Mask = field(repr=False)
     slope: Floats = field(repr=False)  # fall of the objective per unit setting, on every branch
     iterations: int
@@ -74,7 +60,7 @@ class Solution:
 
 
 def solve(
-    model: Model, deadline: Deadline, warm: Solution | None = None, barrier: float = 1e-4
+    model: Model, deadline: Deadline, warm: Solution | None = None, barrier: float = WARM_BARRIER
 ) -> Solution:
     """`barrier` is where a warm start resumes: the smaller, the closer `warm` is trusted to be."""
     watched = first_watched(model, warm)
@@ -84,7 +70,7 @@ def solve(
     if _worth_retrying(solution):
         log.debug("Ipopt: %s Trying again with every limit.", solution.message)
         model.variables["vm"].start = level_voltages(model.circuit)
-        again = _solve_screened(model, deadline, limited(model.circuit), None, barrier, _CAREFUL)
+        again = _solve_screened(model, deadline, limited(model.circuit), None, barrier, CAREFUL)
         solution = again if again.solved or solution.status == "failed" else solution
     return solution
 
@@ -100,7 +86,7 @@ def limited(c: Circuit) -> Mask:
 def first_watched(model: Model, warm: Solution | None) -> Mask:
     """Most limits never bind, and each one costs Ipopt time in every iteration."""
     c = model.circuit
-    if len(c.x) < 100:
+    if len(c.x) < SCREEN_FROM:
         return limited(c)
     if warm is not None:
         point = replace(warm.point, circuit=c)
@@ -131,12 +117,12 @@ def _point_loading(point: Point) -> Floats:
     return _loading(point.circuit, point.flows.power, point.va)
 
 
-def _loading(c: Circuit, power: Any, va: Floats) -> Floats:
+def _loading(c: Circuit, power: Complexes, va: Floats) -> Floats:
     """1 is on the limit."""
     across = va[c.from_bus] - va[c.to_bus]
     room = np.minimum(c.angle_max - across, across - c.angle_min)
-    span = np.minimum(c.angle_max - c.angle_min, np.pi / 3) / 2
-    angle = np.maximum(1 - room / np.maximum(span, 1e-9), 0.0)
+    span = np.minimum(c.angle_max - c.angle_min, WIDEST_ANGLE_BAND) / 2
+    angle = np.maximum(1 - room / np.maximum(span, NARROWEST_ANGLE_BAND), 0.0)
     loading: Floats = np.vstack([np.abs(power) / c.rating, angle]) * c.closed
     return loading
 
@@ -175,7 +161,7 @@ def _solve_screened(
     iterations = 0
     while True:
         run = _Run(model, watched, deadline)
-        adapt = {"mu_strategy": "adaptive"} if not iterations and _adapts(model, warm) else {}
+        adapt = ADAPTIVE if not iterations and _adapts(model, warm) else {}
         outcome = _call_ipopt(run, warm, barrier, {**adapt, **options})
         iterations += run.iterations
         warm = _solution(run, outcome, iterations)
@@ -195,29 +181,17 @@ def _solve_screened(
                 warm, solved=False, status="time_limit", message="The time limit was reached."
             )
         watched = watched | near
-        barrier = max(run.barrier, 1e-4)
+        barrier = max(run.barrier, WARM_BARRIER)
 
 
 def _call_ipopt(
     run: _Run, warm: Solution | None, barrier: float, options: ipopt.Options
 ) -> ipopt.Outcome:
-    options = {**_OPTIONS, **options}
+    options = {**STANDARD, **options}
     if warm is not None:
-        options = {**options, **_warm_options(barrier)}
+        options = {**options, **warm_start(barrier)}
     with np.errstate(all="ignore"):  # Ipopt backs off from a trial point that overflows
         return ipopt.solve(run, _start(run, warm), options)
-
-
-def _warm_options(barrier: float) -> ipopt.Options:
-    return {
-        "warm_start_init_point": "yes",
-        "mu_init": barrier,
-        "warm_start_bound_push": min(barrier, 1e-5),
-        "warm_start_bound_frac": min(barrier, 1e-5),
-        "warm_start_slack_bound_push": min(barrier, 1e-2),
-        "warm_start_slack_bound_frac": min(barrier, 1e-2),
-        "warm_start_mult_bound_push": min(barrier, 1e-2),
-    }
 
 
 def _start(run: _Run, warm: Solution | None) -> ipopt.Iterate:
@@ -271,14 +245,16 @@ def _checked(solution: Solution) -> Solution:
     point = solution.point
     if not solution.solved:
         return solution
-    if not (mismatch := np.abs(point.mismatch()).max()) < MAX_MISMATCH:
+    mismatch = np.abs(point.mismatch()).max()
+    if not mismatch < MAX_MISMATCH:
         return replace(
             solution,
             solved=False,
             status="failed",
             message=f"A bus is {mismatch:.1e} pu off balance.",
         )
-    if broken := point.violations():
+    broken = point.violations()
+    if broken:
         cause = broken[0].describe(point.circuit.network)
         return replace(
             solution, solved=False, status="failed", message=f"The answer breaks a limit: {cause}."

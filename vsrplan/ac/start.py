@@ -1,7 +1,5 @@
 """A starting point that knows nothing of the load."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
@@ -10,17 +8,21 @@ from vsrplan.arrays import Floats, Ints, mask
 from vsrplan.grid.circuit import Circuit
 
 PLAUSIBLE_ANGLE = np.radians(25)  # across a transformer; the least vector-group shift is 30 degrees
+# Per unit. A bus is drawn to the middle of its voltage band, the harder the narrower the band is.
+NARROWEST_BAND = 1e-3  # keeps the pull on a fixed voltage finite
+WIDEST_BAND = 0.2  # pulls as a branch of 0.4 pu does
 
 
 def flat_angles(c: Circuit) -> Floats:
     """The reference angle everywhere, but turned by the phase shifts, which may be 150 degrees."""
-    flat, k = np.append(c.va[c.reference], 0.0)[c.island], np.flatnonzero(c.closed)
+    flat = np.append(c.va[c.reference], 0.0)[c.island]
+    k = np.flatnonzero(c.closed)
     if not c.shift[k].any():
         return flat
     free = c.live & ~mask(len(flat), c.reference)
     across, weighted = _differences(c, k, np.ones(len(k)))
-    across, weighted = across[:, free], weighted[free]
-    flat[free] += spsolve((weighted @ across).tocsc(), weighted @ c.shift[k])
+    weighted = weighted[free]
+    flat[free] += spsolve((weighted @ across[:, free]).tocsc(), weighted @ c.shift[k])
     return flat
 
 
@@ -33,7 +35,8 @@ def case_angles(c: Circuit) -> Floats:
 
 def middle_voltages(c: Circuit) -> Floats:
     bounded = np.isfinite(c.vmin) & np.isfinite(c.vmax)
-    return (np.where(bounded, c.vmin, 1.0) + np.where(bounded, c.vmax, 1.0)) / 2
+    middle: Floats = (np.where(bounded, c.vmin, 1.0) + np.where(bounded, c.vmax, 1.0)) / 2
+    return middle
 
 
 def level_voltages(c: Circuit) -> Floats:
@@ -41,15 +44,16 @@ def level_voltages(c: Circuit) -> Floats:
 
     Ipopt converges sooner from here, but has ended in worse optima, so it is the second choice.
     """
-    middle, k = middle_voltages(c), np.flatnonzero(c.closed)
+    middle = middle_voltages(c)
+    k = np.flatnonzero(c.closed)
     across, weighted = _differences(c, k, 1 / c.tap[k])
-    pull = 1 / np.clip(c.vmax - c.vmin, 1e-3, 0.2) ** 2 / 10  # as a branch of 0.4 pu, or stronger
-    return spsolve((weighted @ across + sparse.diags_array(pull)).tocsc(), pull * middle).reshape(
-        -1
-    )
+    pull = 1 / np.clip(c.vmax - c.vmin, NARROWEST_BAND, WIDEST_BAND) ** 2 / 10
+    system = (weighted @ across + sparse.diags_array(pull)).tocsc()
+    levelled: Floats = spsolve(system, pull * middle).reshape(-1)
+    return levelled
 
 
-def _differences(c: Circuit, k: Ints, at_from: Floats) -> tuple[Any, Any]:
+def _differences(c: Circuit, k: Ints, at_from: Floats) -> tuple[sparse.csc_array, sparse.csr_array]:
     """The matrix of from less to on these branches; and its transpose times their admittances."""
     where = (np.tile(np.arange(len(k)), 2), np.append(c.from_bus[k], c.to_bus[k]))
     across = sparse.csc_array(

@@ -31,7 +31,8 @@ class LimitSwitching:
 
     @property
     def holding(self) -> Mask:
-        return self._controlled & (self.at_limit == 0)
+        holding: Mask = self._controlled & (self.at_limit == 0)
+        return holding
 
     def reactive_power(self) -> Floats:
         """What each bus that does not hold its voltage is given."""
