@@ -86,3 +86,9 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(vp.InputError, match="No space left"):
         vp.info("corridor", out=tmp_path / "r.json")
     assert [path.read_text() for path in Path(tmp_path).iterdir()] == ["old"]
+
+
+def test_an_unknown_scenario_is_named(study):
+    path = study(STUDY + 'scenario = [{name = "windy"}]\nscenarios = ["wendy"]')
+    with pytest.raises(vp.InputError, match="the study has no scenario 'wendy'; did you mean"):
+        vp.invest(path)

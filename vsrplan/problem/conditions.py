@@ -58,7 +58,7 @@ def _chosen_scenarios(problem: Problem) -> list[ScenarioEntry]:
         if name not in names:
             problem.refuse(
                 "scenarios",
-                f"the problem, context has no scenario '{name}'{suggestion(name, names)} "
+                f"the study has no scenario '{name}'{suggestion(name, names)} "
                 f"(it has {listing(names) or 'none'})",
             )
     return [entry for entry in defined if not wanted or entry.name in wanted] or [
