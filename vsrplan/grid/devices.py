@@ -1,27 +1,69 @@
-"""Variable series reactors."""
+"""The table of controls: reactors, phase shifters, banks and whatever else can be set."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Final
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vsrplan.arrays import Floats, Ints, Mask, Table
 
+REACTOR: Final = "reactor"
+PHASE_SHIFTER: Final = "phase_shifter"
+BANK: Final = "bank"
+
+PERMITTED = 1e-7  # a value this far from a permitted one is a solver's rounding of it
+
 
 @dataclass(frozen=True, eq=False)
-class Devices(Table):
-    """Devices or candidates. A setting is added reactance as a fraction of the branch's own.
+class Controls(Table):
+    """Controls or candidates, one a row. `vsrplan.controls` says what each kind does.
 
-    A device takes any setting from `low` to `high`, or 0 when it is bypassed.
+    A control's value is a change to the case: added reactance as a fraction of the branch's own,
+    a shift in radians, or a susceptance in per unit. It is 0 (bypassed) or from `low` to `high`.
+    One value given for `kind`, `step` or `size` stands for every row.
     """
 
-    branch: Ints
+    place: Ints  # the position of a branch; of a bus, for a bank
     low: Floats
     high: Floats
+    kind: NDArray[np.str_] = field(default_factory=lambda: np.array(REACTOR))
+    step: Floats = field(default_factory=lambda: np.array(0.0))  # 0 is continuous
+    size: Floats = field(default_factory=lambda: np.array(np.inf))  # a limit of the kind's own
+
+    def __post_init__(self) -> None:
+        for name in ("kind", "step", "size"):
+            column = getattr(self, name)
+            if not np.ndim(column):
+                object.__setattr__(self, name, np.full(len(self.place), column))
+        super().__post_init__()
 
     @classmethod
-    def none(cls) -> "Devices":
+    def none(cls) -> "Controls":
         return cls(np.zeros(0, dtype=np.intp), np.zeros(0), np.zeros(0))
+
+    @classmethod
+    def phase_shifters(cls, branch: Ints, reach: Floats) -> "Controls":
+        """Each turns `reach` radians either way."""
+        return cls(branch, -reach, reach, np.array(PHASE_SHIFTER))
+
+    @classmethod
+    def banks(cls, bus: Ints, mvar: Floats, steps: Ints, base_mva: float) -> "Controls":
+        """Each has so many steps of `mvar`, which is negative for a shunt reactor."""
+        full = mvar * steps / base_mva
+        step = np.abs(mvar) / base_mva
+        return cls(bus, np.minimum(full, 0.0), np.maximum(full, 0.0), np.array(BANK), step)
+
+    @property
+    def branch(self) -> Ints:
+        """The places, of controls that are all on branches."""
+        return self.place
+
+    @property
+    def in_series(self) -> Mask:
+        """On a branch, and not at a bus."""
+        return np.asarray(self.kind != BANK)
 
     @property
     def least(self) -> Floats:
@@ -35,18 +77,42 @@ class Devices(Table):
     def reach(self) -> Floats:
         return np.maximum(-self.least, self.most)
 
-    def on(self, branches: Iterable[int]) -> "Devices":
-        return self.take(np.isin(self.branch, list(branches)))
+    def of_kind(self, name: str) -> "Controls":
+        return self.take(self.kind == name)
 
-    def permits(self, setting: Floats, tolerance: float = 1e-7) -> Mask:
-        in_range = (setting >= self.low - tolerance) & (setting <= self.high + tolerance)
-        return in_range | (np.abs(setting) <= tolerance)
+    def on(self, branches: Iterable[int]) -> "Controls":
+        return self.take(np.isin(self.place, list(branches)) & self.in_series)
 
-    def nearest(self, setting: Floats) -> Floats:
-        """The closest permitted settings."""
-        in_range = np.clip(setting, self.low, self.high)
-        return np.where(np.abs(setting) < np.abs(setting - in_range), 0.0, in_range)
+    def working(self, closed: Mask) -> Mask:
+        """On a branch that is closed."""
+        working = self.in_series
+        working[working] = closed[self.place[working]]
+        return working
+
+    def permits(self, value: Floats, tolerance: float = PERMITTED) -> Mask:
+        in_range = (value >= self.low - tolerance) & (value <= self.high + tolerance)
+        on_a_step = np.abs(value - self._on_steps(value)) <= tolerance
+        return (in_range & on_a_step) | (np.abs(value) <= tolerance)
+
+    def nearest(self, value: Floats) -> Floats:
+        """The closest permitted values."""
+        in_range = self._on_steps(np.clip(value, self.low, self.high))
+        return np.where(np.abs(value) < np.abs(value - in_range), 0.0, in_range)
 
     def promise(self, slope: Floats) -> Floats:
-        """First-order gain of each device, from the gain per unit setting on every branch."""
-        return np.maximum(slope[self.branch] * self.least, slope[self.branch] * self.most)
+        """First-order gain of each control, from the gain per unit value at every place.
+
+        For controls that move different quantities, see `vsrplan.controls.promise`.
+        """
+        return np.maximum(slope[self.place] * self.least, slope[self.place] * self.most)
+
+    def _on_steps(self, value: Floats) -> Floats:
+        """Steps count from `low`, and `high` is on one."""
+        stepped = self.step > 0
+        if not stepped.any():
+            return value
+        count = np.round((value - self.low) / np.where(stepped, self.step, 1.0))
+        return np.where(stepped, self.low + count * self.step, value)
+
+
+Devices = Controls  # RENAMED

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vsrplan.arrays import Floats, indices
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
 from vsrplan.grid.naming import find_bus
 from vsrplan.grid.network import Branches, Network
 
@@ -70,25 +70,7 @@ class Plan:
         if not self.lines:
             return case
 
-        def column(name: str, absent: float = np.inf) -> Floats:
-            return np.array(
-                [absent if (v := getattr(line, name)) is None else v for line in self.lines],
-                dtype=float,
-            )
-
-        new = Branches(
-            from_bus=indices(find_bus(case, line.from_bus) for line in self.lines),
-            to_bus=indices(find_bus(case, line.to_bus) for line in self.lines),
-            rate_a=column("rating_mw"),
-            rate_b=column("rating_b_mw"),
-            rate_c=column("rating_c_mw"),
-            in_service=np.array([_ready(line, stage) for line in self.lines]),
-            angle_min_deg=column("angle_min_deg", -np.inf),
-            **{
-                key: column(key)
-                for key in ("r_pu", "x_pu", "b_pu", "tap", "shift_deg", "angle_max_deg")
-            },
-        )
+        new = _branches(case, self.lines, stage)
         labels = dict(case.labels)
         if "branch_name" in labels:
             labels["branch_name"] += ("new",) * len(new)
@@ -100,12 +82,29 @@ class Plan:
             labels=labels,
         )
 
-    def devices(self, stage: int = 0) -> Devices:
+    def controls(self, case: Network, stage: int = 0) -> Controls:
+        """All that is ready to be set, placed in `network`: sites, phase shifters, then banks."""
+        ready = np.array([_ready(line, stage) for line in self.lines], dtype=bool)
+        reach = self.shift_range(case)
+        shifting = len(case.branches) + np.flatnonzero(ready)
+        shifting = shifting[reach[shifting] > 0]
+        shifters = Controls.phase_shifters(shifting, reach[shifting])
+        built = self.ready_banks(stage)
+        banks = Controls.banks(
+            indices(find_bus(case, bank.bus) for bank in built),
+            np.array([bank.mvar for bank in built], dtype=float),
+            indices(bank.steps for bank in built),
+            case.base_mva,
+        )
+        return self.devices(stage).joined(shifters).joined(banks)
+
+    def devices(self, stage: int = 0) -> Controls:
+        """The controls at the sites alone."""
         sites = [site for site in self.sites if _ready(site, stage)]
-        return Devices(
-            indices(s.branch for s in sites),
-            np.array([s.low for s in sites]),
-            np.array([s.high for s in sites]),
+        return Controls(
+            indices(site.branch for site in sites),
+            np.array([site.low for site in sites]),
+            np.array([site.high for site in sites]),
         )
 
     def ready_banks(self, stage: int = 0) -> list[Bank]:
@@ -120,3 +119,25 @@ class Plan:
 
 def _ready(item: Line | Site | Bank, stage: int) -> bool:
     return stage == 0 or item.stage <= stage
+
+
+def _branches(case: Network, lines: tuple[Line, ...], stage: int) -> Branches:
+    def column(name: str, absent: float = np.inf) -> Floats:
+        values = (getattr(line, name) for line in lines)
+        return np.array([absent if value is None else value for value in values], dtype=float)
+
+    return Branches(
+        from_bus=indices(find_bus(case, line.from_bus) for line in lines),
+        to_bus=indices(find_bus(case, line.to_bus) for line in lines),
+        r_pu=column("r_pu"),
+        x_pu=column("x_pu"),
+        b_pu=column("b_pu"),
+        rate_a=column("rating_mw"),
+        rate_b=column("rating_b_mw"),
+        rate_c=column("rating_c_mw"),
+        tap=column("tap"),
+        shift_deg=column("shift_deg"),
+        in_service=np.array([_ready(line, stage) for line in lines]),
+        angle_min_deg=column("angle_min_deg", -np.inf),
+        angle_max_deg=column("angle_max_deg"),
+    )

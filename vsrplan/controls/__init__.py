@@ -1,0 +1,32 @@
+"""What can be set in a grid. A new kind is one file here, and a line in `registry`."""
+
+from vsrplan.controls.kind import Change, Kind, Quantity, SeriesKind, SizeError, Slopes
+from vsrplan.controls.registry import (
+    KINDS,
+    by_kind,
+    by_series_kind,
+    fast,
+    moving,
+    promise,
+    ranges,
+    register,
+    steps,
+)
+
+__all__ = [
+    "KINDS",
+    "Change",
+    "Kind",
+    "Quantity",
+    "SeriesKind",
+    "SizeError",
+    "Slopes",
+    "by_kind",
+    "by_series_kind",
+    "fast",
+    "moving",
+    "promise",
+    "ranges",
+    "register",
+    "steps",
+]
