@@ -1,7 +1,8 @@
 """Array types, and the immutable table that the network is made of."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,22 +12,25 @@ Complexes: TypeAlias = NDArray[np.complex128]
 Ints: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 Index: TypeAlias = int | np.integer[Any]
+_Scalar = TypeVar("_Scalar", bound=np.inexact[Any])
 
 
-def indices(values: Any) -> Ints:
+def indices(values: Iterable[Index]) -> Ints:
     return np.array(values if isinstance(values, np.ndarray) else list(values), dtype=np.intp)
 
 
-def mask(size: int, where: Any) -> Mask:
+def mask(size: int, where: Iterable[Index]) -> Mask:
     chosen = np.zeros(size, dtype=bool)
     chosen[indices(where)] = True
     return chosen
 
 
-def total_at(where: Ints, values: NDArray[Any], size: int) -> NDArray[Any]:
+def total_at(where: Ints, values: NDArray[_Scalar], size: int) -> NDArray[_Scalar]:
     """Sum real or complex values by position."""
-    real = np.bincount(where, values.real, size)
-    return real + 1j * np.bincount(where, values.imag, size) if np.iscomplexobj(values) else real
+    total: NDArray[Any] = np.bincount(where, values.real, size)  # NumPy's stubs say integers
+    if np.iscomplexobj(values):
+        total = total + 1j * np.bincount(where, values.imag, size)
+    return total
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +49,7 @@ class Table:
     def __len__(self) -> int:
         return len(getattr(self, fields(self)[0].name))
 
-    def take(self, rows: Any) -> Self:
+    def take(self, rows: Ints | Mask | slice | list[int]) -> Self:
         return replace(self, **{name: values[rows] for name, values in self.columns().items()})
 
     def joined(self, other: Self) -> Self:

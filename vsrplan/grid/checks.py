@@ -10,26 +10,30 @@ from vsrplan.grid.network import ISOLATED, REFERENCE, Network
 
 
 @dataclass(frozen=True)
-class Problem:
+class Doubt:
     kind: str
     table: str
     rows: list[int]  # 1-based
     cause: str
 
     def __str__(self) -> str:
-        rows = f" row{'s' * (len(self.rows) > 1)} {listing(self.rows)}" if self.rows else ""
-        return f"{self.table}{rows}: {self.cause}"
+        if not self.rows:
+            return f"{self.table}: {self.cause}"
+        noun = "rows" if len(self.rows) > 1 else "row"
+        return f"{self.table} {noun} {listing(self.rows)}: {self.cause}"
 
 
-def _found(kind: str, table: str, wrong: Mask, cause: str) -> list[Problem]:
-    return (
-        [Problem(kind, table, (np.flatnonzero(wrong) + 1).tolist(), cause)] if wrong.any() else []
-    )
+def _doubt_about(kind: str, table: str, wrong: Mask, cause: str) -> list[Doubt]:
+    rows = (np.flatnonzero(wrong) + 1).tolist()
+    return [Doubt(kind, table, rows, cause)] if rows else []
 
 
-def inverted_limits(network: Network, reactive: bool = True) -> list[Problem]:
+def inverted_limits(network: Network, reactive: bool = True) -> list[Doubt]:
     """No optimisation can start with these."""
-    bus, gen, branch, dc = network.buses, network.generators, network.branches, network.dc_lines
+    bus = network.buses
+    gen = network.generators
+    branch = network.branches
+    dc = network.dc_lines
     pairs = [
         ("gen", gen.in_service, gen.pmin_mw, gen.pmax_mw, "PMIN is above PMAX"),
         (
@@ -49,9 +53,9 @@ def inverted_limits(network: Network, reactive: bool = True) -> list[Problem]:
             ("dcline", dc.in_service, dc.to_qmin_mvar, dc.to_qmax_mvar, "QMINT is above QMAXT"),
         ]
     return [
-        problem
+        doubt
         for table, on, low, high, cause in pairs
-        for problem in _found(
+        for doubt in _doubt_about(
             "inverted_limits",
             table,
             on & ((low > high) | (low == np.inf) | (high == -np.inf)),
@@ -60,11 +64,15 @@ def inverted_limits(network: Network, reactive: bool = True) -> list[Problem]:
     ]
 
 
-def problems(network: Network) -> list[Problem]:
-    bus, gen, branch, closed = network.buses, network.generators, network.branches, network.closed
+def doubts(network: Network) -> list[Doubt]:
+    bus = network.buses
+    gen = network.generators
+    branch = network.branches
+    closed = network.closed
     present = bus.kind != ISOLATED
     island = network.island
-    size, is_reference = np.bincount(island, present), bus.kind == REFERENCE
+    size = np.bincount(island, present)
+    is_reference = bus.kind == REFERENCE
     references = np.bincount(island, is_reference)[island]
     has_unit = mask(len(bus), gen.bus[gen.in_service])
     supplied = np.bincount(island, has_unit)[island] > 0
@@ -110,10 +118,14 @@ def problems(network: Network) -> list[Problem]:
             "no rating (RATE_A is 0), so its flow is not limited",
         ),
     ]
-    found = inverted_limits(network) + [problem for check in checks for problem in _found(*check)]
+    found = inverted_limits(network) + [doubt for check in checks for doubt in _doubt_about(*check)]
     if network.costs is None:
-        found.append(Problem("missing_costs", "gencost", [], "no generator costs"))
+        found.append(Doubt("missing_costs", "gencost", [], "no generator costs"))
     else:
         bad = mask(len(gen), network.costs.not_convex())
-        found += _found("cost_not_convex", "gencost", bad, "the piecewise cost is not convex")
+        found += _doubt_about("cost_not_convex", "gencost", bad, "the piecewise cost is not convex")
     return found
+
+
+Problem = Doubt  # RENAMED
+problems = doubts  # RENAMED

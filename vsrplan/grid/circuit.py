@@ -5,7 +5,6 @@ different states line up and one can start from another.
 """
 
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -13,11 +12,13 @@ from vsrplan.arrays import Complexes, Floats, Ints, Mask, mask, total_at
 from vsrplan.errors import InputError, listing
 from vsrplan.grid.costs import Costs
 from vsrplan.grid.naming import branch_label
-from vsrplan.grid.network import ISOLATED, PQ, REFERENCE, Network
+from vsrplan.grid.network import ISOLATED, PQ, Network
 from vsrplan.grid.state import State
+from vsrplan.grid.supply import Keep, live_buses, references
 from vsrplan.grid.topology import islands
+from vsrplan.grid.units import units_in
 
-Keep: TypeAlias = Literal["main", "supplied", "all"]
+__all__ = ["Circuit", "Keep", "Room", "energise"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +103,7 @@ class Circuit:
     def lacking(self, p: Floats) -> Floats:
         """By island: the load that these outputs do not cover, before any losses."""
         by_bus = self.load.real + self.shunt.real - self.at_buses(p)
-        return np.bincount(self.island[self.live], by_bus[self.live], len(self.reference))
+        return total_at(self.island[self.live], by_bus[self.live], len(self.reference))
 
     def grown(self, factor: float) -> Complexes:
         return self.load * np.where(self.growing, factor, 1.0)
@@ -120,14 +121,17 @@ class Circuit:
 
     def links(self) -> tuple[Ints, Ints, Floats, Floats]:
         """DC lines at work: p[to] + delivered·p[from] = −fixed loss."""
-        lines, first = self.network.dc_lines, len(self.network.generators)
+        lines = self.network.dc_lines
+        first = len(self.network.generators)
         on = np.flatnonzero(self.running[first : first + len(lines)])
-        delivered, fixed = 1 - lines.loss_factor[on], lines.fixed_loss_mw[on] / self.base_mva
+        delivered = 1 - lines.loss_factor[on]
+        fixed = lines.fixed_loss_mw[on] / self.base_mva
         return first + on, first + len(lines) + on, delivered, fixed
 
     def costs(self) -> Costs:
         """A curve for every unit; a unit that is off costs nothing."""
-        network, count = self.network, len(self.network.dc_lines)
+        network = self.network
+        count = len(network.dc_lines)
         if network.costs is None:
             raise InputError(f"{network.name} has no generator costs (mpc.gencost)")
         sending = Costs.free(count)
@@ -144,7 +148,8 @@ class Circuit:
     def _of_running(self, curves: Costs) -> Costs:
         rows = np.where(self.running, np.arange(len(curves)), len(curves))
         curves = Costs.stacked(curves, Costs.free(1)).take(rows)
-        if len(bad := curves.not_convex()):
+        bad = curves.not_convex()
+        if len(bad):
             raise InputError(
                 f"{self.network.name}: the piecewise cost of generator {listing(bad + 1)} is not "
                 "convex; each segment must be at least as steep as the one before"
@@ -153,12 +158,10 @@ class Circuit:
 
     def with_closed(self, closed: Mask) -> "Circuit":
         """With fewer branches in service. Every piece stays live."""
-        piece, island = (
-            islands(len(self.load), self.from_bus[closed], self.to_bus[closed]),
-            self.island.copy(),
-        )
+        piece = islands(len(self.load), self.from_bus[closed], self.to_bus[closed])
+        island = self.island.copy()
         island[self.live] = np.unique(piece[self.live], return_inverse=True)[1]
-        reference = _references(
+        reference = references(
             self.network,
             island,
             self.regulated,
@@ -196,39 +199,39 @@ def energise(
     running unit; "all": every piece, for models that can shed load or connect it.
     """
     state = state or State()
-    buses, branches, base = network.buses, network.branches, network.base_mva
+    buses = network.buses
+    branches = network.branches
+    base = network.base_mva
     closed = network.closed & ~mask(len(branches), state.outage.branches)
-    if len(shorted := np.flatnonzero(closed & (branches.r_pu == 0) & (branches.x_pu == 0))):
-        names = listing(branch_label(network, k) for k in shorted)
-        raise InputError(f"{network.name}: zero impedance on {names}; merge the two buses")
-    units = _units(network, state, dc_lines)
-    unit_bus, running = units["unit_bus"], units["running"]
-    piece = whole = network.island
+    _require_impedance(network, closed)
+    units = units_in(network, state, dc_lines)
+    piece = network.island
     if state.outage.branches:
         piece = islands(len(buses), branches.from_bus[closed], branches.to_bus[closed])
-    live = _live_buses(network, piece, whole, unit_bus[running], keep)
-    running &= live[unit_bus]
-    ends = running[len(network.generators) :].reshape(2, -1)
-    ends[:] = ends.all(axis=0)
-    for name in ("p", "q", "pmin", "pmax", "qmin", "qmax"):
-        units[name] = np.where(running, units[name], 0.0) / base
+    live = live_buses(network, piece, units.bus[units.available], keep)
+    running = units.available & live[units.bus]
+    dc_ends = running[len(network.generators) :].reshape(2, -1)
+    dc_ends[:] = dc_ends.all(axis=0)  # a DC line needs both
 
+    def per_unit(by_unit: Floats) -> Floats:
+        return np.where(running, by_unit, 0.0) / base
+
+    pmax = per_unit(units.pmax)
     island = np.full(len(buses), -1)
     island[live] = np.unique(piece[live], return_inverse=True)[1]
-    regulated = mask(len(buses), unit_bus[running]) & (buses.kind != PQ)
+    regulated = mask(len(buses), units.bus[running]) & (buses.kind != PQ)
     load = (buses.load_mw + 1j * buses.load_mvar) * state.load_scale
+    shunt = buses.shunt_mw + 1j * buses.shunt_mvar
     closed = closed & live[branches.from_bus]
     return Circuit(
         network=network,
         state=state,
         island=island,
-        reference=_references(
-            network, island, regulated, unit_bus[running], units["pmax"][running]
-        ),
+        reference=references(network, island, regulated, units.bus[running], pmax[running]),
         regulated=regulated,
-        load=np.where(live, load, 0) / base,
+        load=np.asarray(np.where(live, load, 0) / base, dtype=complex),
         growing=live,
-        shunt=np.where(live, buses.shunt_mw + 1j * buses.shunt_mvar, 0) / base,
+        shunt=np.asarray(np.where(live, shunt, 0) / base, dtype=complex),
         vm=np.where(buses.vm_pu > 0, buses.vm_pu, 1.0),
         va=np.radians(buses.va_deg),
         vmin=buses.vmin_pu,
@@ -244,10 +247,25 @@ def energise(
         rating=_ratings(network, state) / base,
         angle_min=np.radians(branches.angle_min_deg),
         angle_max=np.radians(branches.angle_max_deg),
-        splits=bool(piece.max() > whole.max()),
+        unit_bus=units.bus,
+        running=running,
+        p=per_unit(units.p),
+        q=per_unit(units.q),
+        pmin=per_unit(units.pmin),
+        pmax=pmax,
+        qmin=per_unit(units.qmin),
+        qmax=per_unit(units.qmax),
+        setpoint=units.setpoint,
+        splits=bool(piece.max() > network.island.max()),
         cut_off_mw=float(load.real[~live & (buses.kind != ISOLATED)].sum()),
-        **units,
     )
+
+
+def _require_impedance(network: Network, closed: Mask) -> None:
+    shorted = np.flatnonzero(closed & (network.branches.r_pu == 0) & (network.branches.x_pu == 0))
+    if len(shorted):
+        names = listing(branch_label(network, k) for k in shorted)
+        raise InputError(f"{network.name}: zero impedance on {names}; merge the two buses")
 
 
 def _ratings(network: Network, state: State) -> Floats:
@@ -255,60 +273,3 @@ def _ratings(network: Network, state: State) -> Floats:
     rating = {"A": branches.rate_a, "B": branches.rate_b, "C": branches.rate_c}[state.rating]
     # A blank emergency rating means "not given", not "unlimited".
     return np.where(np.isinf(rating), branches.rate_a, rating) * state.rating_scale
-
-
-def _units(network: Network, state: State, dc_lines: bool) -> dict[str, Floats]:
-    """Generators and DC terminals as injections, in MW and MVAr."""
-    gen, dc = network.generators, network.dc_lines
-    p, pmin, pmax = gen.p_mw.copy(), gen.pmin_mw.copy(), gen.pmax_mw.copy()
-    for unit, available in state.scenario.available_mw:
-        pmax[unit], pmin[unit] = available, min(pmin[unit], 0.0)
-        p[unit] = min(p[unit], available)
-    for unit, fixed in state.scenario.fixed_mw:
-        p[unit] = pmin[unit] = pmax[unit] = fixed
-
-    def received(sent: Floats) -> Floats:
-        return sent * (1 - dc.loss_factor) - dc.fixed_loss_mw
-
-    linked = dc.in_service & dc_lines
-    parts = {
-        "unit_bus": (gen.bus, dc.from_bus, dc.to_bus),
-        "running": (gen.in_service & ~mask(len(gen), state.outage.units), linked, linked),
-        "p": (p, -dc.from_mw, received(dc.from_mw)),
-        "pmin": (pmin, -dc.pmax_mw, received(dc.pmin_mw)),
-        "pmax": (pmax, -dc.pmin_mw, received(dc.pmax_mw)),
-        "q": (gen.q_mvar, dc.from_mvar, dc.to_mvar),
-        "qmin": (gen.qmin_mvar, dc.from_qmin_mvar, dc.to_qmin_mvar),
-        "qmax": (gen.qmax_mvar, dc.from_qmax_mvar, dc.to_qmax_mvar),
-        "setpoint": (gen.setpoint_pu, dc.from_setpoint_pu, dc.to_setpoint_pu),
-    }
-    units = {name: np.concatenate(columns) for name, columns in parts.items()}
-    units["running"] &= network.buses.kind[units["unit_bus"]] != ISOLATED
-    return units
-
-
-def _live_buses(network: Network, piece: Ints, whole: Ints, sources: Ints, keep: Keep) -> Mask:
-    present = network.buses.kind != ISOLATED
-    if keep == "all":
-        return present
-    supplied = np.unique(piece[sources])
-    if keep == "main":
-        first_bus = np.unique(piece, return_index=True)[1]
-        load, size = np.bincount(piece, np.abs(network.buses.load_mw)), np.bincount(piece)
-        ranked = supplied[np.lexsort((-size[supplied], -load[supplied]))]
-        supplied = ranked[np.unique(whole[first_bus[ranked]], return_index=True)[1]]
-    return present & np.isin(piece, supplied)
-
-
-def _references(
-    network: Network, island: Ints, regulated: Mask, sources: Ints, capacity: Floats
-) -> Ints:
-    """The file's reference bus if a unit runs there, else the strongest generating bus."""
-    size = len(island)
-    named = regulated & (network.buses.kind == REFERENCE)
-    strength = np.where(named, 0.0, np.bincount(sources, np.abs(capacity), size))
-    # Only a piece with no unit needs a bus without one.
-    eligible = np.flatnonzero(mask(size, sources) | ~np.isin(island, island[sources]))
-    ranked = eligible[np.lexsort((-strength[eligible], ~regulated[eligible], ~named[eligible]))]
-    ranked = ranked[island[ranked] >= 0]
-    return ranked[np.unique(island[ranked], return_index=True)[1]]

@@ -1,7 +1,7 @@
 """The kinds of limit, and comparing values against them."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -9,24 +9,44 @@ from vsrplan.arrays import Floats, Mask
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.naming import branch_label, bus_label, unit_label
 from vsrplan.grid.network import Network
+from vsrplan.records.common import BindingRecord, LimitRecord, ViolationRecord
 
-KINDS = {  # kind: (element, unit)
-    "overload": ("branch", "MVA"),
-    "angle_min": ("branch", "deg"),
-    "angle_max": ("branch", "deg"),
-    "low_voltage": ("bus", "pu"),
-    "high_voltage": ("bus", "pu"),
-    "output_min": ("generator", "MW"),
-    "output_max": ("generator", "MW"),
-    "reactive_min": ("generator", "MVAr"),
-    "reactive_max": ("generator", "MVAr"),
-    "imbalance": ("bus", "MW"),
+AT_LIMIT = 1e-4  # per unit; an interior-point solver stops short of a limit that binds
+LEAST_MULTIPLIER = 1e-7  # of the objective; a smaller one is the solver's noise
+
+
+class LimitKind(NamedTuple):
+    element: Literal["branch", "bus", "generator"]
+    unit: str
+
+
+KINDS = {
+    "overload": LimitKind("branch", "MVA"),
+    "angle_min": LimitKind("branch", "deg"),
+    "angle_max": LimitKind("branch", "deg"),
+    "low_voltage": LimitKind("bus", "pu"),
+    "high_voltage": LimitKind("bus", "pu"),
+    "output_min": LimitKind("generator", "MW"),
+    "output_max": LimitKind("generator", "MW"),
+    "reactive_min": LimitKind("generator", "MVAr"),
+    "reactive_max": LimitKind("generator", "MVAr"),
+    "imbalance": LimitKind("bus", "MW"),
 }
 
 
 def unit_scale(network: Network, kind: str) -> float:
     """From per unit or radians to what users see."""
-    return {"pu": 1.0, "deg": 180 / np.pi}.get(KINDS[kind][1], network.base_mva)
+    return {"pu": 1.0, "deg": 180 / np.pi}.get(KINDS[kind].unit, network.base_mva)
+
+
+def _limit_record(network: Network, kind: str, index: int, limit: float) -> LimitRecord:
+    element, unit = KINDS[kind]
+    label = {"branch": branch_label, "bus": bus_label, "generator": unit_label}[element]
+    record = LimitRecord(
+        kind=kind, where=label(network, index), limit=limit * unit_scale(network, kind), unit=unit
+    )
+    record[element] = int(network.buses.number[index]) if element == "bus" else index + 1
+    return record
 
 
 @dataclass(frozen=True)
@@ -40,19 +60,12 @@ class Violation:
     def excess(self) -> float:
         return abs(self.value - self.limit)
 
-    def record(self, network: Network) -> dict[str, Any]:
-        element, unit = KINDS[self.kind]
-        label = {"branch": branch_label, "bus": bus_label, "generator": unit_label}[element]
+    def record(self, network: Network) -> ViolationRecord:
         scale = unit_scale(network, self.kind)
-        return {
-            "kind": self.kind,
-            "where": label(network, self.index),
-            element: int(network.buses.number[self.index]) if element == "bus" else self.index + 1,
-            "value": self.value * scale,
-            "limit": self.limit * scale,
-            "excess": self.excess * scale,
-            "unit": unit,
-        }
+        record = cast(ViolationRecord, _limit_record(network, self.kind, self.index, self.limit))
+        record["value"] = self.value * scale
+        record["excess"] = self.excess * scale
+        return record
 
     def describe(self, network: Network) -> str:
         r = self.record(network)
@@ -63,7 +76,8 @@ def outside(
     kinds: tuple[str, str], value: Floats, low: Floats, high: Floats, among: Mask, tolerance: float
 ) -> list[Violation]:
     # Written so that NaN counts as a violation.
-    below, above = among & (value < low - tolerance), among & ~(value <= high + tolerance)
+    below = among & (value < low - tolerance)
+    above = among & ~(value <= high + tolerance)
     return [
         Violation(kind, int(k), float(value[k]), float(limit[k]))
         for kind, limit, broken in ((kinds[0], low, below), (kinds[1], high, above))
@@ -96,11 +110,10 @@ class Binding:
     def gain_per_percent(self) -> float:
         return self.multiplier * abs(self.limit) / 100
 
-    def record(self, network: Network) -> dict[str, Any]:
-        record = Violation(self.kind, self.index, self.limit, self.limit).record(network)
-        del record["excess"], record["value"]
-        return record | {
-            "kind": {"overload": "rating"}.get(self.kind, self.kind),
+    def record(self, network: Network) -> BindingRecord:
+        return {
+            **_limit_record(network, self.kind, self.index, self.limit),
+            "kind": "rating" if self.kind == "overload" else self.kind,
             "multiplier": self.multiplier / unit_scale(network, self.kind),
             "gain_per_percent": self.gain_per_percent,
         }
@@ -112,7 +125,8 @@ def binding_among(
     """From (kind, value, limit, multiplier) in per unit; the limit that matters most comes first."""
     found = []
     for kind, value, limit, multiplier in groups:
-        k = np.flatnonzero((np.abs(value - limit) < 1e-4) & (multiplier > 1e-7 * abs(objective)))
+        reached = np.abs(value - limit) < AT_LIMIT
+        k = np.flatnonzero(reached & (multiplier > LEAST_MULTIPLIER * abs(objective)))
         found += [
             Binding(kind, *each)
             for each in zip(k.tolist(), limit[k].tolist(), multiplier[k].tolist(), strict=True)

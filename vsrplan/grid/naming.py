@@ -1,20 +1,21 @@
 """How users name branches, units and buses, and how results name them back."""
 
 import re
-from typing import Any
 
 import numpy as np
 
 from vsrplan.arrays import Index, Ints
 from vsrplan.errors import InputError
 from vsrplan.grid.network import Network
+from vsrplan.records.common import BranchRecord
 
 _PAIR = re.compile(r"(\d+)\s*-\s*(\d+)(?:\s*#\s*(\d+))?")
 
 
 def parallel_circuits(network: Network, one: int, other: int) -> Ints:
     """The branches between two bus positions, either way round, in file order."""
-    start, end = network.branches.from_bus, network.branches.to_bus
+    start = network.branches.from_bus
+    end = network.branches.to_bus
     return np.flatnonzero(((start == one) & (end == other)) | ((start == other) & (end == one)))
 
 
@@ -75,7 +76,7 @@ def unit_label(network: Network, unit: Index) -> str:
     return f"DC line {line + 1}, {'to' if end else 'from'} end"
 
 
-def branch_record(network: Network, branch: Index) -> dict[str, Any]:
+def branch_record(network: Network, branch: Index) -> BranchRecord:
     numbers = network.buses.number
     return {
         "branch": int(branch) + 1,

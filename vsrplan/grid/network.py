@@ -15,7 +15,12 @@ from vsrplan.arrays import Floats, Ints, Mask, Table
 from vsrplan.grid.costs import Costs
 from vsrplan.grid.topology import islands
 
-PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
+# The kinds of bus
+PQ = 1
+PV = 2
+REFERENCE = 3
+ISOLATED = 4
+FINGERPRINT_DIGITS = 16  # saved results and plans hold them, so they never change
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +73,8 @@ class Branches(Table):
 
     @property
     def is_line(self) -> Mask:
-        return (self.tap == 0) & (self.shift_deg == 0)
+        plain: Mask = (self.tap == 0) & (self.shift_deg == 0)
+        return plain
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +136,8 @@ class Network:
     def corridors(self) -> list[tuple[int, int, int]]:
         """Each branch's lower and higher bus number, and which of the parallel circuits it is."""
         ends = np.sort(self.buses.number[[self.branches.from_bus, self.branches.to_bus]], axis=0)
-        seen, found = Counter[tuple[int, int]](), []
+        seen = Counter[tuple[int, int]]()
+        found = []
         for low, high in ends.T.tolist():
             seen[low, high] += 1
             found.append((low, high, seen[low, high]))
@@ -149,7 +156,8 @@ class Network:
     @cached_property
     def closed(self) -> Mask:
         """Branches in service between buses that are in service."""
-        branches, present = self.branches, self.buses.kind != ISOLATED
+        branches = self.branches
+        present: Mask = self.buses.kind != ISOLATED
         return branches.in_service & present[branches.from_bus] & present[branches.to_bus]
 
     @cached_property
@@ -162,7 +170,10 @@ class Network:
     @cached_property
     def fingerprint(self) -> str:
         """A digest of the electrical data, blind to layout, names and the stored solution."""
-        bus, unit, branch, link = self.buses, self.generators, self.branches, self.dc_lines
+        bus = self.buses
+        unit = self.generators
+        branch = self.branches
+        link = self.dc_lines
         columns = [
             [self.base_mva],
             *(bus.number, bus.kind == ISOLATED, bus.load_mw, bus.load_mvar),
@@ -177,4 +188,4 @@ class Network:
             # Single precision forgives the last digits that a spreadsheet drops.
             with np.errstate(over="ignore"):
                 digest.update((np.asarray(column, dtype="<f4") + np.float32(0)).tobytes() + b"|")
-        return digest.hexdigest()[:16]
+        return digest.hexdigest()[:FINGERPRINT_DIGITS]

@@ -1,6 +1,7 @@
 """One condition in which the grid must work."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class State:
     level: str = ""
     stage: int = 0  # 0 where the study has no stages
     weight: float = 1.0  # a share, or hours, as the study says
-    rating: str = "A"
+    rating: Literal["A", "B", "C"] = "A"
     rating_scale: float = 1.0
 
     @property

@@ -10,7 +10,8 @@ from vsrplan.arrays import Ints, Mask
 def islands(size: int, start: Ints, end: Ints) -> Ints:
     """A label for each bus; connected buses share one."""
     graph = coo_array((np.ones(len(start)), (start, end)), shape=(size, size))
-    return connected_components(graph, directed=False)[1]
+    labels: Ints = connected_components(graph, directed=False)[1]
+    return labels
 
 
 def bridges(size: int, start: Ints, end: Ints, closed: Mask) -> Mask:
@@ -19,7 +20,8 @@ def bridges(size: int, start: Ints, end: Ints, closed: Mask) -> Mask:
     for branch in np.flatnonzero(closed).tolist():
         neighbours[start[branch]].append((int(end[branch]), branch))
         neighbours[end[branch]].append((int(start[branch]), branch))
-    depth, reach = [-1] * size, [0] * size
+    depth = [-1] * size
+    reach = [0] * size
     found = np.zeros(len(start), dtype=bool)
     for root in range(size):
         if depth[root] >= 0:
@@ -30,7 +32,8 @@ def bridges(size: int, start: Ints, end: Ints, closed: Mask) -> Mask:
             bus, entry, onward = path[-1]
             for other, branch in onward:
                 if depth[other] < 0:
-                    depth[other] = reach[other] = len(path)
+                    depth[other] = len(path)
+                    reach[other] = len(path)
                     path.append((other, branch, iter(neighbours[other])))
                     break
                 if branch != entry:

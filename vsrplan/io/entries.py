@@ -3,24 +3,13 @@
 from dataclasses import fields
 from typing import Annotated, Literal
 
-from pydantic import (
-    Field,
-)
+from pydantic import Field
 
 from vsrplan.errors import InputError
 from vsrplan.grid.naming import find_bus
 from vsrplan.grid.network import ISOLATED, Network
 from vsrplan.grid.plan import Line
-from vsrplan.io.schema import (
-    ByUnit,
-    Name,
-    Number,
-    Positive,
-    Record,
-    Size,
-    Whole,
-    Word,
-)
+from vsrplan.io.schema import ByUnit, Name, Number, Positive, Record, Size, Whole, Word
 
 
 class DeviceEntry(Record):

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from vsrplan.errors import InputError
 
-MAX_FILE_BYTES = 512 * 2**20
+MAX_FILE_MB = 512  # packed or unpacked; the largest public cases are far smaller
+MAX_FILE_BYTES = MAX_FILE_MB * 2**20
 
 _MARKS = (  # UTF-32's marks begin like UTF-16's, so they come first
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,7 +26,7 @@ def read_bytes(path: Path) -> bytes:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: not a file")
         if path.stat().st_size > MAX_FILE_BYTES:
-            raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES // 2**20} MB")
+            raise InputError(f"{path}: larger than the limit of {MAX_FILE_MB} MB")
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None

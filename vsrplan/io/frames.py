@@ -4,12 +4,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vsrplan.arrays import Floats, Ints
 from vsrplan.errors import InputError
+from vsrplan.grid.costs import FIRST
 from vsrplan.grid.network import Network
-from vsrplan.io.matrices import COLUMNS, LABELS, REQUIRED, from_matrices, to_matrices
+from vsrplan.io.case_fields import Struct
+from vsrplan.io.columns import COLUMNS, LABELS, REQUIRED
+from vsrplan.io.matrices import from_matrices, to_matrices
+from vsrplan.io.numerals import Row
 from vsrplan.io.schema import key_name
+from vsrplan.io.spreadsheet import Rows, write_sheets
 from vsrplan.io.tables import Sheet, read_csv, read_workbook
 
 _COSTS = ("gencost", "dclinecost")
@@ -42,9 +48,7 @@ def to_frames(network: Network) -> Any:
 
 
 def write_workbook(network: Network, path: Path) -> None:
-    from vsrplan.io.spreadsheet import write_sheets
-
-    sheets: dict[str, list[list[Any]]] = {"info": [["", "INFO"]]}
+    sheets: dict[str, Rows] = {"info": [["", "INFO"]]}
     for key, value in to_matrices(network).items():
         if isinstance(value, list):
             sheets[key] = [["", key], *([at, name] for at, name in enumerate(value, 1))]
@@ -58,65 +62,77 @@ def write_workbook(network: Network, path: Path) -> None:
 
 
 def read_sheets(path: Path) -> Network:
-    if path.is_dir():
-        files = {
-            key_name(file.stem): file
-            for file in sorted(path.iterdir())
-            if file.suffix.lower() == ".csv"
-        }
-        sheets = {
-            key: read_csv(file, _HEADINGS[key]) if key in _HEADINGS else Sheet("", [])
-            for key, file in files.items()
-        }
-    else:
-        sheets = read_workbook(path)
-    fields: dict[str, Any] = dict.fromkeys(sheets.keys() - {"info"})
+    sheets = _read_folder(path) if path.is_dir() else read_workbook(path)
+    # A sheet that is not read keeps its key, so that the notes can name it.
+    fields: Struct = dict.fromkeys(key for key in sheets if key != "info")
     lines: dict[str, Ints] = {}
-    for key in sheets.keys() & _HEADINGS.keys():
-        sheet = sheets[key]
-        if (header := sheet.header(_HEADINGS[key])) is None:
+    for key, sheet in sheets.items():
+        if key not in _HEADINGS:
+            continue
+        header = sheet.header(_HEADINGS[key])
+        if header is None:
             raise InputError(
                 f"{sheet.place}: no header row names the column {_HEADINGS[key][0].upper()}"
             )
-        if key in LABELS:  # names are not numbers, whatever they look like
-            column = [key_name(cell) for cell in sheet.rows[header][1]].index(
-                key, -1 if len(sheet.rows[header][1]) == 2 else 0
-            )
-            fields[key] = [
-                cells[column] if column < len(cells) else ""
-                for _, cells in sheet.rows[header + 1 :]
-            ]
-            continue
-        names, rows = sheet.below(header)
-        if key == "info":
-            given = {key_name(cells[0]): cells[-1] for _, cells in rows}
-            fields |= (
-                {"baseMVA": _numbers(sheet.place, [(rows[0][0], [given["basemva"]])])}
-                if "basemva" in given
-                else {}
-            )
-            continue
-        table = np.array([cells for _, cells in rows], dtype=object).reshape(len(rows), len(names))
-        wanted = (
-            table[:, names.index("model") :]
-            if key in _COSTS and "model" in names
-            else _by_name(key, names, table, sheet.place)
-        )
-        lines[key] = np.array([line for line, _ in rows])
-        fields[key] = _numbers(sheet.place, list(zip(lines[key], wanted.tolist(), strict=True)))
+        if key in LABELS:
+            fields[key] = _labels(key, sheet, header)
+        elif key == "info":
+            fields |= _base_mva(sheet, header)
+        else:
+            fields[key], lines[key] = _matrix(key, sheet, header)
     return from_matrices(fields, path.stem, str(path), lines)
 
 
-def _by_name(key: str, names: list[str], table: Any, place: str) -> Any:
+def _read_folder(folder: Path) -> dict[str, Sheet]:
+    files = {
+        key_name(file.stem): file
+        for file in sorted(folder.iterdir())
+        if file.suffix.lower() == ".csv"
+    }
+    return {
+        key: read_csv(file, _HEADINGS[key]) if key in _HEADINGS else Sheet("", [])
+        for key, file in files.items()
+    }
+
+
+def _labels(key: str, sheet: Sheet, header: int) -> list[str]:
+    """Names are not numbers, whatever they look like."""
+    headings = [key_name(cell) for cell in sheet.rows[header][1]]
+    # Of two columns the first is the index, which may bear the same heading.
+    column = 1 if headings[1:] == [key] else headings.index(key)
+    return [cells[column] if column < len(cells) else "" for _, cells in sheet.rows[header + 1 :]]
+
+
+def _base_mva(sheet: Sheet, header: int) -> dict[str, Floats]:
+    _, rows = sheet.below(header)
+    given = {key_name(cells[0]): (line, cells[-1:]) for line, cells in rows}
+    return {"baseMVA": _numbers(sheet.place, [given["basemva"]])} if "basemva" in given else {}
+
+
+def _matrix(key: str, sheet: Sheet, header: int) -> tuple[Floats, Ints]:
+    """The values, and each row's line."""
+    names, rows = sheet.below(header)
+    table = np.array([cells for _, cells in rows], dtype=object).reshape(len(rows), len(names))
+    if key in _COSTS and "model" in names:
+        wanted = table[:, names.index("model") :]
+    else:
+        wanted = _by_name(key, names, table, sheet.place)
+    lines = [line for line, _ in rows]
+    return _numbers(sheet.place, list(zip(lines, wanted.tolist(), strict=True))), np.array(lines)
+
+
+def _by_name(key: str, names: list[str], table: NDArray[Any], place: str) -> NDArray[Any]:
     """The columns in MATPOWER's order; an optional one that is absent is 0."""
-    if missing := [name for name in _HEADINGS[key][: REQUIRED.get(key, 4)] if name not in names]:
+    if missing := [
+        name for name in _HEADINGS[key][: REQUIRED.get(key, FIRST)] if name not in names
+    ]:
         raise InputError(f"{place}: the {key} table has no column {', '.join(missing).upper()}")
     return np.column_stack(
         [table[:, names.index(n)] if n in names else np.zeros(len(table)) for n in _HEADINGS[key]]
     )
 
 
-def _numbers(place: str, rows: list[tuple[int, list[Any]]]) -> Floats:
+def _numbers(place: str, rows: list[Row]) -> Floats:
     values = []
     for line, cells in rows:
         try:

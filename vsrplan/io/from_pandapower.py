@@ -7,6 +7,8 @@ import numpy as np
 
 from vsrplan.errors import InputError
 from vsrplan.grid.network import Network
+from vsrplan.io.case_fields import Struct
+from vsrplan.io.columns import COLUMNS, REQUIRED
 from vsrplan.io.matrices import from_matrices
 
 UNLIMITED = 1e8  # pandapower writes 1e9 for no limit
@@ -30,10 +32,9 @@ def from_pandapower(given: Any) -> Network:
         table["max_loading_percent"] = table.get("max_loading_percent", 100.0)
         table["max_loading_percent"] = table["max_loading_percent"].fillna(100.0)
     ppc, notes = _converted(net)
-    bus, gen, branch = (
-        np.real(ppc[key])[:, :width].copy()
-        for key, width in (("bus", 13), ("gen", 10), ("branch", 13))
-    )
+    bus = np.real(ppc["bus"])[:, : REQUIRED["bus"]].copy()
+    gen = np.real(ppc["gen"])[:, : REQUIRED["gen"]].copy()
+    branch = np.real(ppc["branch"])[:, : len(COLUMNS["branch"].split())].copy()
     _fold_conductances(ppc, bus, branch)
     if any(f"branch_{part}_asym" in ppc for part in "rxgb"):
         notes.append("not modelled: the asymmetry of impedances")
@@ -63,7 +64,7 @@ def from_pandapower(given: Any) -> Network:
     )
 
 
-def _converted(net: Any) -> tuple[dict[str, Any], list[str]]:
+def _converted(net: Any) -> tuple[Struct, list[str]]:
     from pandapower.converter.pypower import to_ppc
 
     has_limits = all(
@@ -80,7 +81,8 @@ def _converted(net: Any) -> tuple[dict[str, Any], list[str]]:
     except Exception as error:  # pandapower raises plain KeyError and UserWarning
         raise InputError(f"pandapower cannot convert this network: {error}") from None
     if not has_limits:
-        ppc["gen"][:, 8], ppc["gen"][:, 9] = np.inf, np.minimum(ppc["gen"][:, 1], 0)
+        ppc["gen"][:, 8] = np.inf
+        ppc["gen"][:, 9] = np.minimum(ppc["gen"][:, 1], 0)
         ppc["gen"][np.isin(ppc["gen"][:, 0], ppc["bus"][ppc["bus"][:, 1] == 3, 0]), 3:5] = (
             np.inf,
             -np.inf,
@@ -89,7 +91,7 @@ def _converted(net: Any) -> tuple[dict[str, Any], list[str]]:
     return ppc, notes
 
 
-def _fold_conductances(ppc: dict[str, Any], bus: Any, branch: Any) -> None:
+def _fold_conductances(ppc: Struct, bus: Any, branch: Any) -> None:
     """MATPOWER's branch has no shunt conductance, so iron losses go to the buses."""
     if "branch_g" in ppc:
         half = np.real(ppc["branch_g"])[ppc["internal"]["branch_is"]] / 2 * ppc["baseMVA"]

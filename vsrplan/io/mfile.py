@@ -2,17 +2,18 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from vsrplan.errors import InputError
 from vsrplan.grid.network import Network
+from vsrplan.io.columns import COLUMNS
 from vsrplan.io.files import read_text, write_text
 from vsrplan.io.matlab import Script, evaluate
-from vsrplan.io.matrices import COLUMNS, from_matrices, to_matrices
+from vsrplan.io.matrices import from_matrices, to_matrices
 
 _VERSION_1 = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
+_WITHOUT_AREAS = ("baseMVA", "bus", "gen", "branch", "gencost")
 _NE_BRANCH_HEADER = COLUMNS["ne_branch"].lower().split()
 
 
@@ -22,7 +23,7 @@ def read_mfile(path: Path) -> Network:
     struct = _struct_name(script, path)
     if struct is None:
         names = script.outputs or _VERSION_1
-        order = _VERSION_1 if len(names) != 5 else (*_VERSION_1[:4], "gencost")
+        order = _WITHOUT_AREAS if len(names) == len(_WITHOUT_AREAS) else _VERSION_1
         sources = {
             key: name for key, name in zip(order, names, strict=False) if name in script.variables
         }
@@ -50,7 +51,7 @@ def _struct_name(script: Script, path: Path) -> str | None:
     return structs[0] if structs and not script.outputs else None
 
 
-def _in_standard_order(table: Any, text: str, path: Path) -> Any:
+def _in_standard_order(table: object, text: str, path: Path) -> object:
     """PowerModels.jl names the columns of ne_branch in a comment above the table."""
     header = re.search(r"^%column_names%([^\n]*+)\n\s*+\w++\.ne_branch\b", text, re.MULTILINE)
     if not header or not isinstance(table, np.ndarray) or not table.size:

@@ -11,20 +11,23 @@ _FORMS = {  # by decimal mark: a whole part, plain or in thousands, then the fra
     )
     for mark, other in (".,", ",.")
 }
-Row = tuple[int, list[str]]
+Row = tuple[int, list[str]]  # line number and cells
 
 
 def _readings(cell: str) -> dict[str, str]:
     """The cell as a standard number, for each decimal mark under which it is one."""
     if cell.isdecimal() or not _NUMERAL.fullmatch(cell):
         return {}
-    return {
-        mark: re.sub(r"[^\d+-]", "", found[1])
-        + (f".{found[2]}" if found[2] else "")
-        + (found[3] or "")
-        for mark, form in _FORMS.items()
-        if (found := form.fullmatch(cell)) and (found[2] or found[1].strip("+-"))
-    }
+    readings = {}
+    for mark, form in _FORMS.items():
+        match = form.fullmatch(cell)
+        if match is None:
+            continue
+        integer, fraction, exponent = match.groups("")
+        if fraction or integer.strip("+-"):
+            digits = re.sub(r"[^\d+-]", "", integer)
+            readings[mark] = f"{digits}.{fraction}{exponent}" if fraction else digits + exponent
+    return readings
 
 
 def standardised(rows: list[Row], delimiter: str, place: str) -> list[Row]:
@@ -37,7 +40,8 @@ def standardised(rows: list[Row], delimiter: str, place: str) -> list[Row]:
     if len(proof) == 2 and delimiter:
         (one, first), (other, second) = proof.values()
         raise InputError(
-            f"{place}: decimal points and commas are mixed: '{first}' in line {one}, '{second}' in line {other}"
+            f"{place}: decimal points and commas are mixed: "
+            f"'{first}' in line {one}, '{second}' in line {other}"
         )
 
     def settled(line: int, cell: str) -> str:

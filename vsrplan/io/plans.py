@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 from pydantic import Field
 
@@ -16,7 +16,8 @@ from vsrplan.io.case import read_case
 from vsrplan.io.entries import BankEntry, CircuitEntry
 from vsrplan.io.results import RESULT_FORMAT, load_result, read_json, require_version
 from vsrplan.io.schema import Count, List, Name, Number, Ordinal, Record, Size, parse
-from vsrplan.io.study import read_toml
+from vsrplan.io.study_file import read_toml
+from vsrplan.records.common import BankRecord, Json, LineRecord, PlanRecord, SiteRecord
 
 PLAN_FORMAT = "vsrplan-plan"
 PLAN_VERSION = 1
@@ -29,9 +30,9 @@ class WrongCaseError(InputError):
 class _Line(CircuitEntry):
     stage: Ordinal = 1
     # What results add for the reader.
-    branch: Any = None
-    name: Any = None
-    candidate: Any = None
+    branch: object = None
+    name: object = None
+    candidate: object = None
 
 
 class _Site(Record):
@@ -41,9 +42,10 @@ class _Site(Record):
     setting: Number = 0.0
     cost: Size = 0.0
     stage: Count = 1
-    name: Any = None
-    from_bus: Any = None
-    to_bus: Any = None
+    # What results add for the reader.
+    name: object = None
+    from_bus: object = None
+    to_bus: object = None
 
 
 class _Bank(BankEntry):
@@ -56,38 +58,54 @@ class _PlanFile(Record):
     banks: List[_Bank] = Field(default_factory=list)
     fingerprint: str | None = None
     format: str = PLAN_FORMAT
-    version: Any = PLAN_VERSION
+    version: object = PLAN_VERSION
 
 
 @dataclass(frozen=True)
 class PlanInput:
     plan: Plan = field(default_factory=Plan)
-    result: dict[str, Any] = field(default_factory=dict)  # if a study made the plan
+    result: Json = field(default_factory=dict)  # if a study made the plan
     expanded: Network | None = None  # if the plan is a whole case
 
 
-def plan_record(plan: Plan, case: Network) -> dict[str, Any]:
-    network, first = plan.network(case), len(case.branches)
+def plan_record(plan: Plan, case: Network) -> PlanRecord:
+    network = plan.network(case)
+    lines = enumerate(plan.lines, len(case.branches))
     return {
         "lines": [
-            branch_record(network, first + at) | asdict(line) for at, line in enumerate(plan.lines)
+            cast(LineRecord, {**branch_record(network, k), **asdict(line)}) for k, line in lines
         ],
-        "sites": [asdict(site) | branch_record(network, site.branch) for site in plan.sites],
-        "banks": [asdict(bank) for bank in plan.banks],
+        "sites": [_site_record(site, network) for site in plan.sites],
+        "banks": [
+            BankRecord(
+                bus=bank.bus, mvar=bank.mvar, steps=bank.steps, cost=bank.cost, stage=bank.stage
+            )
+            for bank in plan.banks
+        ],
     }
 
 
-def read_plan(source: Any, case: Network, span: tuple[float, float] | None) -> PlanInput:
+def _site_record(site: Site, network: Network) -> SiteRecord:
+    return {
+        **branch_record(network, site.branch),
+        "low": site.low,
+        "high": site.high,
+        "cost": site.cost,
+        "stage": site.stage,
+        "setting": site.setting,
+    }
+
+
+def read_plan(source: object, case: Network, span: tuple[float, float] | None) -> PlanInput:
     """`span` is the range of a device that gives none."""
     name = "the plan"
     if isinstance(source, str | os.PathLike):
-        path, name = Path(source), os.fspath(source)
-        if path.suffix.lower() not in (".json", ".toml", ""):
-            return PlanInput(expanded=_related(read_case(path), case, name))
-        source = read_toml(path) if path.suffix.lower() == ".toml" else read_json(path)
+        name = os.fspath(source)
+        source = _read_file(Path(source))
     if isinstance(source, Network):
         return PlanInput(expanded=_related(source, case, name))
-    given, result = source.to_dict() if hasattr(source, "to_dict") else source, {}
+    given = source.to_dict() if hasattr(source, "to_dict") else source
+    result: Json = {}
     if not isinstance(given, Mapping):
         raise InputError(f"{name}: a plan is a result, a plan file or a case")
     if "bus" in given and "branch" in given:
@@ -111,42 +129,51 @@ def read_plan(source: Any, case: Network, span: tuple[float, float] | None) -> P
         raise InputError(f"{name}: {error}") from None
 
 
+def _read_file(path: Path) -> object:
+    suffix = path.suffix.lower()
+    if suffix == ".toml":
+        return read_toml(path)
+    return read_json(path) if suffix in (".json", "") else read_case(path)
+
+
 def _plan(entries: _PlanFile, case: Network, span: tuple[float, float] | None) -> Plan:
     lines = tuple(entry.line(case) for entry in entries.lines for _ in range(entry.circuits))
-    network, sites = Plan(lines).network(case), list[Site]()
+    network = Plan(lines).network(case)
+    sites: list[Site] = []
     for entry in entries.sites:
-        k = find_branch(network, entry.branch)
-        if span is None and None in (entry.low, entry.high):
-            raise InputError(
-                f"give {branch_label(network, k)} its low and high, as shares of its reactance"
-            )
-        default = span or (0.0, 0.0)
-        low, high = (
-            (default[0] if entry.low is None else entry.low),
-            (default[1] if entry.high is None else entry.high),
-        )
-        for wrong, cause in (
-            (not network.closed[k], "is out of service"),
-            (any(site.branch == k for site in sites), "has two devices"),
-            (not -1 < low <= high, f"cannot have the range {low:g}:{high:g}"),
-            (
-                entry.setting and not low <= entry.setting <= high,
-                f"has the setting {entry.setting:g}, outside its range {low:g}:{high:g}",
-            ),
-        ):
-            if wrong:
-                raise InputError(f"{branch_label(network, k)} {cause}")
-        sites.append(Site(k, low, high, entry.cost, entry.stage, entry.setting))
+        sites.append(_site(entry, network, span, sites))
     for bank in entries.banks:
         find_bus(case, bank.bus)
     return Plan(lines, tuple(sites), tuple(Bank(**bank.model_dump()) for bank in entries.banks))
 
 
+def _site(
+    entry: _Site, network: Network, span: tuple[float, float] | None, earlier: list[Site]
+) -> Site:
+    branch = find_branch(network, entry.branch)
+    label = branch_label(network, branch)
+    default_low, default_high = span or (None, None)
+    low = default_low if entry.low is None else entry.low
+    high = default_high if entry.high is None else entry.high
+    if low is None or high is None:
+        raise InputError(f"give {label} its low and high, as shares of its reactance")
+    if not network.closed[branch]:
+        raise InputError(f"{label} is out of service")
+    if any(site.branch == branch for site in earlier):
+        raise InputError(f"{label} has two devices")
+    if not -1 < low <= high:
+        raise InputError(f"{label} cannot have the range {low:g}:{high:g}")
+    if entry.setting and not low <= entry.setting <= high:
+        raise InputError(
+            f"{label} has the setting {entry.setting:g}, outside its range {low:g}:{high:g}"
+        )
+    return Site(branch, low, high, entry.cost, entry.stage, entry.setting)
+
+
 def _related(expanded: Network, case: Network, name: str) -> Network:
+    has_buses = set(case.bus_position) <= set(expanded.bus_position)
     kept = set(expanded.corridors) & set(case.corridors)
-    if not set(case.bus_position) <= set(expanded.bus_position) or 2 * len(kept) < len(
-        case.corridors
-    ):
+    if not has_buses or 2 * len(kept) < len(case.corridors):
         raise WrongCaseError(
             f"{name}: made for another case: it lacks buses or most branches of '{case.name}'"
         )

@@ -17,6 +17,9 @@ from pydantic import (
 
 from vsrplan.errors import InputError, suggestion
 
+_QUOTED_LENGTH = 60  # of a wrong value, so that its message stays on a line or two
+_SPREADSHEET_NUMBER = re.compile(r"\s*\d+\.\d*(e\+\d\d)?\s*")  # such as 4.0 for row 4
+
 
 def _plain(value: Any) -> Any:
     """NumPy and pandas values as Python's own."""
@@ -34,7 +37,7 @@ def _items(value: Any) -> Any:
     return [_plain(item) for item in value]
 
 
-def _number(value: Any) -> Any:
+def _number(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError("a number is needed")
     if isinstance(value, str) and re.fullmatch(r"[-+]?[\d.]+[eE][-+]?\d+", value):
@@ -42,16 +45,14 @@ def _number(value: Any) -> Any:
     return _plain(value)
 
 
-def _name(value: Any) -> Any:
+def _name(value: object) -> object:
     """Rows and lists of rows as the text a flag would give."""
     value = _plain(value)
     if isinstance(value, list | tuple):
         return "+".join(str(_name(item)) for item in value)
     if isinstance(value, Real) and not isinstance(value, bool):
         return str(value).removesuffix(".0")
-    if isinstance(value, str) and re.fullmatch(
-        r"\s*\d+\.\d*(e\+\d\d)?\s*", value
-    ):  # a spreadsheet's 4.0
+    if isinstance(value, str) and _SPREADSHEET_NUMBER.fullmatch(value):
         return str(int(float(value))) if float(value).is_integer() else value
     return value.strip() if isinstance(value, str) else value
 
@@ -65,7 +66,7 @@ def _range(value: Any) -> Any:
     return ends
 
 
-def _lower(value: Any) -> Any:
+def _lower(value: object) -> object:
     return value.strip().lower() if isinstance(value, str) else value
 
 
@@ -92,7 +93,7 @@ class Record(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, given: Any) -> Any:
+    def _known_keys(cls, given: object) -> object:
         if isinstance(given, cls):
             return given
         if not isinstance(given, Mapping):
@@ -115,7 +116,7 @@ def key_name(key: object) -> str:
 R = TypeVar("R", bound=BaseModel)
 
 
-def parse(kind: type[R], given: Any, origin: Mapping[str, str], default_origin: str = "") -> R:
+def parse(kind: type[R], given: object, origin: Mapping[str, str], default_origin: str = "") -> R:
     """Validate. `origin` names the file that each key, or each "key.entry", came from."""
     try:
         return kind.model_validate(given)
@@ -123,10 +124,12 @@ def parse(kind: type[R], given: Any, origin: Mapping[str, str], default_origin: 
         first = error.errors()[0]
     place = [f"entry {part + 1}" if isinstance(part, int) else part for part in first["loc"]]
     source = origin.get(str(first["loc"][0]), default_origin) if place else default_origin
-    if (row := ".".join(map(str, first["loc"][:2]))) in origin and len(place) > 1:
-        source, place = origin[row], place[2:]
+    row = ".".join(map(str, first["loc"][:2]))
+    if row in origin and len(place) > 1:
+        source = origin[row]
+        place = place[2:]
     cause = first["msg"].removeprefix("Value error, ")
     if first["type"] != "missing" and not isinstance(first["input"], Mapping):
-        cause += f" (got {str(first['input'])[:60]!r})"
+        cause += f" (got {str(first['input'])[:_QUOTED_LENGTH]!r})"
     parts = [source, ", ".join(place), cause[0].lower() + cause[1:]]
     raise InputError(": ".join(part for part in parts if part))

@@ -11,24 +11,17 @@ from pathlib import Path
 from typing import Any
 
 from vsrplan.errors import InputError, listing, suggestion
-from vsrplan.io.files import MAX_FILE_BYTES, read_bytes, read_text
-from vsrplan.io.numerals import standardised
+from vsrplan.io.files import MAX_FILE_BYTES, MAX_FILE_MB, read_bytes, read_text
+from vsrplan.io.numerals import Row, standardised
 from vsrplan.io.schema import key_name
 
 EXCEL = (".xlsx", ".xlsm")
 SUFFIXES = (".csv", ".tsv", ".txt", *EXCEL)
-REMARKS = (
-    "note",
-    "notes",
-    "comment",
-    "comments",
-    "remark",
-    "remarks",
-    "description",
-)  # columns that are for people
+# Columns that are for people.
+REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 HEADER_WITHIN = 30  # rows that are not empty
-MAX_COLUMNS = 1000
-Row = tuple[int, list[str]]  # line number and cells
+HEAD_LENGTH = 100_000  # characters in which the header is sought, so that a long file is split once
+MAX_COLUMNS = 1000  # far more than any table has; a stray cell must not widen every row
 
 
 @dataclass(frozen=True)
@@ -69,34 +62,27 @@ def read_table(
     path: Path, columns: Collection[str], name: str = ""
 ) -> list[tuple[int, dict[str, str]]]:
     """Each row's line number and its filled cells. In a workbook, `name` picks among sheets."""
-    if path.suffix.lower() in EXCEL:
-        sheets = read_workbook(path)
-        fitting = {
-            title: sheet for title, sheet in sheets.items() if sheet.header(columns) is not None
-        } or sheets
-        if len(fitting) != 1 and name not in fitting:
-            raise InputError(f"{path}: it is not clear which sheet is meant; call it '{name}'")
-        sheet = fitting.get(name) or next(iter(fitting.values()))
-    else:
-        sheet = read_csv(path, columns)
+    is_workbook = path.suffix.lower() in EXCEL
+    sheet = _chosen_sheet(path, columns, name) if is_workbook else read_csv(path, columns)
     if not sheet.rows:
         raise InputError(f"{sheet.place}: the table is empty")
-    if (header := sheet.header(columns)) is None:
+    header = sheet.header(columns)
+    if header is None:
         if any(any(cells[1:]) for _, cells in sheet.rows):
             raise InputError(
                 f"{sheet.place}: no header row names any of the columns {', '.join(columns)}"
             )
-        return [
-            (line, {next(iter(columns)): cells[0]}) for line, cells in sheet.rows
-        ]  # a bare list
+        first = next(iter(columns))  # a bare list
+        return [(line, {first: cells[0]}) for line, cells in sheet.rows]
     names, rows = sheet.below(header)
     for at, column in enumerate(names):
         if column and column not in (*columns, *REMARKS):
             cause = f"unknown column '{column}'{suggestion(column, columns)}"
             raise InputError(f"{sheet.place}, line {sheet.rows[header][0]}: {cause}")
-        if not column and (line := next((line for line, cells in rows if cells[at]), None)):
+        stray = [] if column else [line for line, cells in rows if cells[at]]
+        if stray:
             raise InputError(
-                f"{sheet.place}, line {line}: a value in column {at + 1}, which has no heading"
+                f"{sheet.place}, line {stray[0]}: a value in column {at + 1}, which has no heading"
             )
     filled = [
         (line, {n: cell for n, cell in zip(names, cells, strict=True) if cell and n in columns})
@@ -105,12 +91,21 @@ def read_table(
     return [(line, row) for line, row in filled if row]
 
 
+def _chosen_sheet(path: Path, columns: Collection[str], name: str) -> Sheet:
+    sheets = read_workbook(path)
+    headed = {title: sheet for title, sheet in sheets.items() if sheet.header(columns) is not None}
+    fitting = headed or sheets
+    if len(fitting) != 1 and name not in fitting:
+        raise InputError(f"{path}: it is not clear which sheet is meant; call it '{name}'")
+    return fitting.get(name) or next(iter(fitting.values()))
+
+
 def read_csv(path: Path, columns: Collection[str]) -> Sheet:
     """The delimiter is the one under which the header makes most sense."""
     text = read_text(path)
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         return Sheet(str(path), _split(text[declared.end() - 1 :], declared[1], path), declared[1])
-    head = [line for line in text[:100_000].split("\n") if line.strip()][:HEADER_WITHIN]
+    head = [line for line in text[:HEAD_LENGTH].split("\n") if line.strip()][:HEADER_WITHIN]
 
     def fit(delimiter: str) -> int:
         return max(
@@ -137,7 +132,8 @@ def _split(text: str, delimiter: str, path: Path) -> list[Row]:
 def _tidy(cell: str) -> str:
     """Without what editors add: odd blanks, typographic dashes, and marks that force text."""
     cell = re.sub("[\u200b\ufeff]", "", re.sub("[\u2010-\u2015\u2212]", "-", cell)).strip()
-    return forced[1] if (forced := re.fullmatch(r'="(.*)"', cell)) else cell
+    forced = re.fullmatch(r'="(.*)"', cell)
+    return forced[1] if forced else cell
 
 
 def _filled(rows: list[Row], place: str) -> list[Row]:
@@ -158,9 +154,7 @@ def read_workbook(path: Path) -> dict[str, Sheet]:
     data = io.BytesIO(read_bytes(path))
     try:
         if sum(part.file_size for part in zipfile.ZipFile(data).infolist()) > MAX_FILE_BYTES:
-            raise InputError(
-                f"{path}: unpacks to more than the limit of {MAX_FILE_BYTES // 2**20} MB"
-            )
+            raise InputError(f"{path}: unpacks to more than the limit of {MAX_FILE_MB} MB")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and other things that are not read
             books = [
@@ -179,27 +173,27 @@ def read_workbook(path: Path) -> dict[str, Sheet]:
 
 
 def _sheet(path: Path, values: Any, formulas: Any) -> Sheet:
-    place, rows = f"{path}, sheet {values.title}", []
+    place = f"{path}, sheet {values.title}"
+    rows = []
     for page in (values, formulas):
         page.reset_dimensions()
     for line, pair in enumerate(zip(values.values, formulas.values, strict=True), 1):
         for value, formula in zip(*pair, strict=True):
             if value is None and formula is not None:
                 raise InputError(
-                    f"{place}, line {line}: a formula has no stored value; open the file in Excel and save it"
+                    f"{place}, line {line}: a formula has no stored value; "
+                    "open the file in Excel and save it"
                 )
             if hasattr(value, "isoformat"):
                 raise InputError(
-                    f"{place}, line {line}: a cell holds the date {value}; format names such as 4-5 as text"
+                    f"{place}, line {line}: a cell holds the date {value}; "
+                    "format names such as 4-5 as text"
                 )
-        # The exponent marks a real number's point as a decimal point.
-        rows.append(
-            (
-                line,
-                [
-                    f"{v:.17e}" if isinstance(v, float) else "" if v is None else _tidy(str(v))
-                    for v in pair[0]
-                ],
-            )
-        )
+        rows.append((line, [_cell_text(value) for value in pair[0]]))
     return Sheet(place, _filled(rows, place))
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.17e}"  # the exponent marks the point as a decimal point
+    return "" if value is None else _tidy(str(value))

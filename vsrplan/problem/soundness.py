@@ -6,10 +6,11 @@ from vsrplan.errors import InputError
 from vsrplan.grid.checks import inverted_limits
 from vsrplan.grid.circuit import Circuit
 from vsrplan.problem.problem import Problem
+from vsrplan.records.common import Model
 from vsrplan.run.context import Context
 
 
-def require_sound_limits(problem: Problem, context: Context, model: str) -> None:
+def require_sound_limits(problem: Problem, context: Context, model: Model) -> None:
     network = problem.network
     options = problem.options
     if wrong := inverted_limits(network, reactive=model == "ac"):

@@ -1,6 +1,6 @@
 """The states a study's options describe."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,7 +18,8 @@ from vsrplan.run.context import Context
 
 def parse_outage(network: Network, text: str) -> Outage:
     """Branch names and gen:ROW, joined by +."""
-    branches, units = set(), set()
+    branches = set[int]()
+    units = set[int]()
     for name in (part.strip().lower() for part in text.split("+")):
         if name.startswith("gen:") and name[4:].strip().isdecimal():
             units.add(find_unit(network, int(name[4:])))
@@ -27,10 +28,11 @@ def parse_outage(network: Network, text: str) -> Outage:
     return Outage(tuple(sorted(branches)), tuple(sorted(units)))
 
 
-def outage_of(record: dict[str, Any]) -> Outage:
+def outage_of(record: Mapping[str, Any]) -> Outage:
     """From a state's record in a result."""
     return Outage(
-        *(tuple(int(row) - 1 for row in record[key]) for key in ("outage", "generator_outage"))
+        branches=tuple(int(row) - 1 for row in record["outage"]),
+        units=tuple(int(row) - 1 for row in record["generator_outage"]),
     )
 
 
@@ -38,37 +40,39 @@ def single_outages(network: Network) -> tuple[list[Outage], list[int]]:
     """Every branch outage that keeps the grid whole, and the branches whose loss splits it."""
     branches = network.branches
     splitting = bridges(len(network.buses), branches.from_bus, branches.to_bus, network.closed)
-    whole = [Outage((k,)) for k in np.flatnonzero(network.closed & ~splitting).tolist()]
-    return whole, np.flatnonzero(splitting).tolist()
+    outages = [Outage((k,)) for k in np.flatnonzero(network.closed & ~splitting).tolist()]
+    return outages, np.flatnonzero(splitting).tolist()
+
+
+def _takes_something_out(network: Network, outage: Outage) -> bool:
+    return any(network.closed[k] for k in outage.branches) or any(
+        network.generators.in_service[unit] for unit in outage.units
+    )
 
 
 def _listed_outages(
-    problem: Problem, context: Context, network: Network | None = None, new_rows: bool = False
+    problem: Problem, context: Context, network: Network, new_rows: bool
 ) -> dict[Outage, float | None]:
     """Each outage once, with its own weight if it has one.
 
     `network` may have more branches than the case. "all" covers them, and so may row numbers.
     """
-    network = network or problem.network
     found: dict[Outage, float | None] = {}
-    idle, twice = list[Outage](), list[Outage]()
+    idle = list[Outage]()
+    twice = list[Outage]()
     for at, entry in enumerate(problem.options.outages or []):
         if entry.outage.lower() == "all":
             found |= {o: entry.weight for o in single_outages(network)[0] if o not in found}
         elif entry.outage.lower() != "none":
+            named_in = network if new_rows and entry.outage.isdecimal() else problem.network
             with problem.reading("outages", at):
-                outage = parse_outage(
-                    network if entry.outage.isdecimal() and new_rows else problem.network,
-                    entry.outage,
-                )
-            on = [
-                *network.closed[list(outage.branches)],
-                *network.generators.in_service[list(outage.units)],
-            ]
-            if not any(on) or outage in found:
-                (twice if any(on) else idle).append(outage)
-            if any(on):
-                found[outage] = entry.weight
+                outage = parse_outage(named_in, entry.outage)
+            if not _takes_something_out(network, outage):
+                idle.append(outage)
+                continue
+            if outage in found:
+                twice.append(outage)
+            found[outage] = entry.weight
     for outages, cause in ((idle, "already out of service"), (twice, "listed twice")):
         if outages:
             context.warn(f"no state is added for outage {listing(outages)}: {cause}")
@@ -118,5 +122,5 @@ def read_states(
     problem: Problem, context: Context, network: Network | None = None, new_rows: bool = False
 ) -> States:
     """The one way from options to states. `network` may have more branches than the case."""
-    outages = _listed_outages(problem, context, network, new_rows)
+    outages = _listed_outages(problem, context, network or problem.network, new_rows)
     return States(problem, conditions(problem), outages)

@@ -3,16 +3,22 @@
 import json
 import time
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vsrplan.errors import InputError
 from vsrplan.io.files import replacing, require_writable
 from vsrplan.io.results import plain, require_version
+from vsrplan.records.common import Json
 
-CHECKPOINT_FORMAT, CHECKPOINT_VERSION = "vsrplan-checkpoint", 1
+Arrays: TypeAlias = dict[str, NDArray[Any]]
+
+CHECKPOINT_FORMAT = "vsrplan-checkpoint"
+CHECKPOINT_VERSION = 1
 OVERHEAD = 0.05  # of the run's time, at most, goes on saving
 
 
@@ -20,11 +26,13 @@ class Checkpoint:
     """A NumPy archive of JSON and plain arrays; nothing in it is ever executed."""
 
     def __init__(self, path: Path | None, identity: str) -> None:
-        self._path, self._identity, self._next = path, identity, 0.0
+        self._path = path
+        self._identity = identity
+        self._next_save = 0.0
         if path is not None:
             require_writable(path)
 
-    def load(self) -> tuple[dict[str, Any], dict[str, Any]] | None:
+    def load(self) -> tuple[Json, Arrays] | None:
         if self._path is None or not self._path.exists():
             return None
         try:
@@ -40,15 +48,16 @@ class Checkpoint:
         require_version(head["version"], CHECKPOINT_VERSION, "checkpoint", self._path)
         if head["identity"] != self._identity:
             raise InputError(
-                f"{self._path}: this checkpoint belongs to another study; delete it, or name another file"
+                f"{self._path}: this checkpoint belongs to another study; "
+                "delete it, or name another file"
             )
         return head["data"], arrays
 
     @property
     def due(self) -> bool:
-        return self._path is not None and time.monotonic() >= self._next
+        return self._path is not None and time.monotonic() >= self._next_save
 
-    def save(self, data: dict[str, Any], arrays: dict[str, Any] | None = None) -> None:
+    def save(self, data: Mapping[str, object], arrays: Mapping[str, Any] | None = None) -> None:
         if self._path is None:
             return
         began = time.monotonic()
@@ -64,4 +73,4 @@ class Checkpoint:
                 head=np.frombuffer(json.dumps(head).encode(), dtype=np.uint8),
                 **(arrays or {}),
             )
-        self._next = began + (time.monotonic() - began) / OVERHEAD
+        self._next_save = began + (time.monotonic() - began) / OVERHEAD

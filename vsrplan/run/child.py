@@ -11,11 +11,12 @@ import threading
 import traceback
 from dataclasses import dataclass
 from queue import SimpleQueue
-from typing import IO, Any
+from typing import IO
 
 import cloudpickle
 
 from vsrplan.run.clock import Interruption, heeding
+from vsrplan.run.pool import Function
 
 WORK = b"w"
 INTERRUPT = b"i"
@@ -24,7 +25,7 @@ _LENGTH = struct.Struct("!Q")
 
 @dataclass(frozen=True)
 class Reply:
-    value: Any = None
+    value: object = None
     error: Exception | None = None
 
 
@@ -77,7 +78,7 @@ def _listen(incoming: int, work: SimpleQueue[bytes], interruption: Interruption)
         os._exit(0)
 
 
-def _answer(function: Any, resident: Any, item: Any) -> bytes:
+def _answer(function: Function, resident: object, item: object) -> bytes:
     try:
         return bytes(cloudpickle.dumps(Reply(function(resident, item))))
     except Exception as error:

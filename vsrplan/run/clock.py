@@ -50,7 +50,8 @@ class Deadline:
     @property
     def left(self) -> float:
         left = self.at - time.time()
-        if (since := since_interrupt()) is not None:
+        since = since_interrupt()
+        if since is not None:
             left = min(left, self.grace - since)
         return max(left, 0.0)
 

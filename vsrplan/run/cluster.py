@@ -23,9 +23,9 @@ from vsrplan.run.pool import POLL_SECONDS, Batch, DeadlyItemError, Function
 
 log = logging.getLogger(__name__)
 
-CONNECT_SECONDS = 10
+CONNECT_SECONDS = 10  # to open or close the connection
 WAIT_SECONDS = 30  # for a first worker, for one to come back, or for a silent scheduler
-WATCH_SECONDS = 0.5
+WATCH_SECONDS = 0.5  # between counts of the workers
 HASTY_CLOSE_SECONDS = 0.3  # after Ctrl-C, or when the scheduler is gone
 # These log tracebacks for a lost connection, of which the user is told in one line instead.
 _NOISY_LOGS = ("distributed.batched", "distributed.client", "tornado.application")
@@ -53,7 +53,7 @@ class _Resident(WorkerPlugin):  # type: ignore[misc, unused-ignore]
         self.resident = resident
         self.interruption = Interruption()
 
-    def teardown(self, worker: Any) -> None:
+    def teardown(self, worker: object) -> None:
         """Dask cannot stop a task that is running, but its deadlines can."""
         self.interruption.set(GRACE_SECONDS)
 
@@ -206,14 +206,14 @@ def _in_thread(function: Callable[..., None], *arguments: object) -> threading.T
     return thread
 
 
-def _on_worker(name: str, function: Function, items: list[Any]) -> Callable[[], list[Any]]:
-    def vsrplan_batch() -> list[Any]:
+def _on_worker(name: str, function: Function, items: list[object]) -> Callable[[], list[object]]:
+    def vsrplan_batch() -> list[object]:
         return _run(name, function, items)
 
     return vsrplan_batch
 
 
-def _run(name: str, function: Function, items: list[Any]) -> list[Any]:
+def _run(name: str, function: Function, items: list[object]) -> list[object]:
     plugin = get_worker().plugins[name]
     with _one_at_a_time, threadpool_limits(1), heeding(plugin.interruption):
         return [function(plugin.resident, item) for item in items]

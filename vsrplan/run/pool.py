@@ -10,7 +10,7 @@ from vsrplan.run.clock import Deadline, since_interrupt
 
 Function = Callable[[Any, Any], Any]  # of the resident and an item
 BATCHES = 12  # for each worker: results come back as they go, and the tail is short
-POLL_SECONDS = 0.05
+POLL_SECONDS = 0.05  # between looks for Ctrl-C while waiting
 # After Ctrl-C the workers have this long to hand in what they hold, and more while results flow.
 PATIENCE_SECONDS = 1.5
 SILENCE_SECONDS = 0.3
@@ -19,7 +19,7 @@ SILENCE_SECONDS = 0.3
 @dataclass(frozen=True)
 class Batch:
     function: Function
-    items: list[Any]
+    items: list[object]
     results: list[Future[Any]]  # one for each item
 
     def start(self) -> bool:
@@ -58,14 +58,15 @@ class DeadlyItemError(Exception):
     """The result of an item under which workers died again and again."""
 
 
-def deal(pool: Pool, function: Function, items: Sequence[Any], first: int) -> list[Future[Any]]:
+def deal(pool: Pool, function: Function, items: Sequence[object], first: int) -> list[Future[Any]]:
     """The results of `items[first:]`. A position always goes to the same worker."""
     results = [Future[Any]() for _ in items]
     round_size = pool.size * max(len(items) // (pool.size * BATCHES), 1)
     for start in range(0, len(items), round_size):
         end = min(start + round_size, len(items))
         for worker in range(pool.size):
-            if places := [at for at in range(start + worker, end, pool.size) if at >= first]:
+            places = [at for at in range(start + worker, end, pool.size) if at >= first]
+            if places:
                 batch = Batch(
                     function, [items[at] for at in places], [results[at] for at in places]
                 )

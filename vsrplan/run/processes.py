@@ -12,7 +12,6 @@ import sys
 import threading
 from contextlib import suppress
 from queue import SimpleQueue
-from typing import Any
 
 import cloudpickle
 
@@ -175,9 +174,9 @@ class _Worker:
 
 def _launch() -> "subprocess.Popen[bytes]":
     """The process is deaf to Ctrl-C from its first instruction: its parent says what that means."""
-    options: dict[str, Any] = {}
+    flags = 0
     if sys.platform == "win32":
-        options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
+        flags = subprocess.CREATE_NEW_PROCESS_GROUP
     else:
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])  # this thread's, and inherited
     return subprocess.Popen(
@@ -186,5 +185,5 @@ def _launch() -> "subprocess.Popen[bytes]":
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL if sys.__stderr__ is None else None,
         env=os.environ | _ONE_THREAD,
-        **options,
+        creationflags=flags,
     )

@@ -152,8 +152,9 @@ class Workers(Generic[P]):
             done = future.result()
         except DeadlyItemError as error:
             name = getattr(getattr(item, "state", item), "name", None)
+            culprit = f"state {name}" if name else "one state"
             raise WorkerError(
-                f"{f'state {name}' if name else 'one state'} killed its worker {error}; "
+                f"{culprit} killed its worker {error}; "
                 "if memory ran out, use fewer workers on a machine"
             ) from None
         self._context.warn(*done.warnings)

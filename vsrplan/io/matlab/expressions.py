@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -10,23 +10,29 @@ from vsrplan.arrays import Ints
 from vsrplan.io.matlab import library
 from vsrplan.io.matlab.scanner import Scanner, unquote
 
-MAX_NESTING = 40
+Value: TypeAlias = Any  # whatever the file computes; `numeric` checks it where a matrix is needed
+
+MAX_NESTING = 40  # well within Python's recursion limit
 MAX_CELLS = 50_000_000  # in one matrix
 MAX_WORK = 500_000_000  # cells computed by one file
 ALL = slice(None)
+_RANGE_ROUNDING = 1e-10  # of a step, so that 0:0.1:0.3 reaches its end
+_QUOTED_LENGTH = 20  # of what is stuck to a number, in a message
 
 
 class Expressions:
     def __init__(self, scanner: Scanner) -> None:
         self.scan = scanner
-        self.variables: dict[str, Any] = {}
-        self.row_lines: tuple[Any, Ints] | None = None  # of the matrix written out last
-        self._depth = self._work = self._ends_used = 0
+        self.variables: dict[str, Value] = {}
+        self.row_lines: tuple[Value, Ints] | None = None  # of the matrix written out last
+        self._depth = 0
+        self._work = 0
+        self._ends_used = 0
         self._in_list = False  # between brackets a blank separates elements
         self._ends: list[int] = []
         self._line = (0, 1)
 
-    def expression(self, lowest: int = 1) -> Any:
+    def expression(self, lowest: int = 1) -> Value:
         scan = self.scan
         self._depth += 1
         if self._depth > MAX_NESTING:
@@ -46,7 +52,7 @@ class Expressions:
         self._depth -= 1
         return value
 
-    def numeric(self, value: Any) -> Any:
+    def numeric(self, value: Value) -> Value:
         if not isinstance(value, np.ndarray):
             self.scan.fail("a number or a matrix is needed here")
         return value
@@ -59,7 +65,7 @@ class Expressions:
         if self._work > MAX_WORK:
             self.scan.fail(f"the file computes more than the limit of {MAX_WORK:,} cells")
 
-    def subscripts(self, matrix: Any, growing: bool = False) -> list[Ints]:
+    def subscripts(self, matrix: Value, growing: bool = False) -> list[Ints]:
         """At `(`: zero-based rows and columns, or one linear index."""
         scan = self.scan
         shape = self.numeric(matrix).shape
@@ -69,7 +75,7 @@ class Expressions:
         sizes = shape if len(given) == 2 else (matrix.size,)
         return [self._index(index, size, growing) for index, size in zip(given, sizes, strict=True)]
 
-    def _index(self, index: Any, size: int, growing: bool) -> Ints:
+    def _index(self, index: Value, size: int, growing: bool) -> Ints:
         if index is ALL:
             return np.arange(size)
         flat = self.numeric(index).ravel(order="F")
@@ -79,10 +85,12 @@ class Expressions:
             self.scan.fail(f"index {flat[wrong][0]:g} is not a whole number from 1 to {size}")
         return flat.astype(np.intp) - 1
 
-    def _arguments(self, shape: tuple[int, ...] | None = None) -> list[Any]:
-        scan, outer, self._in_list = self.scan, self._in_list, False
+    def _arguments(self, shape: tuple[int, ...] | None = None) -> list[Value]:
+        scan = self.scan
+        outer = self._in_list
+        self._in_list = False
         scan.expect("(")
-        values: list[Any] = []
+        values: list[Value] = []
         while scan.text != ")":
             if values:
                 scan.expect(",")
@@ -100,7 +108,7 @@ class Expressions:
         scan.advance()
         return values
 
-    def _unary(self, lowest: int) -> Any:
+    def _unary(self, lowest: int) -> Value:
         scan = self.scan
         if scan.kind == "sign" and scan.text in ("-", "+", "~", "!"):
             sign = scan.advance()
@@ -115,12 +123,12 @@ class Expressions:
             scan.advance()
         return value
 
-    def _primary(self) -> Any:
+    def _primary(self) -> Value:
         scan = self.scan
         if scan.kind == "number":
             number = float(scan.advance().lower().replace("d", "e"))
             if not scan.spaced and scan.kind in ("name", "number"):
-                scan.fail(f"'{number:g}{scan.text[:20]}' is not a number")
+                scan.fail(f"'{number:g}{scan.text[:_QUOTED_LENGTH]}' is not a number")
             return np.array([[number]])
         if scan.kind == "string":
             return unquote(scan.advance())
@@ -141,8 +149,9 @@ class Expressions:
     def _applied(self) -> bool:
         return self.scan.text == "(" and not (self._in_list and self.scan.spaced)
 
-    def _named(self) -> Any:
-        scan, at = self.scan, self.scan.start
+    def _named(self) -> Value:
+        scan = self.scan
+        at = self.scan.start
         name = scan.advance()
         if name == "end" and self._ends:
             self._ends_used += 1
@@ -172,31 +181,37 @@ class Expressions:
             scan.fail("give both a row and a column index")
         return picked[None, :] if value.shape[0] == 1 else picked[:, None]
 
-    def _call(self, name: str, at: int) -> Any:
+    def _call(self, name: str, at: int) -> Value:
         if name not in library.FILLED and not any(name == known for known, _ in library.FUNCTIONS):
             self.scan.fail(f"the function '{name}' is not one that a case file may use", at)
         values = [self.numeric(value) * 1.0 for value in self._arguments()]
         if name in library.FILLED and len(values) in (1, 2):
-            rows, columns = (max(self._scalar(value), 0) for value in (values[0], values[-1]))
+            rows = max(self._scalar(values[0]), 0)
+            columns = max(self._scalar(values[-1]), 0)
             self.reserve(max(rows * columns, rows, columns))
             return np.full((int(rows), int(columns)), library.FILLED[name])
         if (name, len(values)) not in library.FUNCTIONS:
             self.scan.fail(f"'{name}' with {len(values)} arguments is not supported", at)
         return self._compute(name, library.FUNCTIONS[name, len(values)], *values)
 
-    def _scalar(self, value: Any) -> float:
+    def _scalar(self, value: Value) -> float:
         if self.numeric(value).size != 1 or not np.isfinite(value).all():
             self.scan.fail("one finite number is needed here")
         return float(value.item())
 
-    def _binary(self, sign: str, left: Any, right: Any) -> Any:
-        left, right = self.numeric(left) * 1.0, self.numeric(right) * 1.0
-        whole = {"*": min(left.size, right.size), "/": right.size, "^": max(left.size, right.size)}
-        if whole.get(sign, 1) > 1:
+    def _binary(self, sign: str, left: Value, right: Value) -> Value:
+        left = self.numeric(left) * 1.0
+        right = self.numeric(right) * 1.0
+        matrix_size = {
+            "*": min(left.size, right.size),
+            "/": right.size,
+            "^": max(left.size, right.size),
+        }
+        if matrix_size.get(sign, 1) > 1:
             self.scan.fail(f"matrix algebra is not supported; for cell by cell, write .{sign}")
         return self._compute(sign, library.OPERATORS[sign][1], left, right)
 
-    def _compute(self, name: str, operation: Callable[..., Any], *values: Any) -> Any:
+    def _compute(self, name: str, operation: Callable[..., Value], *values: Value) -> Value:
         self.reserve(max(v.shape[0] for v in values) * max(v.shape[1] for v in values))
         try:
             with np.errstate(all="ignore", invalid="raise"):
@@ -207,12 +222,12 @@ class Expressions:
             shapes = " and ".join("×".join(map(str, value.shape)) for value in values)
             self.scan.fail(f"'{name}' cannot be applied to sizes {shapes}")
 
-    def _range(self, first: Any) -> Any:
+    def _range(self, first: Value) -> Value:
         parts = [self._scalar(first)]
         while len(parts) < 3 and self.scan.accept(":"):
             parts.append(self._scalar(self.expression(library.RANGE + 1)))
         step = parts[1] if len(parts) == 3 else 1.0
-        count = max(np.floor((parts[-1] - parts[0]) / step + 1e-10) + 1, 0) if step else 0
+        count = max(np.floor((parts[-1] - parts[0]) / step + _RANGE_ROUNDING) + 1, 0) if step else 0
         self.reserve(count)
         return (parts[0] + step * np.arange(count))[None, :]
 
@@ -225,11 +240,14 @@ class Expressions:
         )
         return self._line[1]
 
-    def _rows(self, closing: str) -> tuple[list[list[Any]], list[tuple[int, int]]]:
+    def _rows(self, closing: str) -> tuple[list[list[Value]], list[tuple[int, int]]]:
         """The elements by row, and each row's position and line."""
-        scan, opened, outer, self._in_list = self.scan, self.scan.start, self._in_list, True
+        scan = self.scan
+        opened = self.scan.start
+        outer = self._in_list
+        self._in_list = True
         scan.advance()
-        rows: list[list[Any]] = [[]]
+        rows: list[list[Value]] = [[]]
         starts = []
         while scan.text != closing:
             if scan.kind == "end":
@@ -250,7 +268,7 @@ class Expressions:
         scan.advance()
         return [row for row in rows if row], starts
 
-    def _matrix(self) -> Any:
+    def _matrix(self) -> Value:
         line = self._line_here()
         if plain := self.scan.plain_matrix():
             self.reserve(plain[0].size)
@@ -259,7 +277,7 @@ class Expressions:
         rows, starts = self._rows("]")
         if rows and all(len(row) == 1 and isinstance(row[0], str) for row in rows):
             return [row[0] for row in rows]
-        blocks: list[Any] = []
+        blocks: list[Value] = []
         for row, (at, _) in zip(rows, starts, strict=True):
             if not all(isinstance(part, np.ndarray) for part in row):
                 self.scan.fail("a matrix can hold numbers only", at)

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from vsrplan.arrays import Floats
+
 
 def _numbered(names: str, first: int = 1) -> dict[str, int]:
     return {name: first + at for at, name in enumerate(names.split())}
@@ -47,13 +49,13 @@ CONSTANTS: dict[str, float | bool] = {
 }
 
 
-def _along(reduce: Callable[..., Any]) -> Callable[[Any], Any]:
+def _along(reduce: Callable[..., Any]) -> Callable[[Floats], Floats]:
     """MATLAB reduces a row along itself and anything else down its columns."""
     return lambda a: reduce(a, axis=1 if a.shape[0] == 1 else 0, keepdims=True)
 
 
-def _find(a: Any) -> Any:
-    found = np.flatnonzero(a.ravel(order="F")) + 1.0
+def _find(a: Floats) -> Floats:
+    found = np.flatnonzero(a.ravel(order="F")).astype(float) + 1
     return found[None, :] if a.shape[0] == 1 else found[:, None]
 
 
@@ -100,4 +102,7 @@ OPERATORS: dict[str, tuple[int, Callable[..., Any]]] = {  # precedence, operatio
     "^": (10, np.power),
     ".^": (10, np.power),
 }
-RANGE, UNARY, POWER = 6, 9, 10
+# More precedences, on the same scale
+RANGE = 6
+UNARY = 9
+POWER = 10

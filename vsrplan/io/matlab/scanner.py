@@ -10,6 +10,9 @@ from vsrplan.arrays import Floats
 from vsrplan.errors import InputError
 from vsrplan.io.files import line_of
 
+QUOTED_LENGTH = 40  # of a token in a message
+_SHORTCUT_LENGTH = 200  # characters; a shorter table is not worth a call to loadtxt
+
 _STRING = r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\""""
 _SPACE = re.compile(r"(?:[ \t\f\v\xa0\ufeff]++|\.\.\.[^\n]*+\n?|[%#][^\n]*+)*+")
 _TOKEN = re.compile(
@@ -29,8 +32,13 @@ class Scanner:
     """The current token is `kind` and `text`; `spaced` says whether blanks came before it."""
 
     def __init__(self, source: str, file: str) -> None:
-        self.file, self.source = file, source
-        self.kind, self.text, self.start, self.end, self.spaced = "sign", "\n", 0, 0, False
+        self.file = file
+        self.source = source
+        self.kind = "sign"
+        self.text = "\n"
+        self.start = 0
+        self.end = 0
+        self.spaced = False
         self._blank_block_comments()
         self.advance()
 
@@ -41,21 +49,31 @@ class Scanner:
     def unexpected(self) -> NoReturn:
         if self.kind == "end":
             self.fail("the file ends in the middle of a statement")
-        self.fail("unexpected " + ("end of line" if self.text == "\n" else repr(self.text[:40])))
+        self.fail(
+            "unexpected "
+            + ("end of line" if self.text == "\n" else repr(self.text[:QUOTED_LENGTH]))
+        )
 
     def advance(self) -> str:
         """Move on, and return the token that was current."""
-        passed, after_value = self.text, self.kind != "sign" or self.text in ")]}'"
+        passed = self.text
+        after_value = self.kind != "sign" or self.text in ")]}'"
         space = _SPACE.match(self.source, self.end)
         assert space
         self.start = space.end()
         self.spaced = self.start > self.end
         if self.start == len(self.source):
-            self.kind, self.text, self.end = "end", "", self.start
+            self.kind = "end"
+            self.text = ""
+            self.end = self.start
         elif self.source[self.start] == "'" and after_value and not self.spaced:
-            self.kind, self.text, self.end = "sign", "'", self.start + 1
+            self.kind = "sign"
+            self.text = "'"
+            self.end = self.start + 1
         elif token := _TOKEN.match(self.source, self.start):
-            self.kind, self.text, self.end = str(token.lastgroup), token[0], token.end()
+            self.kind = str(token.lastgroup)
+            self.text = token[0]
+            self.end = token.end()
         else:
             char = self.source[self.start]
             self.fail("a text is not closed" if char in "'\"" else f"unexpected {char!r}")
@@ -78,13 +96,15 @@ class Scanner:
         return pattern.match(self.source, self.start) is not None
 
     def jump(self, position: int) -> None:
-        self.kind, self.text, self.end = "sign", "]", position
+        self.kind = "sign"
+        self.text = "]"
+        self.end = position
         self.advance()
 
     def plain_matrix(self) -> tuple[Floats, list[int]] | None:
         """At `[`: a table of bare numbers and each row's line offset, or None for anything else."""
         found = _PLAIN_MATRIX.match(self.source, self.end)
-        if not found or len(found[0]) < 200:
+        if not found or len(found[0]) < _SHORTCUT_LENGTH:
             return None
         body = _COMMENT.sub("", found[0][:-1])
         if "," in body and _EMPTY_CELL.search(body):
@@ -116,7 +136,9 @@ class Scanner:
     def _blank_block_comments(self) -> None:
         if "%{" not in self.source and "#{" not in self.source:
             return
-        kept, depth, position = [], 0, 0
+        kept = []
+        depth = 0
+        position = 0
         for mark in _BLOCK_MARK.finditer(self.source):
             if mark[1] == "{":
                 if depth == 0:

@@ -2,12 +2,11 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from vsrplan.arrays import Ints
-from vsrplan.io.matlab.expressions import MAX_NESTING, Expressions
+from vsrplan.io.matlab.expressions import MAX_NESTING, Expressions, Value
 from vsrplan.io.matlab.library import INDEX_FUNCTIONS
 from vsrplan.io.matlab.scanner import Scanner
 
@@ -18,7 +17,7 @@ _CLOSERS = ("end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch")
 
 @dataclass(frozen=True)
 class Script:
-    variables: dict[str, Any]
+    variables: dict[str, Value]
     outputs: list[str]  # of the function line, if there is one
     row_lines: dict[str, Ints]  # by dotted name, for tables that stand written out
 
@@ -60,7 +59,8 @@ class _Statements(Expressions):
         return outputs
 
     def _names(self) -> list[str]:
-        scan, names = self.scan, []
+        scan = self.scan
+        names = []
         scan.expect("[")
         while not scan.accept("]"):
             if scan.kind != "name" and scan.text != "~":
@@ -95,7 +95,9 @@ class _Statements(Expressions):
                 scan.unexpected()
 
     def _conditional(self, depth: int) -> str:
-        scan, opened, done = self.scan, self.scan.start, False
+        scan = self.scan
+        opened = self.scan.start
+        done = False
         word = "if"
         while word in ("if", "elseif", "else"):
             scan.advance()
@@ -112,7 +114,9 @@ class _Statements(Expressions):
         return scan.advance()
 
     def _skip_block(self) -> str:
-        scan, blocks, brackets = self.scan, 0, 0
+        scan = self.scan
+        blocks = 0
+        brackets = 0
         while scan.kind != "end":
             if scan.kind == "sign":
                 brackets += (scan.text in "([{") - (scan.text in ")]}")
@@ -124,7 +128,8 @@ class _Statements(Expressions):
         return scan.text
 
     def _column_names(self) -> None:
-        scan, names = self.scan, self._names()
+        scan = self.scan
+        names = self._names()
         scan.expect("=")
         values = list(INDEX_FUNCTIONS.get(scan.text, {}).values())
         if len(names) > len(values):
@@ -137,16 +142,19 @@ class _Statements(Expressions):
         }
 
     def _assignment(self) -> None:
-        scan, at = self.scan, self.scan.start
+        scan = self.scan
+        at = self.scan.start
         if scan.kind != "name":
             scan.unexpected()
-        holder, path = self.variables, [scan.advance()]
+        holder = self.variables
+        path = [scan.advance()]
         while scan.accept("."):
             holder = holder.setdefault(path[-1], {})
             if not isinstance(holder, dict) or scan.kind != "name" or len(path) > MAX_NESTING:
                 scan.fail(f"{'.'.join(path)} cannot take this field")
             path.append(scan.advance())
-        name, where = path[-1], None
+        name = path[-1]
+        where = None
         if scan.text == "(" and name in holder:
             where = self.subscripts(holder[name], growing=True)
         if not scan.accept("="):
@@ -163,7 +171,7 @@ class _Statements(Expressions):
         elif where is None or len(holder[name]) != len(self._lines.get(dotted, ())):
             self._lines.pop(dotted, None)
 
-    def _changed(self, matrix: Any, where: list[Ints], value: Any) -> Any:
+    def _changed(self, matrix: Value, where: list[Ints], value: Value) -> Value:
         """A new matrix, since another variable may hold the old one."""
         if len(where) == 1:
             if min(matrix.shape) != 1:
@@ -173,8 +181,8 @@ class _Statements(Expressions):
         if value is None:
             self.reserve(matrix.size)
             for axis in (0, 1):
-                whole = np.array_equal(where[1 - axis], np.arange(matrix.shape[1 - axis]))
-                if whole and np.all(where[axis] < matrix.shape[axis]):
+                spans = np.array_equal(where[1 - axis], np.arange(matrix.shape[1 - axis]))
+                if spans and np.all(where[axis] < matrix.shape[axis]):
                     return np.delete(matrix, where[axis], axis)
             self.scan.fail("only whole rows or columns that exist can be deleted")
         wanted = (len(where[0]), len(where[1]))

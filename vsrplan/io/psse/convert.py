@@ -8,7 +8,7 @@ import numpy as np
 from vsrplan.grid.network import Network
 from vsrplan.io.files import read_text
 from vsrplan.io.matrices import from_matrices
-from vsrplan.io.psse.records import Record, split
+from vsrplan.io.psse.records import NEWEST, OLDEST, Record, split
 from vsrplan.io.psse.transformers import magnetising, windings
 
 _LEFT_OUT = {
@@ -20,7 +20,28 @@ _LEFT_OUT = {
     "induction": "induction machines",
     "substation": "node-breaker substations",
 }
-PD, QD, GS, BS, BASE_KV = 2, 3, 4, 5, 9
+UNLIMITED = 9999  # PSS/E's default for a unit's limits
+SWITCH_REACTANCE = 1e-4  # per unit, for a switching device that gives none
+AMPERES_IN_KA = 1000
+
+# Columns of MATPOWER's bus table
+PD = 2
+QD = 3
+GS = 4
+BS = 5
+BASE_KV = 9
+
+# Fields of RAW records, from 0
+LOAD_GENERATION_MW = 14
+LOAD_GENERATION_MVAR = 15
+LOAD_GENERATION_STATUS = 16
+UNIT_STATUS = 14  # this and the next two stand one field later in version 35
+UNIT_PMAX = 16
+UNIT_PMIN = 17
+SHUNT_MVAR_SINCE_35 = 11
+LINE_SHUNTS_SINCE_34 = 19
+SWITCH_STATUS = 16
+TAP_CONTROL_SINCE_34 = 15
 
 
 def read_raw(path: Path) -> Network:
@@ -52,7 +73,8 @@ def read_raw(path: Path) -> Network:
 
 class _Case:
     def __init__(self, header: Record) -> None:
-        self.base_mva, self._version = header.number(1, 100), header.number(2)
+        self.base_mva = header.number(1, 100)
+        self._version = header.number(2)
         if self.base_mva <= 0:
             header.fail("the MVA base must be positive")
         self.tables: dict[str, list[list[float]]] = {
@@ -79,7 +101,8 @@ class _Case:
     def _add_bus(self, record: Record, name: str, row: list[float]) -> None:
         self._add("bus", record, row)
         self.names.append(name)
-        self._buses[row[0]], self._highest = row, max(self._highest, row[0])
+        self._buses[row[0]] = row
+        self._highest = max(self._highest, row[0])
 
     def bus(self, r: Record) -> None:
         n = r.number
@@ -101,11 +124,12 @@ class _Case:
         self._add_bus(r, r.text(1), row)
 
     def load(self, r: Record) -> None:
-        bus, n = self._at(r), r.number
+        bus = self._at(r)
+        n = r.number
         if n(2, 1):
-            generating = self._version > 33 and n(16) != 0
-            bus[PD] += n(5) + n(7) - generating * n(14)
-            bus[QD] += n(6) + n(8) - generating * n(15)
+            generating = self._version > OLDEST and n(LOAD_GENERATION_STATUS) != 0
+            bus[PD] += n(5) + n(7) - generating * n(LOAD_GENERATION_MW)
+            bus[QD] += n(6) + n(8) - generating * n(LOAD_GENERATION_MVAR)
             self._shunt(bus, complex(n(9), n(10)))
             self.simplified["constant-current loads are taken as constant power"] += bool(
                 n(7) or n(8)
@@ -115,15 +139,32 @@ class _Case:
         self._shunt(self._at(r), complex(r.number(3), r.number(4)) * bool(r.number(2, 1)))
 
     def switched_shunt(self, r: Record) -> None:
-        status, present = (4, 11) if self._version == 35 else (3, 9)
+        status, present = (4, SHUNT_MVAR_SINCE_35) if self._version == NEWEST else (3, 9)
         self._shunt(self._at(r), 1j * r.number(present) * bool(r.number(status, 1)))
         self.simplified["switched shunts stay as they are"] += 1
 
     def generator(self, r: Record) -> None:
-        bus, n, later = self._at(r), r.number, int(self._version == 35)
-        limits = [n(4, 9999), n(5, -9999), n(6, 1), n(8 + later, self.base_mva), n(14 + later, 1)]
+        bus = self._at(r)
+        n = r.number
+        later = int(self._version == NEWEST)
+        limits = [
+            n(4, UNLIMITED),
+            n(5, -UNLIMITED),
+            n(6, 1),
+            n(8 + later, self.base_mva),
+            n(UNIT_STATUS + later, 1),
+        ]
         self._add(
-            "gen", r, [bus[0], n(2), n(3), *limits, n(16 + later, 9999), n(17 + later, -9999)]
+            "gen",
+            r,
+            [
+                bus[0],
+                n(2),
+                n(3),
+                *limits,
+                n(UNIT_PMAX + later, UNLIMITED),
+                n(UNIT_PMIN + later, -UNLIMITED),
+            ],
         )
         self.simplified["units that regulate a remote bus regulate their own"] += n(7) not in (
             0,
@@ -146,8 +187,9 @@ class _Case:
         )
 
     def line(self, r: Record) -> None:
-        n, ends = r.number, [self._at(r), self._at(r, 1)]
-        rates, shunts = (6, 9) if self._version == 33 else (7, 19)
+        n = r.number
+        ends = [self._at(r), self._at(r, 1)]
+        rates, shunts = (6, 9) if self._version == OLDEST else (7, LINE_SHUNTS_SINCE_34)
         on = n(shunts + 4, 1)
         self._branch(
             r, ends, complex(n(3), n(4, None)), [n(rates + at) for at in range(3)], on, n(5)
@@ -159,8 +201,16 @@ class _Case:
         )
 
     def switch(self, r: Record) -> None:
-        ratings, ends = [r.number(at) for at in (4, 5, 6)], [self._at(r), self._at(r, 1)]
-        self._branch(r, ends, 1j * (r.number(3) or 1e-4), ratings, r.number(16, 1), tap=1.0)
+        ratings = [r.number(at) for at in (4, 5, 6)]
+        ends = [self._at(r), self._at(r, 1)]
+        self._branch(
+            r,
+            ends,
+            1j * (r.number(3) or SWITCH_REACTANCE),
+            ratings,
+            r.number(SWITCH_STATUS, 1),
+            tap=1.0,
+        )
 
     def transformer(self, entry: list[Record]) -> None:
         head = entry[0]
@@ -169,7 +219,7 @@ class _Case:
         first = coils[0]
         self._shunt(ends[0], magnetising(entry, ends[0][BASE_KV], self.base_mva) * first.in_service)
         self.simplified["tap changers and phase shifters stay as they are"] += (
-            entry[2].number(6 if self._version == 33 else 15) > 0
+            entry[2].number(6 if self._version == OLDEST else TAP_CONTROL_SINCE_34) > 0
         )
         if len(coils) == 2:
             ratio = coils[1].ratio  # MATPOWER has a tap at the from end only
@@ -218,9 +268,12 @@ class _Case:
 
     def dc_line(self, entry: list[Record]) -> None:
         """At its set point, with its resistive loss."""
-        mode, ohms, wanted, kv = (entry[0].number(at) for at in (1, 2, 3, 4))
+        mode = entry[0].number(1)
+        ohms = entry[0].number(2)
+        wanted = entry[0].number(3)
+        kv = entry[0].number(4)
         ends = [self._at(entry[1]), self._at(entry[2])]
-        mw = abs(wanted) * (kv / 1000 if mode == 2 else 1)
+        mw = abs(wanted) * (kv / AMPERES_IN_KA if mode == 2 else 1)
         loss = ohms * (mw / kv) * (mw / kv) if kv else 0.0
         sent = mw + loss * (wanted < 0 or mode == 2)  # a negative set point holds at the inverter
         flows = [mode != 0, sent, sent - loss, 0, 0, ends[0][7], ends[1][7], sent, sent]

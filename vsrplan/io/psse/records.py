@@ -8,6 +8,9 @@ from typing import NoReturn
 
 from vsrplan.errors import InputError
 
+_QUOTED_LENGTH = 30  # of a field in a message
+OLDEST = 33
+NEWEST = 35
 VERSIONS = (33, 34, 35)
 SECTIONS = (
     *(
@@ -51,13 +54,14 @@ class Record:
         return (
             value
             if math.isfinite(value)
-            else self.fail(f"field {at + 1}, '{text[:30]}', is not a number")
+            else self.fail(f"field {at + 1}, '{text[:_QUOTED_LENGTH]}', is not a number")
         )
 
 
 def _record(file: str, line: int, text: str) -> Record:
     """Commas or blanks separate the fields, and a slash starts a comment."""
-    fields, at = [], 0
+    fields = []
+    at = 0
     while at < len(text) and text[at] != "/":
         found = _FIELD.match(text, at)
         assert found
@@ -65,7 +69,8 @@ def _record(file: str, line: int, text: str) -> Record:
             raise InputError(
                 f"{file}, line {line}: a name is not closed, or a character is out of place"
             )
-        value, at = next(part for part in found.groups() if part is not None), found.end()
+        value = next(part for part in found.groups() if part is not None)
+        at = found.end()
         if value or found[4] or found[3] is None:
             fields.append(value)
     return Record(file, line, fields, text[at + 1 :].lower())
@@ -79,11 +84,11 @@ def split(source: str, file: str) -> tuple[Record, dict[str, list[list[Record]]]
         if not text.startswith("@!")
     ]
     header = _record(file, *lines[0]) if lines else Record(file, 1, [], "")
-    if (version := header.number(2, 33)) not in VERSIONS or len(header.fields) < 3:
+    if (version := header.number(2, OLDEST)) not in VERSIONS or len(header.fields) < 3:
         header.fail("not a PSS/E RAW file of version 33, 34 or 35")
     if header.number(0) != 0:
         header.fail("this is a change case (IC = 1), not a whole grid")
-    order = [name for name in SECTIONS if version > 33 or name not in _SINCE_34]
+    order = [name for name in SECTIONS if version > OLDEST or name not in _SINCE_34]
     records = (_record(file, at, text) for at, text in lines[3:] if text)
     sections: dict[str, list[list[Record]]] = defaultdict(list)
     place = 0

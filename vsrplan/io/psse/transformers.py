@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from vsrplan.io.psse.records import Record
 
 LEAST_LEG = 1e-6  # a star leg can come out as exactly zero
+WATTS_IN_MW = 1e6
+STAT = 11  # the field of the first record that says which windings are in service
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ def windings(entry: list[Record], kv: list[float], base_mva: float) -> list[Wind
     legs = [pairs[0], 0j]
     if len(coils) == 3:
         legs = [(pairs[n] + pairs[n - 1] - pairs[n - 2]) / 2 or 1j * LEAST_LEG for n in range(3)]
-    status = head.number(11, 1)
+    status = head.number(STAT, 1)
     return [
         Winding(
             _ratio(head, coil, level),
@@ -40,7 +42,8 @@ def windings(entry: list[Record], kv: list[float], base_mva: float) -> list[Wind
 
 
 def _ratio(head: Record, coil: Record, kv: float) -> float:
-    code, nominal = head.number(4, 1), coil.number(1)
+    code = head.number(4, 1)
+    nominal = coil.number(1)
     if code not in (1, 2, 3) or (kv <= 0 and (code == 2 or (code == 3 and nominal))):
         head.fail(
             "the winding code CW is not 1, 2 or 3, or needs a base voltage that the bus lacks"
@@ -54,12 +57,14 @@ def _ratio(head: Record, coil: Record, kv: float) -> float:
 
 
 def _impedance(head: Record, record: Record, at: int, base_mva: float) -> complex:
-    code, r, x = head.number(5, 1), record.number(at), record.number(at + 1, None)
+    code = head.number(5, 1)
+    r = record.number(at)
+    x = record.number(at + 1, None)
     own = record.number(at + 2, base_mva)
     if code not in (1, 2, 3) or (code != 1 and own <= 0):
         head.fail("the impedance code CZ is not 1, 2 or 3, or its MVA base is not positive")
     if code == 3:  # load loss in watts, and the impedance's magnitude
-        r /= 1e6 * own
+        r /= WATTS_IN_MW * own
         x = (
             math.sqrt(x * x - r * r)
             if abs(x) >= abs(r)
@@ -70,10 +75,14 @@ def _impedance(head: Record, record: Record, at: int, base_mva: float) -> comple
 
 def magnetising(entry: list[Record], kv: float, base_mva: float) -> complex:
     """At the first winding's bus, in MW and MVAr at 1 pu."""
-    head, first, second = entry[0], entry[0].number(7), entry[0].number(8)
+    head = entry[0]
+    first = entry[0].number(7)
+    second = entry[0].number(8)
     if head.number(6, 1) == 1:
         return complex(first, second) * base_mva
     # No-load loss in watts and exciting current, both at the winding's nominal voltage.
-    mw, mva, nominal = first / 1e6, second * entry[1].number(2, base_mva), entry[2].number(1)
+    mw = first / WATTS_IN_MW
+    mva = second * entry[1].number(2, base_mva)
+    nominal = entry[2].number(1)
     scale = kv / nominal if nominal and kv else 1
     return complex(mw, -math.sqrt(max(mva * mva - mw * mw, 0.0))) * scale * scale
