@@ -1,10 +1,11 @@
 """Plan and operate variable series reactors on transmission grids."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from vsrplan._version import __version__
 from vsrplan.api import (
+    Operator,
     allocate,
     dispatch,
     expand,
@@ -17,9 +18,23 @@ from vsrplan.api import (
     report,
     validate,
 )
-from vsrplan.errors import InputError
-from vsrplan.online import Operator
-from vsrplan.result import Result, read_result
+from vsrplan.errors import InputError, WorkerError
+from vsrplan.results import (
+    AllocateResult,
+    DispatchResult,
+    ExpandResult,
+    InfoResult,
+    InitResult,
+    InvestResult,
+    LoadabilityResult,
+    OperateResult,
+    OperatorResult,
+    PowerflowResult,
+    ReportResult,
+    Result,
+    ValidateResult,
+    read_result,
+)
 
 if TYPE_CHECKING:
     from vsrplan.grid.network import Network
@@ -27,10 +42,23 @@ if TYPE_CHECKING:
     from vsrplan.io.frames import to_frames
 
 __all__ = [
+    "AllocateResult",
+    "DispatchResult",
+    "ExpandResult",
+    "InfoResult",
+    "InitResult",
     "InputError",
+    "InvestResult",
+    "LoadabilityResult",
     "Network",
+    "OperateResult",
     "Operator",
+    "OperatorResult",
+    "PowerflowResult",
+    "ReportResult",
     "Result",
+    "ValidateResult",
+    "WorkerError",
     "__version__",
     "allocate",
     "dispatch",
@@ -58,10 +86,12 @@ _ON_DEMAND = {
 }
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _ON_DEMAND:
-        raise AttributeError(f"module 'vsrplan' has no attribute '{name}'")
-    return getattr(import_module(f"vsrplan.{_ON_DEMAND[name]}"), name)
+if not TYPE_CHECKING:  # a type checker would take any misspelt name for an export
+
+    def __getattr__(name: str) -> object:
+        if name not in _ON_DEMAND:
+            raise AttributeError(f"module 'vsrplan' has no attribute '{name}'")
+        return getattr(import_module(f"vsrplan.{_ON_DEMAND[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -17,6 +17,11 @@ class Command:
     more: tuple[str, ...] = ()  # for study files and Python only
     takes: str = "A case file, a case name or a study file."
 
+    @property
+    def options(self) -> tuple[str, ...]:
+        """The keyword arguments of its function in vsrplan.api, in their order."""
+        return (*self.flags, *self.more)
+
 
 FLAGS = {
     "out": Flag("FILE", "Save the result as JSON; report: .html, .xlsx or .csv; init: .toml."),

@@ -4,29 +4,28 @@ import os
 import platform
 import sys
 import time
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
 
 from threadpoolctl import threadpool_limits
 
 from vsrplan._version import __version__
 from vsrplan.commands import COMMANDS
-from vsrplan.errors import InputError, suggestion
 from vsrplan.io.files import require_writable
 from vsrplan.io.results import RESULT_FORMAT, RESULT_VERSION, plain, write_result
 from vsrplan.io.stored_options import stored_options
 from vsrplan.io.study import read_study
 from vsrplan.problem.problem import Problem
+from vsrplan.records.common import Json, Stamp
 from vsrplan.run.clock import Deadline, interrupted, stopping_on_interrupt
 from vsrplan.run.context import Context
 from vsrplan.solve.ipopt import loaded_versions
 
 
-def open_study(command: str, source: Any, given: dict[str, Any]) -> tuple[Problem, Context]:
-    keys = {*COMMANDS[command].flags, *COMMANDS[command].more}
-    for key in given.keys() - keys:
-        raise InputError(f"{command} has no option '{key}'{suggestion(key, keys)}")
-    read = read_study(source, {k: v for k, v in given.items() if v is not None}, keys)
+def open_study(
+    command: str, source: object, given: Mapping[str, object]
+) -> tuple[Problem, Context]:
+    overrides = {key: value for key, value in given.items() if value is not None}
+    read = read_study(source, overrides, set(COMMANDS[command].options))
     options = read.options
     context = Context(
         Deadline.after(options.time_limit),
@@ -38,10 +37,8 @@ def open_study(command: str, source: Any, given: dict[str, Any]) -> tuple[Proble
     return Problem(read.network, options, read.origin, read.overridden), context
 
 
-def stamped(
-    command: str, problem: Problem, context: Context, found: dict[str, Any]
-) -> dict[str, Any]:
-    stamp = {
+def stamped(command: str, problem: Problem, context: Context, found: Mapping[str, object]) -> Json:
+    stamp: Stamp = {
         "format": RESULT_FORMAT,
         "version": RESULT_VERSION,
         "vsrplan": __version__,
@@ -53,7 +50,8 @@ def stamped(
     }
     if edit := problem.options.edit_model:
         stamp["edited_by"] = getattr(edit, "__qualname__", type(edit).__name__)
-    return plain(stamp | found)
+    result: Json = plain({**stamp, **found})
+    return result
 
 
 def _versions() -> dict[str, str]:
@@ -71,13 +69,14 @@ def _versions() -> dict[str, str]:
 
 def run(
     command: str,
-    study: Callable[[Problem, Context], dict[str, Any]],
-    source: Any,
-    given: dict[str, Any],
-) -> dict[str, Any]:
+    study: Callable[[Problem, Context], Mapping[str, object]],
+    source: object,
+    given: Mapping[str, object],
+) -> Json:
     began = time.perf_counter()
     problem, context = open_study(command, source, given)
-    if out := problem.options.out:
+    out = problem.options.out
+    if out:
         if out.suffix.lower() != ".json" and out.suffix:
             problem.refuse("out", f"a result is JSON, and must not replace {out}; use a .json name")
         require_writable(out)

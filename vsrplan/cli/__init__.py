@@ -3,7 +3,6 @@
 import gc
 import os
 import sys
-from typing import Any
 
 from vsrplan.cli.stopping import leaving_on_interrupt
 
@@ -21,7 +20,7 @@ def main() -> None:
         app()
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name != "app":
         raise AttributeError(f"module 'vsrplan.cli' has no attribute '{name}'")
     from vsrplan.cli.interface import app

@@ -11,8 +11,13 @@ import typer
 
 import vsrplan
 from vsrplan.commands import COMMANDS, FLAGS, Command
-from vsrplan.errors import WorkerError
 from vsrplan.run.clock import stopping_on_interrupt
+
+# Exit statuses
+ANSWERED = 0
+NO_ANSWER = 1
+BAD_INPUT = 2
+WORKERS_LOST = 3
 
 app = typer.Typer(
     help="Plan and operate variable series reactors on transmission grids.",
@@ -52,7 +57,7 @@ def _option(name: str, flag: str, value: str, text: str) -> Parameter:
 
 
 def _register(name: str, command: Command) -> None:
-    def call(source: str, as_json: bool, quiet: bool, **flags: Any) -> None:
+    def call(source: str, as_json: bool, quiet: bool, **flags: object) -> None:
         raise typer.Exit(_execute(name, source, as_json, quiet, flags))
 
     source = typer.Argument(metavar="INPUT", help=command.takes)
@@ -72,7 +77,8 @@ def _register(name: str, command: Command) -> None:
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        _tell("warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        _tell(prefix + record.getMessage())
 
 
 def _tell(message: str) -> None:
@@ -81,21 +87,21 @@ def _tell(message: str) -> None:
     print("\n".join(map(printable, message.split("\n"))), file=sys.stderr)
 
 
-def _execute(name: str, source: str, as_json: bool, quiet: bool, flags: dict[str, Any]) -> int:
+def _execute(name: str, source: str, as_json: bool, quiet: bool, flags: dict[str, object]) -> int:
     log = logging.getLogger("vsrplan")
-    log.handlers, log.propagate = [_Notes()], False
+    log.handlers = [_Notes()]
+    log.propagate = False
     log.setLevel(logging.WARNING if quiet else logging.INFO)
+    given = {key: value for key, value in flags.items() if value is not False}
     try:
         with redirect_stdout(sys.stderr):  # whatever a library prints must not mix with the answer
-            result = getattr(vsrplan, name)(
-                source, **{key: v for key, v in flags.items() if v is not False}
-            )
+            result: vsrplan.Result = getattr(vsrplan, name)(source, **given)
     except vsrplan.InputError as error:
         _tell(f"error: {error}")
-        return 2
-    except WorkerError as error:
+        return BAD_INPUT
+    except vsrplan.WorkerError as error:
         _tell(f"error: {error}")
-        return 3
+        return WORKERS_LOST
     with stopping_on_interrupt():  # the best answer so far is this one, and whole
         if as_json:
             print(json.dumps(result.to_dict()))
@@ -103,7 +109,7 @@ def _execute(name: str, source: str, as_json: bool, quiet: bool, flags: dict[str
             from vsrplan.report.terminal import show
 
             show(result.to_dict())
-    return 0 if result.ok else 1
+    return ANSWERED if result.ok else NO_ANSWER
 
 
 for _name, _command in COMMANDS.items():

@@ -4,9 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import (
-    Field,
-)
+from pydantic import Field
 
 from vsrplan.io.entries import (
     BankEntry,
@@ -32,11 +30,12 @@ from vsrplan.io.schema import (
     Whole,
     Word,
 )
+from vsrplan.records.common import CostUnit, Model, NetworkModel
 
 
 class Options(Record):
     out: Path | None = None
-    model: Word[Literal["ac", "dc"]] | None = None
+    model: Word[Model] | None = None
     objective: Word[str] | None = None
     method: Word[str] | None = None
     csv: Path | None = None
@@ -84,7 +83,7 @@ class Options(Record):
     scenarios: List[Name] | None = None
     outage_share: Share = 0.002
     shed_cost: Positive | None = None
-    cost_unit: Literal["$", "k$", "M$"] = "M$"
+    cost_unit: CostUnit = "M$"
     discount_rate: Share = 0.05
     device_cost: Size | None = None
     device_cost_per_kva: Size | None = None
@@ -94,9 +93,7 @@ class Options(Record):
     redispatch_cost: Size = 10.0
     # Expansion
     lines: List[LineEntry] | None = None
-    network_model: Word[Literal["disjunctive", "transport", "hybrid", "controllable"]] = (
-        "disjunctive"
-    )
+    network_model: Word[NetworkModel] = "disjunctive"
     new_outages: bool = True
     critical: Count = 2
     compare: bool = False

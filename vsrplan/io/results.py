@@ -7,11 +7,13 @@ from typing import Any
 
 from vsrplan.errors import InputError
 from vsrplan.io.files import read_text, write_text
+from vsrplan.records.common import Json
 
-RESULT_FORMAT, RESULT_VERSION = "vsrplan-result", 1
+RESULT_FORMAT = "vsrplan-result"
+RESULT_VERSION = 1
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Any:
     """Only what strict JSON holds: a number that is not finite becomes null."""
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
@@ -24,11 +26,11 @@ def plain(value: Any) -> Any:
     return plain(value.tolist()) if hasattr(value, "tolist") else str(value)
 
 
-def write_result(data: dict[str, Any], path: Path) -> None:
+def write_result(data: Json, path: Path) -> None:
     write_text(path, json.dumps(data, allow_nan=False) + "\n")
 
 
-def read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path) -> Json:
     try:
         data = json.loads(read_text(path))
     except json.JSONDecodeError as error:
@@ -40,7 +42,7 @@ def read_json(path: Path) -> dict[str, Any]:
     return data
 
 
-def require_version(found: Any, newest: int, kind: str, file: object) -> None:
+def require_version(found: object, newest: int, kind: str, file: object) -> None:
     if type(found) is not int or found < 1:
         raise InputError(f"{file}: the version of a {kind} file is a whole number, not {found!r}")
     if found > newest:
@@ -50,10 +52,11 @@ def require_version(found: Any, newest: int, kind: str, file: object) -> None:
         )
 
 
-def load_result(source: Any, name: str = "the result") -> dict[str, Any]:
+def load_result(source: object, name: str = "the result") -> Json:
     """From a file, a Result or its dictionary."""
     if isinstance(source, str | Path):
-        data, name = read_json(Path(source)), str(source)
+        name = str(source)
+        data: object = read_json(Path(source))
     else:
         data = source.to_dict() if hasattr(source, "to_dict") else source
     if not isinstance(data, dict) or data.get("format") != RESULT_FORMAT:

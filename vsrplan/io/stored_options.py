@@ -7,6 +7,7 @@ from vsrplan.grid.network import Network
 from vsrplan.io.matrices import to_matrices
 from vsrplan.io.options import Options
 from vsrplan.io.results import RESULT_FORMAT
+from vsrplan.records.common import Json
 
 _STAMP = ("format", "version", "command", "case", "fingerprint", "options", "warnings")
 _READ_FROM_A_RESULT = {
@@ -15,7 +16,7 @@ _READ_FROM_A_RESULT = {
 }
 
 
-def stored_options(options: Options) -> dict[str, Any]:
+def stored_options(options: Options) -> Json:
     """`edit_model` is code, so a result can only name it."""
     stored = options.model_dump(exclude={"out", "edit_model", "plan", "start"}, exclude_unset=True)
     for key in sorted(options.model_fields_set & _READ_FROM_A_RESULT.keys()):
@@ -23,7 +24,7 @@ def stored_options(options: Options) -> dict[str, Any]:
     return stored
 
 
-def _as_data(value: Any, parts: tuple[str, ...]) -> Any:
+def _as_data(value: Any, parts: tuple[str, ...]) -> object:
     if isinstance(value, str | os.PathLike):
         return os.fspath(value)
     if isinstance(value, Network):
@@ -34,11 +35,11 @@ def _as_data(value: Any, parts: tuple[str, ...]) -> Any:
     return {key: _records(item) for key, item in data.items()}
 
 
-def _records(item: Any) -> Any:
+def _records(item: Any) -> object:
     return item.to_dict("records") if hasattr(item, "columns") else item
 
 
-def _spelled(matrix: Any) -> Any:
+def _spelled(matrix: object) -> object:
     """JSON has no infinity, and a limit that is absent must not turn into one that is unknown."""
     values = matrix.tolist() if hasattr(matrix, "tolist") else matrix
     if isinstance(values, list | tuple):

@@ -1,19 +1,33 @@
 """Operating points and devices as the plain records of a result."""
 
-from typing import Any
+from collections.abc import Iterable
+from typing import TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vsrplan.ac.point import Point
-from vsrplan.arrays import Floats
+from vsrplan.arrays import Floats, Index
+from vsrplan.dc.flow import DcPoint
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
 from vsrplan.grid.naming import branch_record
 from vsrplan.grid.network import Network
 from vsrplan.grid.state import State
+from vsrplan.records.common import (
+    BranchRow,
+    BusRow,
+    DeviceRecord,
+    GeneratorRow,
+    GridTables,
+    OperationRecord,
+    SiteRecord,
+    StateRecord,
+    Status,
+)
 
-Records = list[dict[str, Any]]
-_WEAKEST_FIRST = (
+Row = TypeVar("Row")
+_WEAKEST_FIRST: tuple[Status, ...] = (
     "failed",
     "infeasible",
     "unbounded",
@@ -24,16 +38,11 @@ _WEAKEST_FIRST = (
 )
 
 
-def weakest(statuses: Any) -> str:
+def weakest(statuses: Iterable[Status]) -> Status:
     return min(statuses, key=_WEAKEST_FIRST.index)
 
 
-def rows(**columns: Any) -> Records:
-    lists = [np.asarray(column).tolist() for column in columns.values()]
-    return [dict(zip(columns, values, strict=True)) for values in zip(*lists, strict=True)]
-
-
-def unsolved_record(state: State) -> dict[str, Any]:
+def unsolved_record(state: State) -> StateRecord:
     """Of a state that time did not allow even to be set up."""
     return {
         "name": state.name,
@@ -44,72 +53,118 @@ def unsolved_record(state: State) -> dict[str, Any]:
     }
 
 
-def state_record(circuit: Circuit) -> dict[str, Any]:
-    cut = {"splits_grid": circuit.splits, "load_cut_off_mw": circuit.cut_off_mw}
-    return unsolved_record(circuit.state) | cut
+def state_record(circuit: Circuit) -> StateRecord:
+    return {
+        **unsolved_record(circuit.state),
+        "splits_grid": circuit.splits,
+        "load_cut_off_mw": circuit.cut_off_mw,
+    }
 
 
-def device_records(network: Network, setting: Floats, branches: Any = None) -> Records:
+def device_records(
+    network: Network, setting: Floats, branches: Iterable[Index] | None = None
+) -> list[DeviceRecord]:
     """The devices on `branches`; by default, those in use."""
-    records = []
-    for k in np.flatnonzero(setting) if branches is None else branches:
-        added = setting[k] * network.branches.x_pu[k]
-        kv = network.buses.base_kv[network.branches.to_bus[k]]
-        ohms = added * kv**2 / network.base_mva if kv > 0 else None
-        values = {"on": setting[k] != 0, "setting": setting[k], "x_pu": added, "x_ohm": ohms}
-        records.append(branch_record(network, k) | values)
-    return records
+    if branches is None:
+        branches = np.flatnonzero(setting)
+    return [_device_record(network, k, float(setting[k])) for k in branches]
 
 
-def site_records(network: Network, devices: Devices) -> Records:
+def _device_record(network: Network, branch: Index, setting: float) -> DeviceRecord:
+    added = setting * network.branches.x_pu[branch]
+    kv = network.buses.base_kv[network.branches.to_bus[branch]]
+    return {
+        **branch_record(network, branch),
+        "on": setting != 0,
+        "setting": setting,
+        "x_pu": added,
+        "x_ohm": added * kv**2 / network.base_mva if kv > 0 else None,
+    }
+
+
+def site_records(network: Network, devices: Devices) -> list[SiteRecord]:
     return [
-        branch_record(network, k) | {"low": low, "high": high}
+        {**branch_record(network, k), "low": low, "high": high}
         for k, low, high in zip(devices.branch, devices.low, devices.high, strict=True)
     ]
 
 
-def operation_record(point: Any) -> dict[str, Any]:
+def operation_record(point: Point | DcPoint) -> OperationRecord:
     """What is needed to set the point up again."""
     c = point.circuit
-    record = {
+    record: OperationRecord = {
         "devices": device_records(c.network, point.setting),
-        "dispatch_mw": point.p * c.base_mva,
+        "dispatch_mw": (point.p * c.base_mva).tolist(),
     }
     if isinstance(point, Point):
-        record |= {"dispatch_mvar": point.q * c.base_mva, "setpoints_pu": point.vm[c.unit_bus]}
+        record["dispatch_mvar"] = (point.q * c.base_mva).tolist()
+        record["setpoints_pu"] = point.vm[c.unit_bus].tolist()
     return record
 
 
-def grid_tables(point: Any, prices: Floats | None = None) -> dict[str, Records]:
+def grid_tables(point: Point | DcPoint, prices: Floats | None = None) -> GridTables:
     """Every bus, generator and branch at an AC or DC operating point."""
-    c = point.circuit
-    network, base, numbers = c.network, c.base_mva, c.network.buses.number
-    count = len(network.generators)
-    buses = {"bus": numbers, "live": c.live, "load_mw": c.load.real * base}
-    buses["va_deg"] = np.where(c.live, np.degrees(point.va), np.nan)
-    if "bus_name" in network.labels:
-        buses["name"] = network.labels["bus_name"]
-    if prices is not None:
-        buses["price"] = np.where(c.live, prices, np.nan)
-    units = {
-        "generator": np.arange(count) + 1,
-        "bus": numbers[c.unit_bus[:count]],
-        "in_service": c.running[:count],
-        "p_mw": point.p[:count] * base,
+    return {
+        "buses": _bus_rows(point, prices),
+        "generators": _generator_rows(point),
+        "branches": _branch_rows(point),
     }
-    branches = {
+
+
+def _bus_rows(point: Point | DcPoint, prices: Floats | None) -> list[BusRow]:
+    c = point.circuit
+    columns: dict[str, ArrayLike] = {
+        "bus": c.network.buses.number,
+        "live": c.live,
+        "load_mw": c.load.real * c.base_mva,
+        "va_deg": np.where(c.live, np.degrees(point.va), np.nan),
+    }
+    if "bus_name" in c.network.labels:
+        columns["name"] = c.network.labels["bus_name"]
+    if prices is not None:
+        columns["price"] = np.where(c.live, prices, np.nan)
+    if isinstance(point, Point):
+        columns["load_mvar"] = c.load.imag * c.base_mva
+        columns["vm_pu"] = np.where(c.live, point.vm, np.nan)
+    return _rows(BusRow, columns)
+
+
+def _generator_rows(point: Point | DcPoint) -> list[GeneratorRow]:
+    c = point.circuit
+    count = len(c.network.generators)  # the ends of DC lines follow them
+    columns: dict[str, ArrayLike] = {
+        "generator": np.arange(count) + 1,
+        "bus": c.network.buses.number[c.unit_bus[:count]],
+        "in_service": c.running[:count],
+        "p_mw": point.p[:count] * c.base_mva,
+    }
+    if isinstance(point, Point):
+        columns["q_mvar"] = point.q[:count] * c.base_mva
+    return _rows(GeneratorRow, columns)
+
+
+def _branch_rows(point: Point | DcPoint) -> list[BranchRow]:
+    c = point.circuit
+    columns: dict[str, ArrayLike] = {
         "branch": np.arange(len(c.x)) + 1,
-        "name": network.branch_names,
-        "from_bus": numbers[c.from_bus],
-        "to_bus": numbers[c.to_bus],
+        "name": c.network.branch_names,
+        "from_bus": c.network.buses.number[c.from_bus],
+        "to_bus": c.network.buses.number[c.to_bus],
         "in_service": c.closed,
-        "p_mw": point.flow * base,
-        "rating_mva": c.rating * base,
+        "p_mw": point.flow * c.base_mva,
+        "rating_mva": c.rating * c.base_mva,
         "loading": np.where(np.isfinite(c.rating), point.carried / c.rating, np.nan),
     }
     if isinstance(point, Point):
-        buses |= {"load_mvar": c.load.imag * base, "vm_pu": np.where(c.live, point.vm, np.nan)}
-        units["q_mvar"] = point.q[:count] * base
-        power = point.flows.power * base
-        branches |= {"q_mvar": power[0].imag, "to_p_mw": power[1].real, "to_q_mvar": power[1].imag}
-    return {"buses": rows(**buses), "generators": rows(**units), "branches": rows(**branches)}
+        from_end, to_end = point.flows.power * c.base_mva
+        columns["q_mvar"] = from_end.imag
+        columns["to_p_mw"] = to_end.real
+        columns["to_q_mvar"] = to_end.imag
+    return _rows(BranchRow, columns)
+
+
+def _rows(kind: type[Row], columns: dict[str, ArrayLike]) -> list[Row]:
+    """Whole columns turn into Python's numbers much faster than single cells do."""
+    lists = [np.asarray(column).tolist() for column in columns.values()]
+    rows = [dict(zip(columns, values, strict=True)) for values in zip(*lists, strict=True)]
+    return cast(list[Row], rows)

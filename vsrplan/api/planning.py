@@ -1,0 +1,162 @@
+"""The commands that make a plan at least cost, and the one that checks it."""
+
+from typing import Literal
+
+from vsrplan.api.arguments import (
+    Case,
+    Entries,
+    File,
+    ModelEdit,
+    Numbers,
+    Range,
+    RangeUnit,
+    Rating,
+    RatingFactor,
+)
+from vsrplan.api.calling import command, run_study
+from vsrplan.records.common import CostUnit, Model, NetworkModel
+from vsrplan.results import (
+    ExpandResult,
+    InvestResult,
+    Result,
+    ValidateResult,
+)
+
+
+@command
+def invest(
+    case: Case,
+    *,
+    model: Literal["dc"] | None = None,
+    method: Literal["benders", "exact", "two-phase", "milp"] | None = None,
+    sites: Entries | None = None,
+    candidates: Entries | None = None,
+    candidate_kv: Numbers | None = None,
+    candidate_areas: Numbers | None = None,
+    range: Range | None = None,
+    range_unit: RangeUnit | None = None,
+    count: int | None = None,
+    levels: Entries | None = None,
+    scenarios: Entries | None = None,
+    outage_share: float | None = None,
+    outages: Entries | None = None,
+    rating: Rating | None = None,
+    rating_factor: RatingFactor | None = None,
+    emergency_rating: Rating | None = None,
+    emergency_factor: float | None = None,
+    load_scale: float | None = None,
+    redispatch: Entries | None = None,
+    ramp: float | None = None,
+    screen: int | None = None,
+    cost_unit: CostUnit | None = None,
+    discount_rate: float | None = None,
+    shed_cost: float | None = None,
+    device_cost: float | None = None,
+    device_cost_per_kva: float | None = None,
+    device_cost_curve: Literal["tcsc"] | None = None,
+    device_annual_cost: float | None = None,
+    device_life: float | None = None,
+    redispatch_cost: float | None = None,
+    checkpoint: File | None = None,
+    gap: float | None = None,
+    solver: str | None = None,
+    time_limit: float | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: File | None = None,
+    scenario: Entries | None = None,
+    edit_model: ModelEdit | None = None,
+) -> InvestResult:
+    """Choose the sites that give the least yearly cost of operation and devices together."""
+    return InvestResult(run_study("invest", locals()))
+
+
+@command
+def expand(
+    case: Case,
+    *,
+    model: Model | None = None,
+    method: Literal["exact", "whole", "zhang"] | None = None,
+    lines: Entries | None = None,
+    stages: Entries | None = None,
+    network_model: NetworkModel | None = None,
+    new_outages: bool | None = None,
+    critical: int | None = None,
+    compare: bool | None = None,
+    save_case: File | None = None,
+    banks: Entries | None = None,
+    loss_cost: float | None = None,
+    rounds: int | None = None,
+    voltage_band: float | None = None,
+    sites: Entries | None = None,
+    candidates: Entries | None = None,
+    candidate_kv: Numbers | None = None,
+    candidate_areas: Numbers | None = None,
+    range: Range | None = None,
+    range_unit: RangeUnit | None = None,
+    count: int | None = None,
+    levels: Entries | None = None,
+    scenarios: Entries | None = None,
+    outage_share: float | None = None,
+    outages: Entries | None = None,
+    rating: Rating | None = None,
+    rating_factor: RatingFactor | None = None,
+    emergency_rating: Rating | None = None,
+    emergency_factor: float | None = None,
+    load_scale: float | None = None,
+    redispatch: Entries | None = None,
+    ramp: float | None = None,
+    cost_unit: CostUnit | None = None,
+    discount_rate: float | None = None,
+    shed_cost: float | None = None,
+    device_cost: float | None = None,
+    device_cost_per_kva: float | None = None,
+    device_cost_curve: Literal["tcsc"] | None = None,
+    gap: float | None = None,
+    solver: str | None = None,
+    time_limit: float | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: File | None = None,
+    scenario: Entries | None = None,
+    edit_model: ModelEdit | None = None,
+) -> ExpandResult:
+    """Choose the new lines and devices that serve every state at least cost."""
+    return ExpandResult(run_study("expand", locals()))
+
+
+@command
+def validate(
+    case: Case,
+    *,
+    plan: Case | Result | None = None,
+    sites: Entries | None = None,
+    range: Range | None = None,
+    range_unit: RangeUnit | None = None,
+    stages: Entries | None = None,
+    levels: Entries | None = None,
+    scenarios: Entries | None = None,
+    outages: Entries | None = None,
+    rating: Rating | None = None,
+    rating_factor: RatingFactor | None = None,
+    emergency_rating: Rating | None = None,
+    emergency_factor: float | None = None,
+    load_scale: float | None = None,
+    redispatch: Entries | None = None,
+    ramp: float | None = None,
+    growth_buses: Entries | None = None,
+    growth_areas: Numbers | None = None,
+    hold_reactive: bool | None = None,
+    voltage_band: float | None = None,
+    flows_only: bool | None = None,
+    margins: bool | None = None,
+    save_points: File | None = None,
+    checkpoint: File | None = None,
+    time_limit: float | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: File | None = None,
+    scenario: Entries | None = None,
+) -> ValidateResult:
+    """Judge a plan in AC. `plan` is a Result, a dictionary, a Network or a file."""
+    return ValidateResult(run_study("validate", locals()))

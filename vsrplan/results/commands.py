@@ -1,0 +1,204 @@
+"""One class for each command. Its attributes are the keys of its record in vsrplan.records."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from vsrplan.records.allocate import DcChoiceRecord
+from vsrplan.records.common import (
+    CostUnit,
+    Model,
+    NetworkModel,
+    PlanRecord,
+    ScreeningRecord,
+    Status,
+    Verdict,
+)
+from vsrplan.records.expand import Ending, OtherPlan
+from vsrplan.records.validate import Margins
+from vsrplan.results.base import Result
+from vsrplan.results.shared import EachState, Optimum, Stamped, Weighted, WithGrid
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+class InfoResult(Stamped):
+    """What `info` returns."""
+
+    base_mva: float
+    buses: int
+    generators: int
+    branches: int
+    dc_lines: int
+    candidate_lines: int
+    generators_in_service: int
+    branches_in_service: int
+    transformers: int
+    islands: int
+    load_mw: float
+    load_mvar: float
+    capacity_mw: float | None
+    voltage_levels_kv: list[float]
+    areas: list[int]
+    problems: DataFrame
+
+
+class PowerflowResult(WithGrid):
+    """What `powerflow` returns."""
+
+    splits_grid: bool | None
+    load_cut_off_mw: float | None
+    converged: bool
+    loss_mw: float | None
+    vmin_pu: float | None
+    vmax_pu: float | None
+    violations: DataFrame
+    limits_broken: int
+    message: str
+    iterations: int
+    mismatch_mva: float | None
+    islands: int
+    buses_at_reactive_limit: list[int]
+    model: Model
+    states: DataFrame
+
+
+class LoadabilityResult(EachState):
+    """What `loadability` returns."""
+
+    growing_load_mw: float
+    sweep: DataFrame
+
+
+class DispatchResult(EachState):
+    """What `dispatch` returns."""
+
+
+class AllocateResult(Weighted):
+    """What `allocate` returns."""
+
+    hopeless_states: list[str]
+    installed: list[int]
+    new_devices: DataFrame
+    candidates: list[int]
+    candidates_chosen: bool
+    bound: float | None
+    gap: float | None
+    history: DataFrame
+    dc_choice: DcChoiceRecord
+    sweep: DataFrame
+
+
+class OperateResult(Weighted):
+    """What `operate` returns."""
+
+
+class InvestResult(WithGrid):
+    """What `invest` returns."""
+
+    model: Model
+    method: str
+    status: Status
+    message: str
+    cost_unit: CostUnit
+    candidates: list[int]
+    candidates_chosen: bool
+    history: DataFrame
+    bound: float | None
+    baseline_cost: float | None
+    installed_cost: float | None
+    total_cost: float | None
+    gap: float | None
+    sites: list[int]
+    states: DataFrame
+    plan: PlanRecord | None
+    screening: ScreeningRecord
+    state: str
+    saving: float | None
+    gap_share_of_saving: float | None
+    new_devices: DataFrame
+    costs: DataFrame
+    outages: DataFrame
+    curtailed_mwh: float
+    baseline_curtailed_mwh: float | None
+    installed_curtailed_mwh: float | None
+
+
+class ExpandResult(WithGrid):
+    """What `expand` returns."""
+
+    line_cost: float | None
+    device_cost: float
+    operating_cost: float
+    shed_cost: float
+    loss_cost: float
+    bank_cost: float
+    without_devices: OtherPlan
+    saving: float
+    avoided_lines: DataFrame
+    extra_lines: DataFrame
+    model: Model
+    status: Status
+    method: str
+    heuristic: bool
+    network_model: NetworkModel
+    cost_unit: CostUnit
+    outage_states_in_model: int
+    history: DataFrame
+    total_cost: float | None
+    bound: float | None
+    gap: float | None
+    lines: DataFrame
+    sites: list[int]
+    states: DataFrame
+    plan: PlanRecord | None
+    message: str
+    state: str
+    new_devices: DataFrame
+    shed_mw: float
+    saved_cases: list[str]
+    ac_secure: bool
+    ended: Ending
+    banks: DataFrame
+    rounds: DataFrame
+    dc_plan: OtherPlan
+    extra_cost: float
+    extra_investment: float
+
+
+class ValidateResult(WithGrid):
+    """What `validate` returns."""
+
+    passed: bool
+    verdicts: dict[Verdict, int]
+    redispatch_mw: float
+    planned_shed_mw: float
+    violations_caused: int
+    violations_existing: int
+    made_by: str | None
+    plan: PlanRecord
+    comparison: Margins
+    states: DataFrame
+    state: str
+
+
+class ReportResult(Result):
+    """What `report` returns."""
+
+    files: list[str]
+
+
+class InitResult(Result):
+    """What `init` returns."""
+
+    files: list[str]
+
+
+class OperatorResult(Optimum):
+    """What `Operator.solve` returns."""
+
+    model: Model
+    state: str
+    sites: list[int]
+    settings: DataFrame

@@ -1,0 +1,100 @@
+"""The attributes that the results of several commands share."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from vsrplan.records.common import (
+    GainMethod,
+    Json,
+    Model,
+    ObjectiveKind,
+    PlanRecord,
+    ScreeningRecord,
+    Status,
+)
+from vsrplan.results.base import Result
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+class Stamped(Result):
+    """What made the result of a study."""
+
+    format: str
+    version: int
+    vsrplan: str
+    fingerprint: str
+    options: Json
+    edited_by: str
+    input: str | None
+    libraries: dict[str, str]
+    seconds: float
+
+
+class WithGrid(Stamped):
+    """The grid at one operating point, if there is one."""
+
+    buses: DataFrame
+    generators: DataFrame
+    branches: DataFrame
+
+
+class Optimum(Stamped):
+    """The optimum of one state."""
+
+    splits_grid: bool | None
+    load_cut_off_mw: float | None
+    outage: list[int]
+    generator_outage: list[int]
+    devices: DataFrame
+    dispatch_mw: list[float]
+    dispatch_mvar: list[float]
+    setpoints_pu: list[float]
+    loadability: float | None
+    baseline_loadability: float | None
+    installed_loadability: float | None
+    cost: float | None
+    baseline_cost: float | None
+    installed_cost: float | None
+    loss_mw: float | None
+    baseline_loss_mw: float | None
+    installed_loss_mw: float | None
+    bound: float | None
+    gap: float | None
+    serves_own_load: bool | None
+    gain_method: GainMethod
+    transport_cost: float | None
+    candidates: list[int]
+    status: Status
+    message: str
+    binding: DataFrame
+
+
+class EachState(Optimum, WithGrid):
+    """States that are optimised each on its own. The headline is that of `state`."""
+
+    model: Model
+    state: str
+    sites: list[int]
+    states: DataFrame
+    plan: PlanRecord
+    installed: list[int]
+
+
+class Weighted(WithGrid):
+    """States that share their sites, and one objective over them."""
+
+    objective_kind: ObjectiveKind
+    objective: float | None
+    baseline_objective: float | None
+    installed_objective: float | None
+    infeasible_states: list[str]
+    model: Model
+    status: Status
+    sites: list[int]
+    states: DataFrame
+    plan: PlanRecord | None
+    message: str
+    screening: ScreeningRecord
