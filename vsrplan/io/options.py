@@ -120,6 +120,10 @@ class ReportOptions(Record):
     time_limit: Positive = 120.0
 
 
+class InitOptions(Record):
+    out: Path = Path("study.toml")
+
+
 class BusPlace(Record):
     bus: Whole
     x: Number

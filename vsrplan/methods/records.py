@@ -1,14 +1,13 @@
 """Operating points and devices as the plain records of a result."""
 
 from collections.abc import Iterable
-from typing import TypeVar, cast
+from typing import Protocol, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vsrplan.ac.point import Point
 from vsrplan.arrays import Floats, Index
-from vsrplan.dc.flow import DcPoint
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
 from vsrplan.grid.naming import branch_record
@@ -36,6 +35,23 @@ _WEAKEST_FIRST: tuple[Status, ...] = (
     "locally_optimal",
     "optimal",
 )
+
+
+class OperatingPoint(Protocol):
+    """What AC and DC points share. The AC verdict uses this module, and may import nothing of DC."""
+
+    @property
+    def circuit(self) -> Circuit: ...
+    @property
+    def va(self) -> Floats: ...
+    @property
+    def p(self) -> Floats: ...
+    @property
+    def setting(self) -> Floats: ...
+    @property
+    def flow(self) -> Floats: ...
+    @property
+    def carried(self) -> Floats: ...
 
 
 def weakest(statuses: Iterable[Status]) -> Status:
@@ -89,7 +105,7 @@ def site_records(network: Network, devices: Devices) -> list[SiteRecord]:
     ]
 
 
-def operation_record(point: Point | DcPoint) -> OperationRecord:
+def operation_record(point: OperatingPoint) -> OperationRecord:
     """What is needed to set the point up again."""
     c = point.circuit
     record: OperationRecord = {
@@ -102,7 +118,7 @@ def operation_record(point: Point | DcPoint) -> OperationRecord:
     return record
 
 
-def grid_tables(point: Point | DcPoint, prices: Floats | None = None) -> GridTables:
+def grid_tables(point: OperatingPoint, prices: Floats | None = None) -> GridTables:
     """Every bus, generator and branch at an AC or DC operating point."""
     return {
         "buses": _bus_rows(point, prices),
@@ -111,7 +127,7 @@ def grid_tables(point: Point | DcPoint, prices: Floats | None = None) -> GridTab
     }
 
 
-def _bus_rows(point: Point | DcPoint, prices: Floats | None) -> list[BusRow]:
+def _bus_rows(point: OperatingPoint, prices: Floats | None) -> list[BusRow]:
     c = point.circuit
     columns: dict[str, ArrayLike] = {
         "bus": c.network.buses.number,
@@ -129,7 +145,7 @@ def _bus_rows(point: Point | DcPoint, prices: Floats | None) -> list[BusRow]:
     return _rows(BusRow, columns)
 
 
-def _generator_rows(point: Point | DcPoint) -> list[GeneratorRow]:
+def _generator_rows(point: OperatingPoint) -> list[GeneratorRow]:
     c = point.circuit
     count = len(c.network.generators)  # the ends of DC lines follow them
     columns: dict[str, ArrayLike] = {
@@ -143,7 +159,7 @@ def _generator_rows(point: Point | DcPoint) -> list[GeneratorRow]:
     return _rows(GeneratorRow, columns)
 
 
-def _branch_rows(point: Point | DcPoint) -> list[BranchRow]:
+def _branch_rows(point: OperatingPoint) -> list[BranchRow]:
     c = point.circuit
     columns: dict[str, ArrayLike] = {
         "branch": np.arange(len(c.x)) + 1,
