@@ -3,7 +3,6 @@
 import logging
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -11,99 +10,122 @@ from vsrplan.arrays import Floats
 from vsrplan.dc.state import StateProgram
 from vsrplan.errors import listing
 from vsrplan.grid.devices import Devices
+from vsrplan.grid.goal import Goal
 from vsrplan.grid.naming import branch_record
+from vsrplan.grid.network import Network
 from vsrplan.grid.state import Outage
-from vsrplan.methods.answer import VALUE_KEY, blackout, shown
-from vsrplan.methods.shortfall import lacks_capacity, shortfall
+from vsrplan.methods.one_state.answer import blackout
+from vsrplan.methods.one_state.shortfall import lacks_capacity, shortfall
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.states import single_outages
+from vsrplan.records.common import RankedOutage, ScreeningRecord, Status
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
 
 log = logging.getLogger(__name__)
 
-TIME_SHARE = 0.3
+TIME_SHARE = 0.3  # the study itself needs the rest
+# Further digits depend on the warm start, and so on how the work was shared.
+OBJECTIVE_DIGITS = 9
+SHORTFALL_DECIMALS = 6
 
 
 @dataclass(frozen=True)
 class _Screened:
-    status: str
+    status: Status
     objective: float = np.inf
     shortfall: float = 0.0
     beyond_devices: bool = False
 
     @property
     def severity(self) -> tuple[float, bool, float]:
-        """Of infeasible outages, those that a device might save come first.
-
-        Rounded, so that ties fall the same way however the work was shared.
-        """
-        objective = float(f"{self.objective:.9g}")
-        return -objective, self.beyond_devices, -round(self.shortfall, 6)
+        """Of infeasible outages, those that a device might save come first."""
+        objective = float(f"{self.objective:.{OBJECTIVE_DIGITS}g}")
+        return -objective, self.beyond_devices, -round(self.shortfall, SHORTFALL_DECIMALS)
 
 
 def worst_outages(
-    problem: Problem, context: Context, goal: str, count: int
-) -> tuple[list[Outage], dict[str, Any]]:
+    problem: Problem, context: Context, goal: Goal, count: int
+) -> tuple[list[Outage], ScreeningRecord]:
     """The worst outages, the infeasible ones first, and the record of how they were found."""
     outages, splitting = single_outages(problem.network)
-    log.info("screening %d outages", len(outages))
-    # The heaviest flows go first, in case time runs out.
-    flow = _intact(problem, context, goal)[1]
-    outages.sort(key=lambda outage: -abs(flow[outage.branches[0]]))
-    deadline = context.deadline.share(TIME_SHARE)
-    with Workers(problem, context) as workers:
-        found = dict(
-            zip(outages, workers.map(partial(_optimum_after, goal), outages, deadline), strict=True)
-        )
-    if missed := sum(each.status in ("time_limit", "failed") for each in found.values()):
-        context.warn(f"screening did not get an answer for {missed} of {len(outages)} outages")
+    found = _screen(problem, context, goal, outages)
     ranked = sorted(
-        (o for o, each in found.items() if each.status in ("optimal", "infeasible")),
+        (outage for outage, each in found.items() if each.status in ("optimal", "infeasible")),
         key=lambda outage: (found[outage].severity, outage.branches),
     )
-    infeasible = [o.branches[0] + 1 for o in ranked if found[o].status == "infeasible"]
+    ranking = [_ranked_record(problem.network, goal, outage, found[outage]) for outage in ranked]
+    infeasible = [entry["branch"] for entry in ranking if entry["status"] == "infeasible"]
     if len(infeasible) > count:
         context.warn(
             f"{len(infeasible)} outages are infeasible with no devices and screening keeps only "
             f"{count}; raise --screen to take in branch {listing(infeasible[count:])}"
         )
-    record = {
-        "ranking": [
-            branch_record(problem.network, o.branches[0])
-            | {VALUE_KEY[goal]: shown(goal, found[o].objective), "status": found[o].status}
-            for o in ranked
-        ],
-        "kept": [outage.branches[0] + 1 for outage in ranked[:count]],
+    return ranked[:count], {
+        "ranking": ranking,
+        "kept": [entry["branch"] for entry in ranking[:count]],
         "islanding": [k + 1 for k in splitting],
         "infeasible": sorted(infeasible),
     }
-    return ranked[:count], record
+
+
+def _screen(
+    problem: Problem, context: Context, goal: Goal, outages: list[Outage]
+) -> dict[Outage, _Screened]:
+    log.info("screening %d outages", len(outages))
+    # The heaviest flows go first, in case time runs out.
+    flow = _intact(problem, context, goal).flow
+    outages = sorted(outages, key=lambda outage: -abs(flow[outage.branches[0]]))
+    deadline = context.deadline.share(TIME_SHARE)
+    with Workers(problem, context) as workers:
+        found = workers.map(partial(_optimum_after, goal), outages, deadline)
+    if missed := sum(each.status in ("time_limit", "failed") for each in found):
+        context.warn(f"screening did not get an answer for {missed} of {len(outages)} outages")
+    return dict(zip(outages, found, strict=True))
+
+
+def _ranked_record(network: Network, goal: Goal, outage: Outage, found: _Screened) -> RankedOutage:
+    record: RankedOutage = {**branch_record(network, outage.branches[0]), "status": found.status}
+    if goal == Goal.COST:
+        record["cost"] = Goal.COST.reported(found.objective)
+    else:
+        record["loadability"] = Goal.LOADABILITY.reported(found.objective)
+    return record
+
+
+@dataclass(frozen=True, eq=False)
+class _Intact:
+    """The base state's optimum, which each outage starts from."""
+
+    program: StateProgram
+    flow: Floats
 
 
 @dataclass
-class _Intact:
-    by_goal: dict[str, tuple[StateProgram, Floats]] = field(default_factory=dict)
+class _KeptIntact:
+    by_goal: dict[Goal, _Intact] = field(default_factory=dict)
 
 
-def _intact(problem: Problem, context: Context, goal: str) -> tuple[StateProgram, Floats]:
-    kept = context.cache.of(_Intact).by_goal
+def _intact(problem: Problem, context: Context, goal: Goal) -> _Intact:
+    kept = context.cache.of(_KeptIntact).by_goal
     if goal not in kept:
-        state = StateProgram(problem.circuit(problem.base), goal)
-        outcome = state.relax(context.deadline)
-        flow = state.network.flows(outcome.x) if outcome.found else 0 * state.circuit.x
-        kept[goal] = (state, flow)
+        circuit = problem.circuit(problem.base)
+        program = StateProgram(circuit, goal)
+        outcome = program.relax(context.deadline)
+        flow = program.network.flows(outcome.x) if outcome.found else np.zeros(len(circuit.x))
+        kept[goal] = _Intact(program, flow)
     return kept[goal]
 
 
-def _optimum_after(goal: str, problem: Problem, context: Context, outage: Outage) -> _Screened:
+def _optimum_after(goal: Goal, problem: Problem, context: Context, outage: Outage) -> _Screened:
     deadline = context.deadline
     if deadline.passed:
         return _Screened("time_limit")
     circuit = problem.circuit(problem.after(problem.base, outage))
     if blackout(circuit, goal):
         return _Screened("infeasible", beyond_devices=True)
-    outcome = StateProgram(circuit, goal, like=_intact(problem, context, goal)[0]).relax(deadline)
+    intact = _intact(problem, context, goal)
+    outcome = StateProgram(circuit, goal, like=intact.program).relax(deadline)
     if outcome.status != "infeasible":
         return _Screened(outcome.status, outcome.objective)
     return _Screened(

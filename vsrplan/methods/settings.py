@@ -1,16 +1,20 @@
 """The best settings of given devices in every state of a study."""
 
-from collections.abc import Collection
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
+import numpy as np
+
+from vsrplan.errors import listing
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
+from vsrplan.grid.goal import Goal
+from vsrplan.grid.network import Network
 from vsrplan.grid.state import State
-from vsrplan.methods import own_load
-from vsrplan.methods.ac_optimum import forget_state, kept_state
-from vsrplan.methods.answer import VALUE_KEY, Answer, blackout
-from vsrplan.methods.dc_optimum import STATE_GAP, milp_solver, solve_dc
+from vsrplan.methods.one_state import own_load
+from vsrplan.methods.one_state.answer import SETTINGS_UNKNOWN, Answer, blackout
+from vsrplan.methods.one_state.record import goal_values, optimum_state
+from vsrplan.methods.optimisers import OPTIMISERS
 from vsrplan.methods.records import (
     device_records,
     grid_tables,
@@ -18,120 +22,163 @@ from vsrplan.methods.records import (
     unsolved_record,
     weakest,
 )
-from vsrplan.methods.weighted import summary
+from vsrplan.methods.weighted import Aim, combined
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.soundness import warn_if_cut
+from vsrplan.records.common import GridTables, Model, Status, WeightedState
+from vsrplan.records.operate import OperateRecord
+from vsrplan.run.clock import Deadline
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
 
-UNSET = "Time ran out before the settings were worked out."
+
+@dataclass(frozen=True, eq=False)
+class SettingsQuestion:
+    model: Model
+    aim: Aim
+    sites: Devices
+    installed: Devices | None = None  # those of the sites that are not new, to compare with
+    hopeless: frozenset[str] = frozenset()  # the names of states that are known to be infeasible
 
 
-def operate_states(
-    problem: Problem,
-    context: Context,
-    workers: Workers[Problem],
-    states: list[State],
-    model: str,
-    goal: str,
-    worst: bool,
-    sites: Devices,
-    installed: Devices | None = None,
-    hopeless: Collection[str] = (),
-) -> dict[str, Any]:
-    """Every state at its best settings, as the part of a result that `allocate` shares.
+@dataclass(frozen=True)
+class Objectives:
+    """Minimised, as in `Answer`: with the devices, with none, and with the installed alone."""
 
-    `installed` are those of the sites that are not new. `hopeless` states are known infeasible.
-    """
-    records = workers.map(
-        partial(_operate, model, goal, sites, installed, hopeless), states, context.deadline
-    )
-    tables = records[0].pop("tables", {})
-    statuses = [record["status"] for record in records if record["status"] != "infeasible"]
-    overall = summary(records, goal, worst)
-    return {
-        "model": model,
-        "status": weakest(statuses)
-        if statuses and records[0]["status"] != "infeasible"
-        else "infeasible",
-        **overall,
-        "sites": sorted(sites.branch + 1),
-        "states": records,
-        "plan": {"sites": site_records(problem.network, sites)},
-        **tables,
-    }
+    objective: float | None = None
+    baseline: float | None = None
+    installed: float | None = None
 
 
-def _in_dc(
-    problem: Problem,
-    context: Context,
-    circuit: Circuit,
-    goal: str,
-    sites: Devices,
-    installed: Devices | None,
-) -> Answer:
-    deadline = context.deadline
-    solver = milp_solver(problem, gap=STATE_GAP, edit=None)
-    answer, program = solve_dc(circuit, goal, sites, deadline, solver)
-    own_load.note(answer, partial(program.serves_own_load, deadline))
-    if installed is not None:
-        answer.note_installed(solve_dc(circuit, goal, installed, deadline, solver)[0].objective)
-    return answer
+@dataclass(frozen=True)
+class SettledState:
+    """What a worker hands back of an answer, which itself holds the whole network."""
+
+    record: WeightedState
+    values: Objectives
+    needs_more_load: bool = False
+    tables: GridTables | None = None  # of the base state only
 
 
-def _in_ac(
-    problem: Problem,
-    context: Context,
-    state: State,
-    goal: str,
-    sites: Devices,
-    installed: Devices | None,
-) -> Answer:
-    ac = kept_state(problem, context, state, goal)
-    if state.outage:
-        forget_state(context, state, goal)  # there may be thousands
-    solution = ac.with_devices(sites)
-    answer = ac.answer(solution)
-    ac.note_own_load(answer, solution, sites)
-    if installed is not None:
-        old = solution if len(installed) == len(sites) else ac.alone(installed)
-        answer.note_installed(old.objective if old.solved else None)
-    return answer
+@dataclass(frozen=True)
+class Conclusion:
+    """What the states amount to."""
+
+    status: Status
+    values: Objectives
+    refusal: str | None = None  # why these sites are no plan
 
 
-def _operate(
-    model: str,
-    goal: str,
-    sites: Devices,
-    installed: Devices | None,
-    hopeless: Collection[str],
-    problem: Problem,
-    context: Context,
-    state: State,
-) -> dict[str, Any]:
-    if context.deadline.passed and state.outage and state.name not in hopeless:
-        unset = {"status": "time_limit", "message": UNSET, "devices": [], "binding": []}
-        values = dict.fromkeys((VALUE_KEY[goal], f"baseline_{VALUE_KEY[goal]}"))
-        return unsolved_record(state) | unset | values | {"weight": state.weight}
+@dataclass(frozen=True, eq=False)
+class Settings:
+    question: SettingsQuestion
+    states: list[SettledState]  # the base state first
+
+    @property
+    def infeasible(self) -> list[str]:
+        return [s.record["name"] for s in self.states if s.record["status"] == "infeasible"]
+
+    def conclusion(self) -> Conclusion:
+        """Over the states that can be feasible at all."""
+        counted = [state for state in self.states if state.record["status"] != "infeasible"]
+        weights = np.array([state.record["weight"] for state in counted])
+
+        def overall(objectives: list[float | None]) -> float | None:
+            known = [value for value in objectives if value is not None and np.isfinite(value)]
+            if not weights.sum() or len(known) < len(objectives):
+                return None
+            return combined(known, weights, self.question.aim.worst)
+
+        installed = overall([state.values.installed for state in counted])
+        if installed is None and any(state.values.installed is not None for state in self.states):
+            installed = np.inf
+        objective = overall([state.values.objective for state in counted])
+        baseline = overall([state.values.baseline for state in counted])
+        values = Objectives(objective, baseline, installed)
+        if self.states[0].record["status"] == "infeasible":
+            return Conclusion("infeasible", values)
+        return Conclusion(weakest(state.record["status"] for state in counted), values)
+
+    def warn(self, context: Context, conclusion: Conclusion) -> None:
+        if self.infeasible and conclusion.values.objective is not None:
+            when = " at any load" if self.question.aim.goal is Goal.LOADABILITY else ""
+            names = listing(self.infeasible)
+            context.warn(f"infeasible{when}, and left out of the objective: state {names}")
+        own_load.warn(context, [s.record["name"] for s in self.states if s.needs_more_load])
+
+    def record(self, network: Network, conclusion: Conclusion) -> OperateRecord:
+        question = self.question
+        goal = question.aim.goal
+        values = conclusion.values
+        tables: GridTables = self.states[0].tables or {}
+        record: OperateRecord = {
+            "model": question.model,
+            "status": conclusion.status,
+            "objective_kind": question.aim.kind,
+            "objective": goal.reported(values.objective),
+            "baseline_objective": goal.reported(values.baseline),
+            "infeasible_states": self.infeasible,
+            "sites": sorted((question.sites.branch + 1).tolist()),
+            "states": [state.record for state in self.states],
+            "plan": None
+            if conclusion.refusal
+            else {"sites": site_records(network, question.sites)},
+            **tables,
+        }
+        if values.installed is not None:
+            record["installed_objective"] = goal.reported(values.installed)
+        if conclusion.refusal:
+            record["message"] = conclusion.refusal
+        return record
+
+
+def best_settings(
+    workers: Workers[Problem], states: list[State], question: SettingsQuestion, deadline: Deadline
+) -> Settings:
+    return Settings(question, workers.map(partial(_settle, question), states, deadline))
+
+
+def _settle(
+    question: SettingsQuestion, problem: Problem, context: Context, state: State
+) -> SettledState:
+    if context.deadline.passed and state.outage and state.name not in question.hopeless:
+        return SettledState(_not_begun(state, question.aim.goal), Objectives())
     circuit = problem.circuit(state)
     warn_if_cut(context, circuit)
-    if dark := blackout(circuit, goal):
-        answer = dark
-    elif state.name in hopeless:
-        answer = Answer(circuit, goal, "infeasible", "Not even all the candidates can save it.")
-    elif context.deadline.passed:
-        answer = Answer(circuit, goal, "time_limit")
-    elif model == "dc":
-        answer = _in_dc(problem, context, circuit, goal, sites, installed)
-    else:
-        answer = _in_ac(problem, context, state, goal, sites, installed)
+    answer = _answer(question, problem, context, circuit)
     if answer.status == "time_limit" and answer.point is None:
-        answer.message = UNSET
-    record = answer.record() | {"weight": state.weight}
+        answer = replace(answer, message=SETTINGS_UNKNOWN)
+    record: WeightedState = {**optimum_state(answer), "weight": state.weight}
+    tables = None
     if answer.point is not None:
-        record["settings"] = device_records(
-            problem.network, answer.point.setting, sorted(sites.branch)
-        )
-        if not state.outage:
-            record["tables"] = grid_tables(answer.point, answer.prices)
-    return record
+        branches = np.sort(question.sites.branch)
+        record["settings"] = device_records(problem.network, answer.point.setting, branches)
+        tables = None if state.outage else grid_tables(answer.point, answer.prices)
+    values = Objectives(answer.objective, answer.baseline, answer.installed)
+    return SettledState(record, values, bool(own_load.needing_more_load([answer])), tables)
+
+
+def _answer(
+    question: SettingsQuestion, problem: Problem, context: Context, circuit: Circuit
+) -> Answer:
+    goal = question.aim.goal
+    if dark := blackout(circuit, goal):
+        return dark
+    if circuit.state.name in question.hopeless:
+        return Answer(circuit, goal, "infeasible", "Not even all the candidates can save it.")
+    if context.deadline.passed:
+        return Answer(circuit, goal, "time_limit")
+    optimiser = OPTIMISERS[question.model](problem, goal)
+    return optimiser.settle(circuit, question.sites, question.installed, context)
+
+
+def _not_begun(state: State, goal: Goal) -> WeightedState:
+    return {
+        **unsolved_record(state),
+        **goal_values(goal, None, None),
+        "status": "time_limit",
+        "message": SETTINGS_UNKNOWN,
+        "devices": [],
+        "binding": [],
+        "weight": state.weight,
+    }

@@ -1,236 +1,255 @@
 """Which N sites serve the base case and the contingencies together? (Zhang 2017, ch. 5)"""
 
 import logging
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from math import inf
-from typing import Any
 
 from vsrplan.errors import InputError, listing
+from vsrplan.grid.goal import Goal
 from vsrplan.grid.state import State
-from vsrplan.methods import own_load
-from vsrplan.methods.answer import shown
-from vsrplan.methods.dc_optimum import milp_solver
+from vsrplan.methods.optimisers import OPTIMISERS
 from vsrplan.methods.records import site_records, weakest
-from vsrplan.methods.settings import operate_states
+from vsrplan.methods.settings import (
+    Conclusion,
+    Objectives,
+    Settings,
+    SettingsQuestion,
+    best_settings,
+)
 from vsrplan.methods.siting import ac
 from vsrplan.methods.siting.choice import CLOSING_SECONDS, choose_sites, no_sites
-from vsrplan.methods.siting.problem import Choice, Siting
-from vsrplan.methods.weighted import aim_of, warn_of_left_out, weighted_states
+from vsrplan.methods.siting.problem import Choice, Choices, Siting
+from vsrplan.methods.solvers import milp_solver
+from vsrplan.methods.weighted import Aim, aim_of, weighted_states
 from vsrplan.problem import devices
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.soundness import require_sound_limits
+from vsrplan.records.allocate import AllocateRecord, CountRecord, DcChoiceRecord
+from vsrplan.records.common import Model, ScreeningRecord
+from vsrplan.run.clock import Deadline
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
+from vsrplan.solve.exchange import Sites
 from vsrplan.solve.milp import final_status
 from vsrplan.solve.program import relative_gap
 
 log = logging.getLogger(__name__)
 
-SCREENED_OUTAGES = 10
+SCREENED_OUTAGES = 10  # if the study names none
+DC_SHARE_OF_AC = 0.4  # of an AC study's time, for the DC choice that it starts from
+AC_CLOSING_SECONDS = 10 * CLOSING_SECONDS  # an NLP takes that much longer than an LP
 
 
-def run(problem: Problem, context: Context) -> dict[str, Any]:
-    options, (goal, worst) = problem.options, aim_of(problem)
-    model, exact = (
-        problem.choice("model", "dc", "ac"),
-        problem.choice("method", "exact", "heuristic") == "exact",
-    )
+@dataclass(frozen=True)
+class _Request:
+    model: Model
+    aim: Aim
+    exact: bool
+    counts: list[int]  # in rising order
+    count: int  # the one whose sites are reported in full
+
+
+@dataclass(frozen=True, eq=False)
+class _Allocation:
+    """New sites, worked out in every state."""
+
+    sites: Sites
+    settings: Settings
+    conclusion: Conclusion
+    bound: float | None = None
+    dc_choice: DcChoiceRecord | None = None
+
+
+def run(problem: Problem, context: Context) -> AllocateRecord:
+    request = _read_request(problem, context)
+    aim = request.aim
+    installed = devices.installed(problem)
+    candidates = devices.candidates(problem)
+    states, screening = weighted_states(problem, context, aim.goal, SCREENED_OUTAGES)
+    if screening is not None:
+        log.info("chose the outages %s", listing(screening["kept"], 50) or "(none)")
+    circuits = [problem.circuit(state) for state in states]
+    offered = Siting(circuits, aim.goal, aim.worst, installed, candidates)
+
+    in_time = context.share(1.0 if request.model == "dc" else DC_SHARE_OF_AC)
+    choices = choose_sites(problem, in_time, offered, request.counts, request.exact)
+    in_dc = choices.by_count[request.count]
+    with Workers(problem, context) as workers:
+        if request.model == "dc":
+            closing = context.deadline.at_least(CLOSING_SECONDS)
+            settle = partial(_settings, workers, request, states, choices.siting, closing)
+            allocation = _dc_allocation(request, settle, in_dc, problem.options.gap)
+        else:
+            starts = choices.by_count
+            choices = ac.improve(OPTIMISERS["ac"], workers, offered, starts, context.deadline)
+            closing = context.deadline.at_least(AC_CLOSING_SECONDS)
+            settle = partial(_settings, workers, request, states, choices.siting, closing)
+            allocation = _ac_allocation(request, settle, choices.by_count[request.count], in_dc)
+    allocation.settings.warn(context, allocation.conclusion)
+    return _record(problem, allocation, choices, screening)
+
+
+def _read_request(problem: Problem, context: Context) -> _Request:
+    options = problem.options
+    aim = aim_of(problem)
+    model: Model = problem.choice("model", "dc", "ac")
+    exact = problem.choice("method", "exact", "heuristic") == "exact"
     require_sound_limits(problem, context, model)
     milp_solver(problem)  # refuses a name that does not exist, before any work
     if options.edit_model is not None and (not exact or model == "ac"):
         problem.refuse("edit_model", "only the exact DC method has a model to edit")
-    counts = _counts(problem)
-    count = counts[-1] if options.count is None else options.count
-    installed, candidates = (devices.installed(problem), devices.candidates(problem))
-    states, chosen = weighted_states(problem, context, goal, SCREENED_OUTAGES)
-    offered = Siting(
-        [problem.circuit(state) for state in states], goal, worst, installed, candidates
-    )
-    if "screening" in chosen:
-        log.info("chose the outages %s", listing(chosen["screening"]["kept"], 50) or "(none)")
-
-    in_time = context.share(1.0 if model == "dc" else 0.4)
-    siting, choices, history = choose_sites(problem, in_time, offered, counts, exact)
-    in_dc = choices[count]
-    with Workers(problem, context) as workers:
-        if model == "ac":
-            siting, choices = ac.improve(context, workers, offered, choices)
-            history = []
-        context = context.at_least(CLOSING_SECONDS * (1 if model == "dc" else 10))
-        if model == "ac":
-            result = _ac_result(
-                problem, context, workers, states, siting, count, choices[count], in_dc
-            )
-        else:
-            result = _result(problem, context, workers, states, siting, count, in_dc)
-    result |= chosen
-    warn_of_left_out(context, result, goal)
-    own_load.warn(context, result["states"])
-    result["history"] = [{"objective": shown(goal, o), "bound": shown(goal, b)} for o, b in history]
-    if options.sweep:
-        result["sweep"] = [_sweep_record(goal, n, choice) for n, choice in choices.items()]
-    return result
-
-
-def _counts(problem: Problem) -> list[int]:
-    options = problem.options
     if any(count != int(count) for count in options.sweep or []):
         problem.refuse("sweep", "a count is a whole number")
-    counts = sorted(
-        {*map(int, options.sweep or []), *([] if options.count is None else [options.count])}
-    )
+    counts = {int(count) for count in options.sweep or []}
+    if options.count is not None:
+        counts.add(options.count)
     if not counts:
         raise InputError("allocate needs to know how many devices to place: give --count")
-    return counts
+    count = max(counts) if options.count is None else options.count
+    return _Request(model, aim, exact, sorted(counts), count)
 
 
-def _operated(
-    problem: Problem,
-    context: Context,
+def _settings(
     workers: Workers[Problem],
+    request: _Request,
     states: list[State],
-    model: str,
     siting: Siting,
-    sites: frozenset[int],
-) -> dict[str, Any]:
+    deadline: Deadline,
+    sites: Sites,
+) -> Settings:
     """`siting` holds the states that must be served; the others are hopeless."""
-    hopeless = {s.name for s in states} - {c.state.name for c in siting.circuits}
-    installed = siting.installed if len(siting.installed) else None
-    equipped = siting.equipped(sites)
-    result = operate_states(
-        problem,
-        context,
-        workers,
-        states,
-        model,
-        siting.goal,
-        siting.worst,
-        equipped,
-        installed,
-        hopeless,
+    hopeful = {circuit.state.name for circuit in siting.circuits}
+    question = SettingsQuestion(
+        request.model,
+        request.aim,
+        siting.equipped(sites),
+        installed=siting.installed if len(siting.installed) else None,
+        hopeless=frozenset(state.name for state in states) - hopeful,
     )
-    return result | {"hopeless_states": [s.name for s in states if s.name in hopeless]}
+    return best_settings(workers, states, question, deadline)
 
 
-def _unserved(result: dict[str, Any]) -> list[str]:
-    return [name for name in result["infeasible_states"] if name not in result["hopeless_states"]]
-
-
-def _settled(result: dict[str, Any], goal: str, count: int, choice: Choice) -> dict[str, Any]:
-    """Only a hopeless state may be left out, and time that ran out loses no answer."""
-    if result["status"] == "unbounded":
-        return result
-    if result["states"][0]["name"] in result["hopeless_states"]:
-        message = "Not even all the candidates can save the base state."
-        return result | {
-            "status": "infeasible",
-            "objective": None,
-            "message": message,
-            "plan": None,
-        }
-    if choice.sites is None or _unserved(result):
-        stopped = choice.sites is None or choice.status == "time_limit"
-        status = choice.status if stopped else "failed"
-        message = no_sites(status, count)
-        if _unserved(result) and not choice.sites:
-            message += f" State {listing(_unserved(result))} is infeasible with no new device."
-        # These were taken over the feasible states only, so they would flatter the grid.
-        unknown = dict.fromkeys(key for key in result if key.endswith("objective"))
-        return result | unknown | {"status": status, "message": message, "plan": None}
-    worked_out = shown(goal, result["objective"])
-    if result["status"] == "time_limit" and (worked_out is None or choice.objective < worked_out):
-        return result | {"objective": shown(goal, choice.objective)}
-    return result
-
-
-def _result(
-    problem: Problem,
-    context: Context,
-    workers: Workers[Problem],
-    states: list[State],
-    siting: Siting,
-    count: int,
-    choice: Choice,
-) -> dict[str, Any]:
+def _dc_allocation(
+    request: _Request, settle: Callable[[Sites], Settings], choice: Choice, gap: float
+) -> _Allocation:
     sites = choice.sites or frozenset()
-    goal = siting.goal
-    result = _settled(
-        _operated(problem, context, workers, states, "dc", siting, sites), goal, count, choice
-    )
-    result |= {"bound": shown(goal, choice.bound), "gap": None} | _site_keys(problem, siting, sites)
-    if (objective := shown(goal, result["objective"])) is not None:
-        result["bound"] = shown(goal, min(choice.bound, objective))
-        result["gap"] = relative_gap(objective, choice.bound)
-        if result["status"] != "time_limit":
-            status = final_status(choice.status, objective, choice.bound, problem.options.gap)
-            result["status"] = status
-    return result
+    settings = settle(sites)
+    conclusion = _concluded(settings, choice, request.count)
+    objective = conclusion.values.objective
+    if objective is not None and conclusion.status != "time_limit":
+        status = final_status(choice.status, objective, choice.bound, gap)
+        conclusion = replace(conclusion, status=status)
+    return _Allocation(sites, settings, conclusion, bound=choice.bound)
 
 
-def _ac_result(
-    problem: Problem,
-    context: Context,
-    workers: Workers[Problem],
-    states: list[State],
-    siting: Siting,
-    count: int,
-    choice: Choice,
-    in_dc: Choice,
-) -> dict[str, Any]:
+def _ac_allocation(
+    request: _Request, settle: Callable[[Sites], Settings], choice: Choice, in_dc: Choice
+) -> _Allocation:
     """Both choices are worked out afresh, so that the better one is the one reported."""
-    goal = siting.goal
-    ours = choice.sites or frozenset()
-    theirs = in_dc.sites or frozenset()
-    results = {
-        sites: _operated(problem, context, workers, states, "ac", siting, sites)
-        for sites in dict.fromkeys((ours, theirs))
-    }
-    settled = {
-        sites: _settled(
-            result, goal, count, choice if sites == ours else replace(choice, objective=inf)
-        )
-        for sites, result in results.items()
-    }
 
-    def rank(sites: frozenset[int]) -> float:
-        objective = shown(goal, settled[sites]["objective"])
+    def worked_out(sites: Sites, claim: Choice) -> _Allocation:
+        settings = settle(sites)
+        return _Allocation(sites, settings, _concluded(settings, claim, request.count))
+
+    def rank(allocation: _Allocation) -> float:
+        objective = allocation.conclusion.values.objective
         return inf if objective is None else objective
 
-    best = min((ours, theirs), key=rank)
-    return (
-        settled[best]
-        | _site_keys(problem, siting, best)
-        | {
-            "status": weakest([settled[best]["status"], choice.status]),
-            "bound": None,
-            "gap": None,
-            "dc_choice": {
-                "sites": sorted(k + 1 for k in theirs),
-                "status": in_dc.status,
-                "dc_objective": shown(goal, in_dc.objective),
-                "ac_objective": None
-                if _unserved(results[theirs])
-                else results[theirs]["objective"],
-            },
-        }
-    )
+    goal = request.aim.goal
+    dc_sites = in_dc.sites or frozenset()
+    ours = worked_out(choice.sites or frozenset(), choice)
+    theirs = ours
+    if dc_sites != ours.sites:
+        theirs = worked_out(dc_sites, replace(choice, objective=inf))
+    in_ac = None if _unserved(theirs.settings) else theirs.settings.conclusion().values.objective
+    dc_choice: DcChoiceRecord = {
+        "sites": _rows(dc_sites),
+        "status": in_dc.status,
+        "dc_objective": goal.reported(in_dc.objective),
+        "ac_objective": goal.reported(in_ac),
+    }
+    best = min(ours, theirs, key=rank)
+    conclusion = replace(best.conclusion, status=weakest([best.conclusion.status, choice.status]))
+    return replace(best, conclusion=conclusion, dc_choice=dc_choice)
 
 
-def _site_keys(problem: Problem, siting: Siting, sites: frozenset[int]) -> dict[str, Any]:
-    return {
-        "sites": sorted(k + 1 for k in sites),
-        "installed": sorted(siting.installed.branch + 1),
-        "new_devices": site_records(problem.network, siting.candidates.on(sites)),
+def _unserved(settings: Settings) -> list[str]:
+    return [name for name in settings.infeasible if name not in settings.question.hopeless]
+
+
+def _concluded(settings: Settings, choice: Choice, count: int) -> Conclusion:
+    """Only a hopeless state may be left out, and time that ran out loses no answer."""
+    found = settings.conclusion()
+    values = found.values
+    if found.status == "unbounded":
+        return found
+    if settings.states[0].record["name"] in settings.question.hopeless:
+        refusal = "Not even all the candidates can save the base state."
+        return Conclusion("infeasible", replace(values, objective=None), refusal)
+    unserved = _unserved(settings)
+    if choice.sites is None or unserved:
+        stopped = choice.sites is None or choice.status == "time_limit"
+        status = choice.status if stopped else "failed"
+        refusal = no_sites(status, count)
+        if unserved and not choice.sites:
+            refusal += f" State {listing(unserved)} is infeasible with no new device."
+        # The values were taken over the feasible states only, so they would flatter the grid.
+        unknown = Objectives(installed=None if values.installed is None else inf)
+        return Conclusion(status, unknown, refusal)
+    worked_out = inf if values.objective is None else values.objective
+    if found.status == "time_limit" and choice.objective < worked_out:
+        return replace(found, values=replace(values, objective=choice.objective))
+    return found
+
+
+def _record(
+    problem: Problem, allocation: _Allocation, choices: Choices, screening: ScreeningRecord | None
+) -> AllocateRecord:
+    siting = choices.siting
+    goal = siting.goal
+    settings = allocation.settings
+    objective = allocation.conclusion.values.objective
+    bound = allocation.bound
+    gap = None
+    if objective is not None and bound is not None:
+        gap = relative_gap(objective, bound)
+        bound = min(bound, objective)
+    names = [state.record["name"] for state in settings.states]
+    record: AllocateRecord = {
+        **settings.record(problem.network, allocation.conclusion),
+        "bound": goal.reported(bound),
+        "gap": gap,
+        "hopeless_states": [name for name in names if name in settings.question.hopeless],
+        "sites": _rows(allocation.sites),
+        "installed": sorted((siting.installed.branch + 1).tolist()),
+        "new_devices": site_records(problem.network, siting.candidates.on(allocation.sites)),
         "candidates": (siting.candidates.branch + 1).tolist(),
         "candidates_chosen": problem.options.candidates is None,
+        "history": [
+            {"objective": goal.reported(best), "bound": goal.reported(proven)}
+            for best, proven in choices.history
+        ],
     }
+    if allocation.dc_choice is not None:
+        record["dc_choice"] = allocation.dc_choice
+    if screening is not None:
+        record["screening"] = screening
+    if problem.options.sweep:
+        record["sweep"] = [_count_record(goal, n, choice) for n, choice in choices.by_count.items()]
+    return record
 
 
-def _sweep_record(goal: str, count: int, choice: Choice) -> dict[str, Any]:
+def _count_record(goal: Goal, count: int, choice: Choice) -> CountRecord:
     return {
         "count": count,
         "status": choice.status,
-        "objective": shown(goal, choice.objective),
-        "bound": shown(goal, min(choice.bound, choice.objective)),
-        "sites": sorted(k + 1 for k in choice.sites or ()),
+        "objective": goal.reported(choice.objective),
+        "bound": goal.reported(min(choice.bound, choice.objective)),
+        "sites": _rows(choice.sites or frozenset()),
     }
+
+
+def _rows(sites: Sites) -> list[int]:
+    return sorted(k + 1 for k in sites)

@@ -1,67 +1,73 @@
 """How much more load can the grid carry, and where would devices help? (Zhang 2017, ch. 4)"""
 
-import logging
 from dataclasses import replace
-from typing import Any
 
-import numpy as np
-
-from vsrplan.methods.answer import Answer
-from vsrplan.methods.each_state import EachState
+from vsrplan.grid.goal import Goal
+from vsrplan.methods.each_state import IndependentStates
+from vsrplan.methods.one_state.answer import Answer
+from vsrplan.methods.one_state.record import optimum_record
 from vsrplan.methods.records import weakest
 from vsrplan.problem.problem import Problem
+from vsrplan.records.common import Model
+from vsrplan.records.loadability import BudgetRecord, LoadabilityRecord
 from vsrplan.run.context import Context
 
-log = logging.getLogger(__name__)
+GOAL = Goal.LOADABILITY
 
 
-def run(problem: Problem, context: Context) -> dict[str, Any]:
-    options = problem.options
-    if any(budget > 1 for budget in options.sweep or []):
-        problem.refuse("sweep", "a budget lies between 0 and 1")
-    states = EachState(problem, context, problem.choice("model", "ac", "dc"), "loadability")
-    budgets: list[Any] = sorted(
-        {*(options.sweep or []), *([] if options.budget is None else [options.budget])}
-    )
-    by_budget = {budget: states.solve(budget) for budget in budgets or [None]}
-    answers = by_budget.get(options.budget) or by_budget[budgets[-1]]
-    if _worst(answers).status == "time_limit":
-        # What a smaller budget bought before time ran out is an answer for this one too.
-        within = [
-            found
-            for budget, found in by_budget.items()
-            if options.budget is None or budget <= options.budget
-        ]
-        best = min(within, key=lambda found: _minimised(_worst(found)))
-        answers = [replace(a, status=weakest([a.status, "time_limit"])) for a in best]
+def run(problem: Problem, context: Context) -> LoadabilityRecord:
+    budgets = _budgets(problem)
+    model: Model = problem.choice("model", "ac", "dc")
+    states = IndependentStates(problem, context, model, GOAL)
+    by_budget = {budget: states.solve(context, budget) for budget in budgets}
+    asked = budgets[-1] if problem.options.budget is None else problem.options.budget
+    answers = _best_within([by_budget[budget] for budget in budgets[: budgets.index(asked) + 1]])
     worst = _worst(answers)
-    result = states.result(answers, worst)
-    for key in ("baseline_loadability", "installed_loadability"):
-        if key in result:
-            values = [state.get(key) for state in result["states"]]
-            result[key] = None if None in values else min(values)
-    c = worst.circuit
-    result["growing_load_mw"] = c.load.real[c.growing].sum() * c.base_mva
-    if options.sweep:
-        result["sweep"] = [
-            _sweep_record(budget, _worst(found)) for budget, found in by_budget.items()
-        ]
-    return result
+    circuit = worst.circuit
+    record: LoadabilityRecord = {
+        **states.record(context, answers, headline=worst),
+        "baseline_loadability": _least([answer.baseline for answer in answers]),
+        "growing_load_mw": float(circuit.load.real[circuit.growing].sum() * circuit.base_mva),
+    }
+    if worst.installed is not None:
+        record["installed_loadability"] = _least([answer.installed for answer in answers])
+    if problem.options.sweep:
+        record["sweep"] = [_budget_record(budget, _worst(by_budget[budget])) for budget in budgets]
+    return record
+
+
+def _budgets(problem: Problem) -> list[float | None]:
+    """In rising order; None is no limit."""
+    budgets = set(problem.options.sweep or [])
+    if any(budget > 1 for budget in budgets):
+        problem.refuse("sweep", "a budget lies between 0 and 1")
+    if problem.options.budget is not None:
+        budgets.add(problem.options.budget)
+    return [*sorted(budgets)] if budgets else [None]
+
+
+def _best_within(by_rising_budget: list[list[Answer]]) -> list[Answer]:
+    """The last answers; but if time ran out, what a smaller budget bought will do as well."""
+    if _worst(by_rising_budget[-1]).status != "time_limit":
+        return by_rising_budget[-1]
+    best = min(by_rising_budget, key=lambda answers: _worst(answers).minimised)
+    return [replace(answer, status=weakest([answer.status, "time_limit"])) for answer in best]
 
 
 def _worst(answers: list[Answer]) -> Answer:
-    return max(answers, key=_minimised)
+    return max(answers, key=lambda answer: answer.minimised)
 
 
-def _minimised(answer: Answer) -> float:
-    return np.inf if answer.objective is None else answer.objective
+def _least(objectives: list[float | None]) -> float | None:
+    """The worst state's loadability; None unless every state has one."""
+    known = [value for value in map(GOAL.reported, objectives) if value is not None]
+    return min(known) if len(known) == len(objectives) else None
 
 
-def _sweep_record(budget: float | None, answer: Answer) -> dict[str, Any]:
-    record = answer.record()
+def _budget_record(budget: float | None, answer: Answer) -> BudgetRecord:
     return {
         "budget": budget,
         "status": answer.status,
-        "loadability": record["loadability"],
-        "sites": [device["branch"] for device in record["devices"]],
+        "loadability": GOAL.reported(answer.objective),
+        "sites": [device["branch"] for device in optimum_record(answer)["devices"]],
     }

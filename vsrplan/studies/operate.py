@@ -1,73 +1,69 @@
 """What are the settings now, after this outage? (Zhang 2017, 5.3.3 and 4.4.4)"""
 
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.goal import Goal
+from vsrplan.grid.network import Network
 from vsrplan.io.files import require_writable
 from vsrplan.io.spreadsheet import write_csv
-from vsrplan.methods import own_load
-from vsrplan.methods.answer import VALUE_KEY
-from vsrplan.methods.dc_optimum import require_known_solver
-from vsrplan.methods.settings import operate_states
-from vsrplan.methods.weighted import aim_of, warn_of_left_out, weighted_states
+from vsrplan.methods.settings import Settings, SettingsQuestion, SettledState, best_settings
+from vsrplan.methods.solvers import require_known_solver
+from vsrplan.methods.weighted import aim_of, weighted_states
 from vsrplan.problem import devices
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.soundness import require_sound_limits
+from vsrplan.records.common import Model
+from vsrplan.records.operate import OperateRecord
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
 
+TABLE_DIGITS = 8  # further ones are the solver's noise
+Cell: TypeAlias = str | float | None
 
-def run(problem: Problem, context: Context) -> dict[str, Any]:
-    model, (goal, worst) = problem.choice("model", "dc", "ac"), aim_of(problem)
+
+def run(problem: Problem, context: Context) -> OperateRecord:
+    model: Model = problem.choice("model", "dc", "ac")
+    aim = aim_of(problem)
+    table = problem.options.csv
     require_sound_limits(problem, context, model)
     require_known_solver(problem, model)
-    if problem.options.csv:
-        require_writable(problem.options.csv)
-    sites = devices.installed(problem)
-    if not len(sites):
+    if table:
+        require_writable(table)
+    question = SettingsQuestion(model, aim, devices.installed(problem))
+    if not len(question.sites):
         context.warn("no sites are given, so there is no device to set")
-    states, chosen = weighted_states(problem, context, goal)
+    states, screening = weighted_states(problem, context, aim.goal)
     with Workers(problem, context) as workers:
-        result = (
-            operate_states(problem, context, workers, states, model, goal, worst, sites) | chosen
-        )
-    warn_of_left_out(context, result, goal)
-    own_load.warn(context, result["states"])
-    if problem.options.csv:
-        _write_settings(problem, result, sites, goal, problem.options.csv)
-    return result
+        settings = best_settings(workers, states, question, context.deadline)
+    conclusion = settings.conclusion()
+    settings.warn(context, conclusion)
+    if table:
+        _write_table(problem.network, settings, table)
+    record = settings.record(problem.network, conclusion)
+    if screening is not None:
+        record["screening"] = screening
+    return record
 
 
-def _write_settings(
-    problem: Problem, result: dict[str, Any], sites: Devices, goal: str, path: Path
-) -> None:
+def _write_table(network: Network, settings: Settings, path: Path) -> None:
     """One row a state, for the control room. A state with no answer has no settings."""
-    names, key = problem.network.branch_names, VALUE_KEY[goal]
-    header = ["state", "lost", "status", key, f"baseline_{key}"]
-    for k in sorted(sites.branch):
-        header += [
-            f"branch {k + 1} ({names[k]}) {column}"
-            for column in ("status", "setting", "x_pu", "x_ohm")
-        ]
-    rows: list[list[Any]] = [header]
-    for state in result["states"]:
-        lost = [f"branch {names[row - 1]}" for row in state["outage"]]
-        lost += [f"generator {row}" for row in state["generator_outage"]]
-        row = [
-            state["name"],
-            " + ".join(lost),
-            state["status"],
-            state[key],
-            state[f"baseline_{key}"],
-        ]
-        for device in state.get("settings", []):
-            row += [
-                "on" if device["on"] else "off",
-                device["setting"],
-                device["x_pu"],
-                device["x_ohm"],
-            ]
-        row += [None] * (len(header) - len(row))
-        rows.append([float(f"{cell:.8g}") if isinstance(cell, float) else cell for cell in row])
-    write_csv(rows, path)
+    goal = settings.question.aim.goal
+    header: list[Cell] = ["state", "lost", "status", goal.key, f"baseline_{goal.key}"]
+    for k in sorted(settings.question.sites.branch):
+        site = f"branch {k + 1} ({network.branch_names[k]})"
+        header += [f"{site} {column}" for column in ("status", "setting", "x_pu", "x_ohm")]
+    rows = [_row(network, goal, state) for state in settings.states]
+    write_csv([header, *(row + [None] * (len(header) - len(row)) for row in rows)], path)
+
+
+def _row(network: Network, goal: Goal, state: SettledState) -> list[Cell]:
+    record = state.record
+    lost = [f"branch {network.branch_names[row - 1]}" for row in record["outage"]]
+    lost += [f"generator {row}" for row in record["generator_outage"]]
+    cells: list[Cell] = [record["name"], " + ".join(lost), record["status"]]
+    cells += [goal.reported(state.values.objective), goal.reported(state.values.baseline)]
+    for device in record.get("settings", []):
+        cells.append("on" if device["on"] else "off")
+        cells += [device["setting"], device["x_pu"], device["x_ohm"]]
+    return [float(f"{c:.{TABLE_DIGITS}g}") if isinstance(c, float) else c for c in cells]

@@ -1,83 +1,81 @@
 """Siting by the AC optimum of every state: a local search from the DC choice and from nothing."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from vsrplan.arrays import Floats
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
+from vsrplan.grid.goal import Goal
 from vsrplan.grid.state import State
-from vsrplan.methods.ac_optimum import kept_state
-from vsrplan.methods.answer import blackout
-from vsrplan.methods.siting.problem import Choice, Siting
+from vsrplan.methods.one_state.answer import blackout
+from vsrplan.methods.one_state.interface import OptimiserClass, Sensitivity
+from vsrplan.methods.siting.problem import Choice, Choices, Siting
 from vsrplan.problem.problem import Problem
+from vsrplan.run.clock import Deadline
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
 from vsrplan.solve.exchange import Search, Sites, Trial
 
 log = logging.getLogger(__name__)
 
-WIDTH = 2
+WIDTH = 2  # candidates really tried at each step, at one NLP a state each
 TRY_ALL_UP_TO = 2000  # buses × states × candidates
-
-
-@dataclass(frozen=True, eq=False)
-class _Optimum:
-    """Of one state. If it has no answer, `slope` is that of its shortfall."""
-
-    objective: float
-    slope: Floats
-    shortfall: float = 0.0
+SAME_OBJECTIVE = 1e-6  # as a share: a smaller difference is Ipopt's noise
+WORTH_A_TRY = 1e-12  # the search passes over a candidate that promises exactly nothing
 
 
 def improve(
-    context: Context, workers: Workers[Problem], siting: Siting, starts: dict[int, Choice]
-) -> tuple[Siting, dict[int, Choice]]:
-    """The problem less its hopeless states, and for each count sites no worse than in `starts`."""
+    optimiser: OptimiserClass,
+    workers: Workers[Problem],
+    offered: Siting,
+    starts: dict[int, Choice],
+    deadline: Deadline,
+) -> Choices:
+    """For each count, sites no worse than those in `starts`."""
 
-    def optima(circuits: list[Circuit], devices: Devices, measure: bool = False) -> list[_Optimum]:
-        task = partial(_optimum, siting.goal, devices, measure)
-        return workers.map(task, [c.state for c in circuits], context.deadline)
+    def optima(circuits: list[Circuit], new: Devices, measure: bool) -> list[Sensitivity]:
+        task = partial(_sensitivity, optimiser, offered.goal, offered.installed, new, measure)
+        return workers.map(task, [circuit.state for circuit in circuits], deadline)
 
-    circuits = [c for c in siting.circuits if not blackout(c, siting.goal)]
-    first = starts[max(starts)].sites or frozenset()
-    found = optima(circuits, siting.equipped(first))
-    unserved = [c for c, f in zip(circuits, found, strict=True) if np.isinf(f.objective)]
-    with_all = optima(unserved, siting.installed.joined(siting.candidates))
-    if context.deadline.passed:
-        return replace(siting, circuits=circuits), {
-            n: Choice(start.sites, np.inf, -np.inf, "time_limit") for n, start in starts.items()
-        }
-    hopeless = [c for c, f in zip(unserved, with_all, strict=True) if np.isinf(f.objective)]
-    circuits = [c for c in circuits if c not in hopeless]
-    siting = replace(siting, circuits=circuits)
+    candidates = offered.candidates
+    circuits = [circuit for circuit in offered.circuits if not blackout(circuit, offered.goal)]
+    at_start = optima(circuits, candidates.on(starts[max(starts)].sites or ()), measure=False)
+    unserved = _unserved(circuits, at_start)
+    with_all = optima(unserved, candidates, measure=False)
+    if deadline.passed:
+        late = {n: Choice.without_value("time_limit", start.sites) for n, start in starts.items()}
+        return Choices(replace(offered, circuits=circuits), late, [])
+    hopeless = _unserved(unserved, with_all)
+    circuits = [circuit for circuit in circuits if circuit not in hopeless]
+    siting = replace(offered, circuits=circuits)
     if not circuits:
-        return siting, dict.fromkeys(starts, Choice(None, np.inf, -np.inf, "infeasible"))
-    small = len(circuits) * len(circuits[0].load) * len(siting.candidates) <= TRY_ALL_UP_TO
+        return Choices(siting, dict.fromkeys(starts, Choice.without_value("infeasible")), [])
+    small = len(circuits) * len(circuits[0].load) * len(candidates) <= TRY_ALL_UP_TO
 
     def evaluate(sites: Sites) -> Trial:
-        each = optima(circuits, siting.equipped(sites), measure=True)
-        if short := [f for f in each if np.isinf(f.objective)]:
-            trial = siting.infeasible_trial([f.shortfall for f in short], [f.slope for f in short])
-        else:
-            trial = siting.trial([f.objective for f in each], [f.slope for f in each])
+        trial = siting.trial(optima(circuits, candidates.on(sites), measure=True))
         log.info("AC %.6g at sites %s", abs(trial.value), sorted(k + 1 for k in sites))
-        if small and not short:
-            return replace(trial, promise={k: gain + 1e-12 for k, gain in trial.promise.items()})
-        return trial
+        if not small or np.isinf(trial.value):
+            return trial
+        return replace(trial, promise={k: gain + WORTH_A_TRY for k, gain in trial.promise.items()})
 
-    scale = abs(siting.total([f.objective for f in found + with_all if np.isfinite(f.objective)]))
-    search = Search(
-        evaluate, context.deadline, len(siting.candidates) if small else WIDTH, 1e-6 * scale
-    )
-    return siting, {n: _searched(context, search, siting, n, start) for n, start in starts.items()}
+    served = [state.objective for state in at_start + with_all if state.shortfall is None]
+    tolerance = SAME_OBJECTIVE * abs(siting.total(served))
+    search = Search(evaluate, deadline, len(candidates) if small else WIDTH, tolerance)
+    found = {n: _searched(search, candidates, n, start, deadline) for n, start in starts.items()}
+    return Choices(siting, found, [])
+
+
+def _unserved(circuits: list[Circuit], optima: list[Sensitivity]) -> list[Circuit]:
+    pairs = zip(circuits, optima, strict=True)
+    return [circuit for circuit, optimum in pairs if optimum.shortfall is not None]
 
 
 def _searched(
-    context: Context, search: Search, siting: Siting, count: int, start: Choice
+    search: Search, candidates: Devices, count: int, start: Choice, deadline: Deadline
 ) -> Choice:
     search.value(start.sites or frozenset())
     grown = search.grow(frozenset(), count)
@@ -85,29 +83,32 @@ def _searched(
     sites = search.run(count, sites if np.isfinite(search.value(sites)) else grown)
     tried_all = False
     if np.isinf(search.value(sites)):
-        tried_all = search.exhaust(siting.candidates.branch.tolist(), count)
+        tried_all = search.exhaust(candidates.branch.tolist(), count)
         sites = search.best(count)
     if np.isfinite(search.value(sites)):
         sites = search.trim(sites)
-        status = "time_limit" if context.deadline.passed else "locally_optimal"
-        return Choice(sites, -search.value(sites), -np.inf, status)
-    if context.deadline.passed:
-        return Choice(start.sites, np.inf, -np.inf, "time_limit")
+        objective = -search.value(sites)
+        return Choice(
+            sites, objective, -np.inf, "time_limit" if deadline.passed else "locally_optimal"
+        )
+    if deadline.passed:
+        return Choice.without_value("time_limit", start.sites)
     # A local search that finds nothing is no evidence by itself.
-    status = "infeasible" if tried_all or start.status == "infeasible" else "failed"
-    return Choice(None, np.inf, -np.inf, status)
+    evident = tried_all or start.status == "infeasible"
+    return Choice.without_value("infeasible" if evident else "failed")
 
 
-def _optimum(
-    goal: str, devices: Devices, measure: bool, problem: Problem, context: Context, state: State
-) -> _Optimum:
-    unknown = _Optimum(np.inf, np.zeros(len(problem.network.branches)), np.inf)
+def _sensitivity(
+    optimiser: OptimiserClass,
+    goal: Goal,
+    installed: Devices,
+    new: Devices,
+    measure: bool,
+    problem: Problem,
+    context: Context,
+    state: State,
+) -> Sensitivity:
     if context.deadline.passed:
-        return unknown
-    ac = kept_state(problem, context, state, goal)
-    found = ac.with_devices(devices, allowance=None)
-    if found.solved and found.status != "time_limit":
-        return _Optimum(found.objective, found.slope)
-    if measure and (short := ac.shortfall(devices)).solved:
-        return _Optimum(np.inf, short.slope, short.objective)
-    return unknown
+        return Sensitivity(np.inf, np.zeros(len(problem.network.branches)), np.inf)
+    circuit = problem.circuit(state)
+    return optimiser(problem, goal).sensitivity(circuit, installed, new, context, measure)

@@ -8,14 +8,15 @@ from vsrplan.arrays import Floats
 from vsrplan.dc.state import StateProgram
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Devices
+from vsrplan.grid.goal import Goal
 from vsrplan.run.clock import Deadline
 from vsrplan.solve.milp import Solver
 
 NO_SHORTFALL = 1e-7  # per unit: the LP's own tolerance
 ANY_ANSWER = 1e9  # a gap at which the first feasible point ends the search
-RESCUE_ROUNDS = 15
-ADDED_IN_A_ROUND = 2
-NOTED_IN_A_ROUND = 8
+RESCUE_ROUNDS = 15  # each is one LP; a state that needs more sites is left to the exact method
+ADDED_IN_A_ROUND = 2  # since two parallel lines may help only together
+NOTED_IN_A_ROUND = 8  # the runners-up, for a shortlist
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class Rescue:
 
 
 def shortfall(
-    circuit: Circuit, goal: str, devices: Devices, deadline: Deadline, flow: Floats | None = None
+    circuit: Circuit, goal: Goal, devices: Devices, deadline: Deadline, flow: Floats | None = None
 ) -> Shortfall:
     """With `flow`, the devices keep its directions, which is quick and may overstate the answer."""
     state = StateProgram(circuit, goal, devices, elastic=True)
@@ -48,7 +49,9 @@ def shortfall(
     )
 
 
-def is_infeasible(circuit: Circuit, goal: str, devices: Devices, deadline: Deadline) -> bool | None:
+def is_infeasible(
+    circuit: Circuit, goal: Goal, devices: Devices, deadline: Deadline
+) -> bool | None:
     """At every setting of these devices. None if neither a point nor a proof was found."""
     if deadline.passed:
         return None
@@ -58,13 +61,13 @@ def is_infeasible(circuit: Circuit, goal: str, devices: Devices, deadline: Deadl
     return True if outcome.status == "infeasible" else None
 
 
-def lacks_capacity(circuit: Circuit, goal: str, deadline: Deadline) -> bool:
+def lacks_capacity(circuit: Circuit, goal: Goal, deadline: Deadline) -> bool:
     """Infeasible even if power could take any path, so that no device can help."""
     return StateProgram(circuit, goal, transport=True).relax(deadline).status == "infeasible"
 
 
 def rescue(
-    circuit: Circuit, goal: str, installed: Devices, candidates: Devices, deadline: Deadline
+    circuit: Circuit, goal: Goal, installed: Devices, candidates: Devices, deadline: Deadline
 ) -> Rescue:
     """Add the candidates to which the shortfall is most sensitive, until it is gone."""
     sites = frozenset[int]()

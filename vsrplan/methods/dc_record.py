@@ -1,0 +1,40 @@
+"""A state of a DC plan as it stands in a result."""
+
+import numpy as np
+
+from vsrplan.arrays import Floats, Ints
+from vsrplan.dc.flow import DcPoint
+from vsrplan.methods.records import operation_record, state_record
+from vsrplan.records.common import PlannedState
+
+ALL_LOADINGS_UP_TO = 500  # branches; a larger grid lists only the heavily loaded
+HEAVILY_LOADED = 0.9  # of the rating
+LEAST_SHED_MW = 1e-6  # less is the LP's noise
+
+
+def dc_state_record(point: DcPoint, shed: Floats, buses: Ints) -> PlannedState:
+    """With the verdict of its power flow. `shed` is at `buses`."""
+    circuit = point.circuit
+    network = circuit.network
+    broken = point.violations()
+    loading = np.where(circuit.closed, point.carried / circuit.rating, 0.0)
+    listed = np.flatnonzero(loading > (0 if len(loading) <= ALL_LOADINGS_UP_TO else HEAVILY_LOADED))
+    shed_mw = shed * circuit.base_mva
+    shedding = np.flatnonzero(shed_mw > LEAST_SHED_MW)
+    shifted = np.flatnonzero(circuit.shift != np.radians(network.branches.shift_deg))
+    return {
+        **state_record(circuit),
+        **operation_record(point),
+        "status": "failed" if broken else "feasible",
+        "message": broken[0].describe(network) if broken else "",
+        "stage": max(circuit.state.stage, 1),
+        "shed_mw": float(shed_mw[shedding].sum()),
+        "shed_by_bus_mw": _by_number(network.buses.number[buses[shedding]], shed_mw[shedding]),
+        "shifts_deg": _by_number(shifted + 1, np.degrees(circuit.shift[shifted])),
+        "max_loading": float(loading.max(initial=0.0)),
+        "loadings": _by_number(listed + 1, loading[listed]),
+    }
+
+
+def _by_number(numbers: Ints, values: Floats) -> dict[str, float]:
+    return dict(zip(map(str, numbers.tolist()), values.tolist(), strict=True))

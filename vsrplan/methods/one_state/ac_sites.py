@@ -1,0 +1,87 @@
+"""The best of the candidates for one state in AC, and what each device gains."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vsrplan.ac.settings import SPARSITY_ALLOWANCE, Budget
+from vsrplan.ac.solver import Solution
+from vsrplan.grid.devices import Devices
+from vsrplan.methods.one_state.ac import IDLE_ALLOWANCE, AcSolver
+from vsrplan.methods.one_state.answer import TIME_IS_UP, Gains, gains_by_bypassing
+from vsrplan.methods.one_state.interface import Offer
+from vsrplan.run.clock import Deadline
+from vsrplan.solve.exchange import Search, Sites, Trial
+
+SEARCH_WIDTH = 6  # candidates really tried at each step, at one NLP each
+SAME_OBJECTIVE = 1e-6  # as a share: a smaller difference is Ipopt's noise
+LEAST_WORTH = 1e-300  # so that shares of the total are defined
+
+
+def best_of_offer(solver: AcSolver, offer: Offer, deadline: Deadline) -> Solution:
+    candidates = offer.candidates
+    budget = None
+    if offer.budget is not None:
+        budget = Budget.share_of(offer.budget, candidates, solver.circuit)
+    allowance = SPARSITY_ALLOWANCE if len(candidates) else IDLE_ALLOWANCE
+    unlimited = solver.with_devices(offer.installed.joined(candidates), deadline, allowance, budget)
+    if offer.count is None or unlimited.status == "infeasible":
+        return unlimited
+    if np.count_nonzero(unlimited.point.setting[candidates.branch]) <= offer.count:
+        return unlimited
+    return _best_few(solver, offer, offer.count, budget, unlimited, deadline)
+
+
+def _best_few(
+    solver: AcSolver,
+    offer: Offer,
+    count: int,
+    budget: Budget | None,
+    unlimited: Solution,
+    deadline: Deadline,
+) -> Solution:
+    """A local search. `unlimited` is the optimum with any number of the candidates."""
+    candidates = offer.candidates
+    branches = candidates.branch.tolist()
+    solutions: dict[Sites, Solution] = {}
+
+    def evaluate(sites: Sites) -> Trial:
+        devices = offer.installed.joined(candidates.on(sites))
+        found = solver.with_devices(devices, deadline, budget=budget)
+        solutions[sites] = found
+        guide = found if found.solved else solver.shortfall(devices, deadline)
+        slope = guide.slope if guide.solved else unlimited.slope
+        promise = dict(zip(branches, candidates.promise(slope), strict=True))
+        if found.solved:
+            return Trial(-found.objective, promise)
+        return Trial(-np.inf, promise, guide.objective if guide.solved else np.inf)
+
+    search = Search(evaluate, deadline, SEARCH_WIDTH, SAME_OBJECTIVE * abs(unlimited.objective))
+    if search.value(frozenset()) == -np.inf:
+        most_used = np.argsort(-np.abs(unlimited.point.setting[candidates.branch]))[:count]
+        search.run(count, candidates.branch[most_used].tolist())
+    served = solutions[search.run(count)].solved
+    tried_all = not served and search.exhaust(branches, count)
+    best = solutions[search.best(count)]
+    if deadline.passed:
+        return replace(best, status="time_limit", message=TIME_IS_UP)
+    if best.solved or tried_all:
+        return best
+    message = f"The search found no {count} sites that serve this state, which is not a proof."
+    return replace(best, status="failed", message=message)
+
+
+def bypass_gains(solver: AcSolver, solution: Solution, used: Devices, deadline: Deadline) -> Gains:
+    def optimum(devices: Devices) -> float | None:
+        found = solver.program(deadline).best(devices, solution)
+        return found.objective if found.solved else None
+
+    return gains_by_bypassing(used, solution.objective, optimum, deadline)
+
+
+def estimated_gains(baseline: Solution, solution: Solution, used: Devices) -> Gains:
+    """The trapezoid rule along the way from no devices to these settings, scaled to the total."""
+    along_the_way = (baseline.slope + solution.slope) * solution.point.setting
+    worth = np.maximum(along_the_way[used.branch], LEAST_WORTH)
+    shares = (baseline.objective - solution.objective) * worth / worth.sum()
+    return Gains("estimated", dict(zip(used.branch.tolist(), shares.tolist(), strict=True)))

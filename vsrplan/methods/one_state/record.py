@@ -1,0 +1,80 @@
+"""An answer as it stands in a result."""
+
+from vsrplan.ac.point import Point
+from vsrplan.grid.goal import Goal
+from vsrplan.methods.one_state.answer import Answer
+from vsrplan.methods.records import operation_record, state_record
+from vsrplan.records.common import GoalValues, OptimumDetails, OptimumRecord, OptimumState
+from vsrplan.solve.program import relative_gap
+
+BINDING_LISTED = 10  # for each state; a study may have thousands of states
+
+
+def goal_values(
+    goal: Goal, objective: float | None, baseline: float | None, installed: float | None = None
+) -> GoalValues:
+    """Minimised objectives under the goal's own keys."""
+    value = goal.reported(objective)
+    without = goal.reported(baseline)
+    values: GoalValues
+    old: GoalValues
+    if goal is Goal.LOADABILITY:
+        values = {"loadability": value, "baseline_loadability": without}
+        old = {"installed_loadability": goal.reported(installed)}
+    elif goal is Goal.COST:
+        values = {"cost": value, "baseline_cost": without}
+        old = {"installed_cost": goal.reported(installed)}
+    else:
+        values = {"loss_mw": value, "baseline_loss_mw": without}
+        old = {"installed_loss_mw": goal.reported(installed)}
+    return values if installed is None else values | old
+
+
+def optimum_record(answer: Answer) -> OptimumRecord:
+    """Without the state's name, which a headline gives under another key."""
+    network = answer.circuit.network
+    state = state_record(answer.circuit)
+    record: OptimumRecord = {
+        "outage": state["outage"],
+        "generator_outage": state["generator_outage"],
+        "splits_grid": state["splits_grid"],
+        "load_cut_off_mw": state["load_cut_off_mw"],
+        "status": answer.status,
+        "message": answer.message,
+        **_details(answer),
+        "devices": [],
+        "binding": [limit.record(network) for limit in answer.binding[:BINDING_LISTED]],
+    }
+    if answer.point is not None:
+        record = {**record, **operation_record(answer.point)}
+    if answer.gains is not None:
+        for device in record["devices"]:
+            device["gain"] = answer.gains.by_branch[device["branch"] - 1]
+    return record
+
+
+def optimum_state(answer: Answer) -> OptimumState:
+    record: OptimumState = {"name": answer.circuit.state.name, **optimum_record(answer)}
+    if answer.unset is not None:
+        record["sites"] = sorted((answer.unset.branch + 1).tolist())
+    return record
+
+
+def _details(answer: Answer) -> OptimumDetails:
+    goal = answer.goal
+    objective = answer.objective
+    details: OptimumDetails = {**goal_values(goal, objective, answer.baseline, answer.installed)}
+    if objective is not None and answer.bound is not None:
+        details["bound"] = goal.reported(min(answer.bound, objective))
+        details["gap"] = relative_gap(objective, answer.bound)
+    if isinstance(answer.point, Point) and goal is not Goal.LOSSES:
+        details["loss_mw"] = answer.point.loss * answer.circuit.base_mva
+    if answer.point is not None and goal is Goal.LOADABILITY:
+        details["serves_own_load"] = answer.serves_own_load
+    if answer.gains is not None:
+        details["gain_method"] = answer.gains.method
+    if answer.transport_cost is not None:
+        details["transport_cost"] = goal.reported(answer.transport_cost)
+    if answer.candidates is not None:
+        details["candidates"] = (answer.candidates.branch + 1).tolist()
+    return details

@@ -1,0 +1,81 @@
+"""A quick estimate of what a set of sites is worth, and the candidates that it favours."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vsrplan.grid.devices import Devices
+from vsrplan.methods.one_state.answer import blackout
+from vsrplan.methods.one_state.dc import DcEstimator
+from vsrplan.methods.one_state.shortfall import is_infeasible, rescue
+from vsrplan.methods.siting.problem import Siting
+from vsrplan.run.clock import Deadline
+from vsrplan.run.context import Context
+from vsrplan.solve.exchange import Sites, Trial
+
+CHOSEN_CANDIDATES = 40  # about as many as the exact method proves in minutes
+CANDIDATES_PER_SITE = 3  # so that a large count still has a choice
+FIRST_ESTIMATE_SECONDS = 30  # allowed past the time limit, so that there is an answer at all
+
+
+class Estimate:
+    """Evaluates sites in DC. The value is attainable, if not always the best."""
+
+    def __init__(self, siting: Siting, deadline: Deadline) -> None:
+        self._siting = siting
+        self._context = Context(deadline.at_least(FIRST_ESTIMATE_SECONDS))
+        self._estimator = DcEstimator(siting.goal)
+
+    def __call__(self, sites: Sites) -> Trial:
+        siting = self._siting
+        context = self._context
+        new = siting.candidates.on(sites)
+        states = []
+        for circuit in siting.circuits:
+            if context.deadline.passed:
+                return Trial(-np.inf, {}, np.inf)
+            states.append(
+                self._estimator.sensitivity(circuit, siting.installed, new, context, measure=True)
+            )
+        return siting.trial(states)
+
+
+def promising(siting: Siting, count: int, deadline: Deadline) -> Devices:
+    """The candidates with the greatest sensitivity: of the objective, and of any infeasibility."""
+    candidates = siting.candidates
+    if len(candidates) <= CHOSEN_CANDIDATES:
+        return candidates
+    served = []
+    needed = frozenset[int]()
+    helpful = frozenset[int]()
+    for circuit in siting.circuits:
+        if blackout(circuit, siting.goal):
+            continue
+        if is_infeasible(circuit, siting.goal, siting.installed, deadline):
+            found = rescue(circuit, siting.goal, siting.installed, candidates, deadline)
+            helpful |= found.helpful
+            if found.sites is None:
+                continue
+            needed |= found.sites
+        served.append(circuit)
+    if served:
+        helpful |= _most_sensitive(replace(siting, circuits=served), needed, count, deadline)
+    return candidates.on(helpful)
+
+
+def _most_sensitive(siting: Siting, sites: Sites, count: int, deadline: Deadline) -> Sites:
+    """At `sites`, and after the best few more are placed."""
+    estimate = Estimate(siting, deadline)
+    branches = siting.candidates.branch
+    best = np.zeros(len(branches))
+    for _ in range(count + 1):
+        by_branch = estimate(sites).promise
+        promise = np.array([by_branch.get(k, 0.0) for k in branches.tolist()])
+        best = np.maximum(best, promise)
+        promise[np.isin(branches, list(sites))] = 0
+        if promise.max() <= 0 or deadline.passed:
+            break
+        sites |= {int(branches[promise.argmax()])}
+    length = max(CHOSEN_CANDIDATES, CANDIDATES_PER_SITE * count)
+    ranked = np.argsort(-best, kind="stable")[:length]
+    return frozenset(branches[ranked[best[ranked] > 0]].tolist())
