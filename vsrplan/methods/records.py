@@ -7,20 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vsrplan.ac.point import Point
-from vsrplan.arrays import Floats, Index
+from vsrplan.arrays import Floats
+from vsrplan.controls.records import device_records as device_records  # RENAMED
+from vsrplan.controls.records import site_records as site_records  # RENAMED
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.devices import Devices
-from vsrplan.grid.naming import branch_record
-from vsrplan.grid.network import Network
 from vsrplan.grid.state import State
 from vsrplan.records.common import (
     BranchRow,
     BusRow,
-    DeviceRecord,
     GeneratorRow,
     GridTables,
     OperationRecord,
-    SiteRecord,
     StateRecord,
     Status,
 )
@@ -75,34 +72,6 @@ def state_record(circuit: Circuit) -> StateRecord:
         "splits_grid": circuit.splits,
         "load_cut_off_mw": circuit.cut_off_mw,
     }
-
-
-def device_records(
-    network: Network, setting: Floats, branches: Iterable[Index] | None = None
-) -> list[DeviceRecord]:
-    """The devices on `branches`; by default, those in use."""
-    if branches is None:
-        branches = np.flatnonzero(setting)
-    return [_device_record(network, k, float(setting[k])) for k in branches]
-
-
-def _device_record(network: Network, branch: Index, setting: float) -> DeviceRecord:
-    added = setting * network.branches.x_pu[branch]
-    kv = network.buses.base_kv[network.branches.to_bus[branch]]
-    return {
-        **branch_record(network, branch),
-        "on": setting != 0,
-        "setting": setting,
-        "x_pu": added,
-        "x_ohm": added * kv**2 / network.base_mva if kv > 0 else None,
-    }
-
-
-def site_records(network: Network, devices: Devices) -> list[SiteRecord]:
-    return [
-        {**branch_record(network, k), "low": low, "high": high}
-        for k, low, high in zip(devices.branch, devices.low, devices.high, strict=True)
-    ]
 
 
 def operation_record(point: OperatingPoint) -> OperationRecord:
