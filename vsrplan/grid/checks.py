@@ -125,7 +125,3 @@ def doubts(network: Network) -> list[Doubt]:
         bad = mask(len(gen), network.costs.not_convex())
         found += _doubt_about("cost_not_convex", "gencost", bad, "the piecewise cost is not convex")
     return found
-
-
-Problem = Doubt  # RENAMED
-problems = doubts  # RENAMED

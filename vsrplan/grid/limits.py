@@ -9,7 +9,7 @@ from vsrplan.arrays import Floats, Mask
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.naming import branch_label, bus_label, unit_label
 from vsrplan.grid.network import Network
-from vsrplan.records.common import BindingRecord, LimitRecord, ViolationRecord
+from vsrplan.records.common import BindingRecord, ViolationRecord
 
 AT_LIMIT = 1e-4  # per unit; an interior-point solver stops short of a limit that binds
 LEAST_MULTIPLIER = 1e-7  # of the objective; a smaller one is the solver's noise
@@ -39,14 +39,12 @@ def unit_scale(network: Network, kind: str) -> float:
     return {"pu": 1.0, "deg": 180 / np.pi}.get(KINDS[kind].unit, network.base_mva)
 
 
-def _limit_record(network: Network, kind: str, index: int, limit: float) -> LimitRecord:
-    element, unit = KINDS[kind]
+def _place(network: Network, kind: str, index: int) -> dict[str, str | int]:
+    """For a record. The key that is named after the element is why records are cast."""
+    element = KINDS[kind].element
     label = {"branch": branch_label, "bus": bus_label, "generator": unit_label}[element]
-    record = LimitRecord(
-        kind=kind, where=label(network, index), limit=limit * unit_scale(network, kind), unit=unit
-    )
-    record[element] = int(network.buses.number[index]) if element == "bus" else index + 1
-    return record
+    number = int(network.buses.number[index]) if element == "bus" else index + 1
+    return {"where": label(network, index), element: number}
 
 
 @dataclass(frozen=True)
@@ -62,10 +60,15 @@ class Violation:
 
     def record(self, network: Network) -> ViolationRecord:
         scale = unit_scale(network, self.kind)
-        record = cast(ViolationRecord, _limit_record(network, self.kind, self.index, self.limit))
-        record["value"] = self.value * scale
-        record["excess"] = self.excess * scale
-        return record
+        record = {
+            "kind": self.kind,
+            **_place(network, self.kind, self.index),
+            "value": self.value * scale,
+            "limit": self.limit * scale,
+            "excess": self.excess * scale,
+            "unit": KINDS[self.kind].unit,
+        }
+        return cast(ViolationRecord, record)
 
     def describe(self, network: Network) -> str:
         r = self.record(network)
@@ -111,12 +114,16 @@ class Binding:
         return self.multiplier * abs(self.limit) / 100
 
     def record(self, network: Network) -> BindingRecord:
-        return {
-            **_limit_record(network, self.kind, self.index, self.limit),
+        scale = unit_scale(network, self.kind)
+        record = {
             "kind": "rating" if self.kind == "overload" else self.kind,
-            "multiplier": self.multiplier / unit_scale(network, self.kind),
+            **_place(network, self.kind, self.index),
+            "limit": self.limit * scale,
+            "unit": KINDS[self.kind].unit,
+            "multiplier": self.multiplier / scale,
             "gain_per_percent": self.gain_per_percent,
         }
+        return cast(BindingRecord, record)
 
 
 def binding_among(

@@ -6,15 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from vsrplan.grid.network import Network
-from vsrplan.io import study_file, tables
+from vsrplan.io import tables
 from vsrplan.io.case import read_case
 from vsrplan.io.contab import read_contab
 from vsrplan.io.formats import read_file
 from vsrplan.io.locate import locate
 from vsrplan.io.options import PATH_KEYS, TABLE_COLUMNS, Options
 from vsrplan.io.schema import parse
-
-STUDY_VERSION = study_file.STUDY_VERSION  # RENAMED
+from vsrplan.io.study_file import read_study_file
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ def read_study(
     given = _GivenOptions()
     path = locate(os.fspath(source)) if isinstance(source, str | os.PathLike) else None
     if path is not None and path.suffix.lower() == ".toml":
-        study = study_file.read_study_file(path)
+        study = read_study_file(path)
         for key, value in study.values.items():
             if key in keys and key not in overrides:
                 given.origin[key] = str(path)

@@ -55,7 +55,7 @@ def _along(reduce: Callable[..., Any]) -> Callable[[Floats], Floats]:
 
 
 def _find(a: Floats) -> Floats:
-    found = np.flatnonzero(a.ravel(order="F")).astype(float) + 1
+    found: Floats = np.flatnonzero(a.ravel(order="F")).astype(float) + 1
     return found[None, :] if a.shape[0] == 1 else found[:, None]
 
 
