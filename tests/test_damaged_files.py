@@ -1,6 +1,8 @@
 """Whatever is done to a file, reading it gives a case or our own error."""
 
 import contextlib
+import re
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -62,20 +64,24 @@ def test_corrupted_text(folder, name, data):
         )
     (folder / name).write_text(text)
     try:
-        assert read(folder / name) is not None
+        read(folder / name)
     except vp.InputError as error:
-        assert str(error)
+        message = str(error)
+        assert Path(name).stem in message or "corridor" in message
+        assert not re.search(r"Traceback|NoneType|\w+Error\b", message)
 
 
 @pytest.mark.parametrize("name", ["case.m", "case.raw"])
 def test_a_file_cut_short_never_gives_a_smaller_grid(folder, name):
-    sizes = set()
-    for length in [*range(0, len(SAMPLES[name]), 7), None]:
-        (folder / name).write_text(SAMPLES[name][:length])
+    def size(text):
+        (folder / name).write_text(text)
+        info = vp.info(folder / name)
+        return info.buses, info.generators, info.branches, info.load_mw
+
+    complete = size(SAMPLES[name])
+    for length in range(0, len(SAMPLES[name]), 7):
         with contextlib.suppress(vp.InputError):
-            info = vp.info(folder / name)
-            sizes.add((info.buses, info.generators, info.branches, info.load_mw))
-    assert len(sizes) == 1
+            assert size(SAMPLES[name][:length]) == complete
 
 
 @pytest.mark.parametrize("suffix", [".mat", ".xlsx"])

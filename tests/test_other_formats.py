@@ -1,4 +1,6 @@
 import copy
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -8,6 +10,8 @@ from pypower.api import case30
 from test_matpower_files import assert_same
 
 import vsrplan as vp
+from vsrplan.io import formats
+from vsrplan.io.contab import read_contab
 from vsrplan.io.locate import locate
 
 RAW = """0, 100.0, 33, 0, 1, 60.0 / a comment
@@ -101,7 +105,8 @@ def test_raw_as_another_program_writes_it(version, tmp_path):
     (tmp_path / "case.raw").write_text(
         powerio.emit(powerio.parse(str(locate("case89pegase"))), version).text
     )
-    ours, theirs = vp.powerflow(tmp_path / "case.raw"), vp.powerflow("case89pegase")
+    ours = vp.powerflow(tmp_path / "case.raw")
+    theirs = vp.powerflow("case89pegase")
     np.testing.assert_allclose(
         ours.buses[["vm_pu", "va_deg"]], theirs.buses[["vm_pu", "va_deg"]], atol=1e-7
     )
@@ -130,7 +135,8 @@ def test_a_pypower_dictionary_is_read_and_left_alone():
 
 @pytest.mark.parametrize("case", ["case14", "case30pwl"])
 def test_case_frames_in_memory_and_as_they_are_saved(case, tmp_path):
-    frames, network = CaseFrames(str(locate(case))), vp.read_case(case)
+    frames = CaseFrames(str(locate(case)))
+    network = vp.read_case(case)
     frames.to_excel(str(tmp_path / "case.xlsx"))
     frames.to_csv(str(tmp_path / "tables"))
     frames.bus = frames.bus[frames.bus.columns[::-1]]
@@ -177,3 +183,32 @@ def test_a_contingency_table_is_an_outage_list(tmp_path):
         len(vp.powerflow("case_ACTIVSg200", outages="contab_ACTIVSg200", model="dc", jobs=1).states)
         == 246
     )
+
+
+def test_a_new_format_is_one_line_in_the_table(tmp_path, monkeypatch):
+    path = tmp_path / "grid.rawx"
+    path.write_text(RAW)
+    with pytest.raises(vp.InputError, match=r"a case is a \.m, \.mat, \.raw or \.xlsx file"):
+        vp.read_case(path)
+    added = formats.FileFormat((".rawx",), "psse:read_raw")
+    monkeypatch.setattr(formats, "FILE_FORMATS", (*formats.FILE_FORMATS, added))
+    assert vp.read_case(path).labels["bus_name"][:3] == ("A/1, x", "B", "C")
+    with pytest.raises(vp.InputError, match=r"saved as \.m, \.mat, \.xlsx$"):
+        vp.write_case("corridor", path)
+
+
+def test_a_matpower_case_loads_no_other_reader():
+    code = "import sys, vsrplan; vsrplan.read_case('corridor'); print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert "vsrplan.io.mfile" in loaded
+    assert not loaded & {"vsrplan.io.psse", "vsrplan.io.frames", "scipy.io", "openpyxl", "pandas"}
+
+
+@pytest.mark.parametrize(("given", "weights"), [(0, [None, None]), (0.25, [0.25, 0])])
+def test_a_probability_of_zero_counts_only_beside_others(given, weights, tmp_path):
+    path = tmp_path / "contab.m"
+    path.write_text(f"chgtab = [\n1 {given} 3 4 11 1 0\n2 0 2 1 8 1 0\n2 0 3 5 11 1 0\n];")
+    rows, notes = read_contab(path)
+    assert [(line, row["outage"]) for line, row in rows] == [(2, "4"), (3, "gen:1+5")]
+    assert [row["weight"] for _, row in rows] == weights
+    assert notes == []

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 import vsrplan as vp
+from vsrplan.io.plans import WrongCaseError, read_plan
 
 STUDY = 'version = 1\ncase = "corridor"\n'
 
@@ -92,3 +93,31 @@ def test_an_unknown_scenario_is_named(study):
     path = study(STUDY + 'scenario = [{name = "windy"}]\nscenarios = ["wendy"]')
     with pytest.raises(vp.InputError, match="the study has no scenario 'wendy'; did you mean"):
         vp.invest(path)
+
+
+def test_a_study_may_bear_the_name_of_its_folder_of_tables(study, tmp_path):
+    vp.to_frames(vp.read_case("corridor")).to_csv(tmp_path / "study")
+    path = study('case = "study"')
+    expected = vp.read_case("corridor").fingerprint
+    assert vp.read_case(path).fingerprint == expected
+    assert vp.info(path).fingerprint == expected
+
+
+@pytest.mark.parametrize("plan", [{"sites": [], "fingerprint": "0" * 16}, "garver6_grid.m"])
+def test_a_plan_for_another_case_has_its_own_error(plan):
+    with pytest.raises(WrongCaseError, match="made for another case"):
+        read_plan(plan, vp.read_case("corridor"), None)
+
+
+@pytest.mark.parametrize(
+    ("sites", "message"),
+    [
+        ([{"branch": 4, "low": 0}], "give branch 4 .* its low and high"),
+        ([{"branch": 4, "low": 0, "high": 0.2}] * 2, "has two devices"),
+        ([{"branch": 4, "low": -1, "high": 0.2}], "cannot have the range -1:0.2"),
+        ([{"branch": 4, "low": 0, "high": 0.2, "setting": 0.3}], "setting 0.3, outside its range"),
+    ],
+)
+def test_a_wrong_site_in_a_plan_is_named(sites, message):
+    with pytest.raises(vp.InputError, match=f"the plan: .*{message}"):
+        read_plan({"sites": sites}, vp.read_case("corridor"), None)
