@@ -135,7 +135,7 @@ def test_expand(seed):
     else:
         options["lines"] = line_entries(draw, steerable)
     for method, explicit_up_to in (("exact", 60), ("exact", 0), ("whole", pick(rng, 0, 60))):
-        with mock.patch("vsrplan.dc.operation.EXPLICIT_UP_TO", explicit_up_to):
+        with mock.patch("vsrplan.dc.equipped.EXPLICIT_UP_TO", explicit_up_to):
             result = vp.expand(network, method=method, **options)
         status = "optimal" if np.isfinite(best) else "infeasible"
         assert (result.status, result.total_cost) == (status, near(best))

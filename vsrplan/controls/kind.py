@@ -9,9 +9,10 @@ from vsrplan.arrays import Floats, Index, Ints
 from vsrplan.controls.rows import BranchColumns, Rows
 from vsrplan.errors import InputError
 from vsrplan.grid.devices import Controls
-from vsrplan.grid.naming import branch_label
+from vsrplan.grid.naming import branch_label, branch_record
 from vsrplan.grid.network import Network
 from vsrplan.io.options import Options
+from vsrplan.records.common import SiteRecord
 from vsrplan.solve.program import Program
 
 # Of the circuit: added reactance as a share of x, phase shift, and shunt susceptance.
@@ -76,6 +77,19 @@ class SeriesKind(Kind[Entry]):
 
     def label(self, network: Network, place: Index) -> str:
         return branch_label(network, place)
+
+    def site_record(self, network: Network, controls: Controls, row: int) -> SiteRecord:
+        """The place and range of one control, in the unit of `change`."""
+        scale = self.scale(network)
+        where = branch_record(network, controls.place[row])
+        return {
+            "branch": where["branch"],
+            "name": where["name"],
+            "from_bus": where["from_bus"],
+            "to_bus": where["to_bus"],
+            "low": float(controls.low[row]) * scale,
+            "high": float(controls.high[row]) * scale,
+        }
 
     def linear_range(self, controls: Controls) -> tuple[Floats, Floats]:
         """The least and the most of `linear_quantity`, bypass included."""

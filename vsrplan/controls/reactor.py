@@ -2,7 +2,7 @@
 
 A reactor adds u = s·P to its branch's flow P in the voltage law, with the setting s in [low, high].
 It is bypassed, or on with the flow forward, or on with the flow in reverse. Split P = P⁰ + P⁺ − P⁻
-by mode, with indicators z⁺ and z⁻, and flow bounds L and H. The hull of the modes (Balas, 1985) is
+by mode, with indicators z⁺ and z⁻, and flow bounds L and H. The hull of the modes is
 
     (1)  L·z⁺ ≤ P⁺ ≤ H·z⁺   and   −H·z⁻ ≤ P⁻ ≤ −L·z⁻
     (2)  L·(built − z⁺ − z⁻) ≤ P⁰ ≤ H·(built − z⁺ − z⁻)
@@ -17,14 +17,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vsrplan.arrays import Floats, Ints, Mask
+from vsrplan.arrays import Floats, Index, Ints, Mask
 from vsrplan.controls.kind import Change, SeriesKind, SizeError
 from vsrplan.controls.rows import NO_STEER, BranchColumns, Rows
 from vsrplan.errors import listing
 from vsrplan.grid.devices import REACTOR, Controls
+from vsrplan.grid.naming import branch_record
 from vsrplan.grid.network import Network
 from vsrplan.io.entries import DeviceEntry
 from vsrplan.io.options import Options
+from vsrplan.records.common import DeviceRecord
 from vsrplan.solve.program import Program, Term
 
 NAMED_BRANCHES = 3  # in an error: a wrong range is mostly wrong everywhere
@@ -51,20 +53,33 @@ class Reactor(SeriesKind[DeviceEntry]):
         if options.range_unit != "fraction":
             own = network.branches.x_pu[places]
         if options.range_unit == "ohm":
-            kv = _base_kv(network)[places]
+            kv = network.buses.base_kv[
+                network.branches.to_bus[places]
+            ]  # the tap is at the other end
             refuse(kv <= 0, "ohms need a base voltage, and there is none")
             own = own * kv**2 / network.base_mva
         refuse(low > high, "the low end is above the high end")
         refuse(low / own <= -1, "it would cancel the whole reactance")
         return Controls(places, low / own, high / own)
 
+    def record(self, network: Network, branch: Index, setting: float) -> DeviceRecord:
+        """The setting in one state."""
+        added = setting * float(network.branches.x_pu[branch])
+        kv = float(network.buses.base_kv[network.branches.to_bus[branch]])
+        where = branch_record(network, branch)
+        return {
+            "branch": where["branch"],
+            "name": where["name"],
+            "from_bus": where["from_bus"],
+            "to_bus": where["to_bus"],
+            "on": setting != 0,
+            "setting": setting,
+            "x_pu": added,
+            "x_ohm": added * kv**2 / network.base_mva if kv > 0 else None,
+        }
+
     def rows(self, program: Program, controls: Controls, columns: BranchColumns) -> Rows:
         return ConvexHull(program, controls, columns)
-
-
-def _base_kv(network: Network) -> Floats:
-    """By branch, at its to end: the tap is at the other."""
-    return network.buses.base_kv[network.branches.to_bus]
 
 
 class ConvexHull(Rows):

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsrplan.arrays import Floats, Ints, Mask, Table
+from vsrplan.solve.modes import IDLE
 from vsrplan.solve.program import Program
 
-# The modes into which branching divides a control. OPEN is not yet decided.
-BYPASS = 0
+# The modes into which branching divides a control.
+BYPASS = IDLE
 FORWARD = 1
 REVERSE = 2
-OPEN = 3
 
 NO_STEER = 1e-10  # per unit: a smaller P or u is the simplex method's rounding of 0
 
@@ -68,7 +68,6 @@ class ShiftRows(Rows):
         self._least = least
         self._most = most
         count = len(columns)
-        # A branch that is not built has no site either, as whoever offers both must see to.
         always = columns.site < 0
         # In units of flow, so that the solver's tolerance means the same on every branch.
         shift = (columns.steer, np.sign(columns.reactance))
@@ -80,8 +79,9 @@ class ShiftRows(Rows):
                 program.rows([shift, (columns.site, -high)], upper=high * always),
             ]
         )
-        self.indicator = np.full((2, count), program.variables(np.zeros(1), 0.0)[0])  # unused
         self.possible = np.array([np.ones(count, dtype=bool), np.zeros(count, dtype=bool)])
+        # In no row: they let a search treat every control alike.
+        self.indicator = program.variables(0.0, self.possible.ravel()).reshape(2, -1)
         self.gapless = np.ones(count, dtype=bool)
 
     def values(self, x: Floats) -> Floats:

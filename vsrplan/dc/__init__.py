@@ -1,1 +1,1 @@
-"""Shift factors and the linear models of network, device and candidate line."""
+"""Shift factors and the linear models of network, controls and candidate lines."""

@@ -10,37 +10,34 @@ from numpy.polynomial import polynomial
 from vsrplan.arrays import Floats, Ints
 from vsrplan.dc.network import NetworkBlock
 from vsrplan.errors import InputError, listing
+from vsrplan.grid.circuit import Circuit
 
 ACCURACY = 1e-8  # of each unit's cost, or FLOOR if that is more
 FLOOR = 1e-7  # $/h per MVA of base
+FIRST_TANGENTS = 7  # for each curve, so that the first LP is already near
+WIDEST_OUTPUT = 10  # times the whole load: where tangents end for a unit with no limit
 
 
 class CostBlock:
     """Cost in $/h is `constant + coefficients @ x[columns]`."""
 
     def __init__(self, network: NetworkBlock) -> None:
-        c, program = network.circuit, network.program
-        self._program, self._p, self._base, self._curves = program, network.p, c.base_mva, c.costs()
+        c = network.circuit
+        self._program = network.program
+        self._p = network.p
+        self._base = c.base_mva
+        self._curves = c.costs()
         terms = self._curves.polynomial()
         # In per unit on both axes, so that slopes stay in $/MWh.
         terms = terms * self._base ** (np.arange(len(terms)) - 1.0)[:, None]
         self._curved = np.flatnonzero(terms[2:].any(axis=0))
         self._terms = terms[:, self._curved]
         self._terms[:2] = 0
-        self._above = program.variables(np.full(len(self._curved), -np.inf), np.inf)
-        wide = 10 * (np.abs(c.load.real).sum() + 1)
-        for power in np.linspace(c.pmin.clip(min=-wide), c.pmax.clip(max=wide), 7)[:, self._curved]:
-            bend = polynomial.polyval(power, polynomial.polyder(self._terms, 2), tensor=False)
-            if np.any(concave := (bend < 0) & (c.pmax > c.pmin)[self._curved]):
-                names = listing(self._curved[concave] + 1)
-                raise InputError(f"{c.network.name}: the cost of generator {names} is not convex")
-            self._add_tangents(np.arange(len(power)), power)
-        unit, slope, intercept = self._curves.segments()
-        stepped, which = np.unique(unit, return_inverse=True)
-        above = program.variables(np.full(len(stepped), -np.inf), np.inf)
-        program.rows([(above[which], 1.0), (self._p[unit], -slope)], lower=intercept / self._base)
-        self.columns = np.concatenate([self._p, self._above, above])
-        self.coefficients = self._base * np.append(terms[1], np.ones(len(self._above) + len(above)))
+        self._above = self._program.variables(np.full(len(self._curved), -np.inf), np.inf)
+        self._add_first_tangents(c)
+        above = np.append(self._above, self._add_segments())
+        self.columns: Ints = np.append(self._p, above)
+        self.coefficients: Floats = self._base * np.append(terms[1], np.ones(len(above)))
         self.constant = self._base * float(terms[0].sum())
 
     def value(self, x: Floats) -> float:
@@ -54,7 +51,29 @@ class CostBlock:
         self._add_tangents(short, power[short])
         return bool(len(short))
 
+    def _add_first_tangents(self, c: Circuit) -> None:
+        wide = WIDEST_OUTPUT * (np.abs(c.load.real).sum() + 1)
+        outputs = np.linspace(c.pmin.clip(min=-wide), c.pmax.clip(max=wide), FIRST_TANGENTS)
+        for power in outputs[:, self._curved]:
+            bend = polynomial.polyval(power, polynomial.polyder(self._terms, 2), tensor=False)
+            concave = (bend < 0) & (c.pmax > c.pmin)[self._curved]
+            if concave.any():
+                names = listing(self._curved[concave] + 1)
+                raise InputError(f"{c.network.name}: the cost of generator {names} is not convex")
+            self._add_tangents(np.arange(len(power)), power)
+
+    def _add_segments(self) -> Ints:
+        """cost ≥ slope·p + intercept on each segment of a piecewise cost. Returns the costs' columns."""
+        unit, slope, intercept = self._curves.segments()
+        stepped, which = np.unique(unit, return_inverse=True)
+        above = self._program.variables(np.full(len(stepped), -np.inf), np.inf)
+        self._program.rows(
+            [(above[which], 1.0), (self._p[unit], -slope)], lower=intercept / self._base
+        )
+        return above
+
     def _add_tangents(self, which: Ints, power: Floats) -> None:
+        """cost ≥ f(power) + f′(power)·(p − power)."""
         if len(which):
             terms = self._terms[:, which]
             slope = polynomial.polyval(power, polynomial.polyder(terms), tensor=False)

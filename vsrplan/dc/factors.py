@@ -11,11 +11,14 @@ from vsrplan.grid.naming import branch_label
 from vsrplan.grid.topology import islands
 
 MOST_UPDATED = 12  # changed branches; beyond this a new factorisation is cheaper
+KEPT_SENSITIVITIES = 1_000_000  # numbers: 8 MB
+PIVOT_THRESHOLD = 0.01  # B is nearly diagonally dominant, so its diagonal mostly serves
 
 
 def susceptances(c: Circuit, setting: Floats | float = 0.0) -> Floats:
     """1/(x·tap), as in MATPOWER; 0 on an open branch."""
-    if len(flat := np.flatnonzero(c.closed & (c.x == 0))):
+    flat = np.flatnonzero(c.closed & (c.x == 0))
+    if len(flat):
         names = listing(branch_label(c.network, k) for k in flat)
         raise InputError(f"{c.network.name}: the DC model needs a reactance on {names}")
     return c.closed / np.where(c.closed, c.x * c.tap * (1 + setting), 1.0)
@@ -38,12 +41,14 @@ class ShiftFactors:
     """
 
     def __init__(self, c: Circuit, susceptance: Floats, near: "ShiftFactors | None" = None) -> None:
-        self.susceptance, self._ends, size = susceptance, (c.from_bus, c.to_bus), len(c.load)
+        self.susceptance = susceptance
+        self._from_bus = c.from_bus
+        self._to_bus = c.to_bus
         on = susceptance != 0
         if np.array_equal(on, c.closed):
             self.piece: Ints = np.where(c.live, c.island, len(c.reference) + np.cumsum(~c.live) - 1)
         else:
-            self.piece = islands(size, c.from_bus[on], c.to_bus[on])
+            self.piece = islands(len(c.load), c.from_bus[on], c.to_bus[on])
         self._root: ShiftFactors | None = None
         root = near and (near._root or near)
         changed = np.flatnonzero(susceptance != (root or self).susceptance)
@@ -60,14 +65,15 @@ class ShiftFactors:
     def pairs(self, branches: Ints) -> Floats:
         """Unit transfers across these branches, as columns."""
         transfers = np.zeros((len(self.piece), len(branches)), order="F")
-        transfers[self._ends[0][branches], np.arange(len(branches))] = 1.0
-        transfers[self._ends[1][branches], np.arange(len(branches))] = -1.0
+        transfers[self._from_bus[branches], np.arange(len(branches))] = 1.0
+        transfers[self._to_bus[branches], np.arange(len(branches))] = -1.0
         return transfers
 
     def angles(self, injection: Floats) -> Floats:
         """B is symmetric, so the answer to `pairs` is also each angle difference's sensitivity."""
         if self._root is None:
-            return self._lu.solve((injection.T * ~self.grounded).T)
+            angles: Floats = self._lu.solve((injection.T * ~self.grounded).T)
+            return angles
         return self._corrected(self._root.angles(injection))
 
     def sensitivities(self, branches: Ints) -> Floats:
@@ -85,30 +91,37 @@ class ShiftFactors:
         return rows if self._root is None else self._corrected(rows.T).T
 
     def _corrected(self, angles: Floats) -> Floats:
-        start, end = (bus[self._changed] for bus in self._ends)
-        return angles - self._response @ (angles[start] - angles[end]) if len(start) else angles
+        if not len(self._changed):
+            return angles
+        return angles - self._response @ self._across_changed(angles)
+
+    def _across_changed(self, angles: Floats) -> Floats:
+        return angles[self._from_bus[self._changed]] - angles[self._to_bus[self._changed]]
 
     def _factorise(self) -> None:
         self.grounded: Mask = mask(len(self.piece), np.unique(self.piece, return_index=True)[1])
-        free = sparse.diags_array(1.0 * ~self.grounded) @ incidence(len(self.piece), *self._ends)
-        matrix = free @ sparse.diags_array(self.susceptance) @ free.T + sparse.diags_array(
-            1.0 * self.grounded
+        free = sparse.diags_array(1.0 * ~self.grounded) @ incidence(
+            len(self.piece), self._from_bus, self._to_bus
         )
+        laplacian = free @ sparse.diags_array(self.susceptance) @ free.T
+        matrix = laplacian + sparse.diags_array(1.0 * self.grounded)
         self._lu = splu(
             matrix.tocsc(),
             permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0.01,
+            diag_pivot_thresh=PIVOT_THRESHOLD,
             relax=1,
             panel_size=1,
         )
         self._known: dict[int, Floats] = {}
-        self._room = 1_000_000 // len(self.piece)
+        self._room = KEPT_SENSITIVITIES // len(self.piece)
 
     def _update(self, root: "ShiftFactors", changed: Ints) -> None:
-        self._root, self._changed = root, changed
+        self._root = root
+        self._changed = changed
         response = root.sensitivities(changed).T
-        start, end = (bus[changed] for bus in self._ends)
+        start = self._from_bus[changed]
+        end = self._to_bus[changed]
         change = (self.susceptance - root.susceptance)[changed]
-        self._response = response @ np.linalg.inv(
+        self._response: Floats = response @ np.linalg.inv(
             np.diag(1 / change) + response[start] - response[end]
         )

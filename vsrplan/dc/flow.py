@@ -9,7 +9,7 @@ from vsrplan.dc.factors import ShiftFactors, susceptances
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.limits import Violation, outside, shared_violations
 
-TOLERANCE = 1e-5  # per unit
+TOLERANCE = 1e-5  # per unit: a kilowatt on 100 MVA, and well above the LP's own
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +45,11 @@ def leaving(c: Circuit, flow: Floats) -> Floats:
 
 def balanced(c: Circuit, shares: Floats | None = None) -> Floats:
     """The schedule, with each island's shortfall made up by its reference unit or in shares."""
-    island, count = c.island[c.unit_bus] * c.running, len(c.reference)
+    island = c.island[c.unit_bus] * c.running
+    count = len(c.reference)
     at_reference = np.flatnonzero(c.running & np.isin(c.unit_bus, c.reference))
-    share = 1.0 * mask(
-        len(c.p), at_reference[np.unique(island[at_reference], return_index=True)[1]]
-    )
+    first = np.unique(island[at_reference], return_index=True)[1]
+    share: Floats = mask(len(c.p), at_reference[first]).astype(float)
     if shares is not None:
         share = np.where(np.bincount(island, shares, count)[island] > 0, shares, share)
     short = -np.bincount(c.island[c.live], net_injection(c, c.p)[c.live], count)

@@ -1,123 +1,112 @@
 """The DC network of one state, as a block of a Program.
 
-A branch obeys Δθ − shift = x·tap·(P + u), where u is 0 unless a device steers it. u acts as a
+A branch obeys Δθ − shift = x·tap·(P + u), where u is 0 unless a control steers it. u acts as a
 pair of injections, so the angles can be eliminated by shift factors. Ratings and angle limits
 become rows only once an answer breaks them.
 """
 
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from enum import Flag, auto
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
 from vsrplan.arrays import Floats, Ints, Mask, indices, mask
+from vsrplan.controls import Slopes
 from vsrplan.dc.bounds import greatest_loadability
 from vsrplan.dc.factors import ShiftFactors, incidence, susceptances
 from vsrplan.dc.flow import leaving
 from vsrplan.grid.circuit import Circuit
 from vsrplan.solve.program import Outcome, Program, Term
 
-RATING, ANGLE = 0, 1
-ROWS_AT_ONCE = 25
+# The two limits of a branch, as rows of an array by branch.
+RATING = 0
+ANGLE = 1
+ROWS_AT_ONCE = 25  # mending the worst limits mends most of the rest
 SLACK = 2e-7  # per unit; a limit broken by less is not added
 _NONE = indices([])
 
 
-class NetworkBlock:
-    """`steered` branches get variables for P and u. `loose` ones get P, and no voltage law here.
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Which flows and angles have columns."""
 
-    With `explicit`, the angles stay as variables, which suits a small grid with many of either.
-    `shared` holds the output columns of units that do as in another state, and -1 for the rest.
-    With `elastic`, the `slack` variables add or take any power at any bus.
-    """
+    steered: Ints  # branches with columns for P and u
+    loose: Ints  # branches with a column for P, and no voltage law here
+    # Explicit angles suit a grid with many of either; else shift factors stand in for them.
+    angles: Literal["eliminated", "explicit"]
+
+
+class Freedom(Flag):
+    """What may vary besides the units' outputs."""
+
+    NONE = 0
+    GROWTH = auto()  # one factor on the growing load
+    SHEDDING = auto()  # of any load
+    IMBALANCE = auto()  # any power may be added or taken at any bus
+
+
+class NetworkBlock:
+    """`shared` holds the output columns of units that do as in another state; -1 for the rest."""
 
     def __init__(
         self,
         program: Program,
         circuit: Circuit,
-        steered: Ints = _NONE,
-        loose: Ints = _NONE,
-        grow: bool = False,
-        shed: bool = False,
-        explicit: bool = False,
+        layout: Layout,
+        freedom: Freedom = Freedom.NONE,
         near: ShiftFactors | None = None,
         shared: Ints | None = None,
-        elastic: bool = False,
     ) -> None:
         c = self.circuit = circuit
-        self.program, self.explicit, size = program, explicit, len(c.load)
-        self.loose = mask(len(c.x), loose)
+        self.program = program
+        self.explicit = layout.angles == "explicit"
+        self.loose = mask(len(c.x), layout.loose)
         self.factors = ShiftFactors(c, susceptances(c) * ~self.loose, near)
         self.watched: Mask = np.zeros((2, len(c.x)), dtype=bool)
         self._limit_rows = np.full((2, len(c.x)), -1)
         self._angle_rows: list[tuple[Ints, Ints, Floats]] = []
-        self.flow, self.steer = np.full((2, len(c.x)), -1)
-        own = np.union1d(steered, loose).astype(int)
-        self.flow[own] = program.variables(-c.rating[own], c.rating[own])
-        self.steer[steered] = program.variables(np.full(len(steered), -np.inf), np.inf)
-        self._limited = np.array([c.closed & (self.flow < 0), c.closed & ~self.loose])
-        self.p = np.full(len(c.p), -1) if shared is None else shared.copy()
-        self.p[self.p < 0] = program.variables(c.pmin[self.p < 0], c.pmax[self.p < 0])
-        self.growth = program.variables(0.0, greatest_loadability(c)) if grow else _NONE
-        self.shedding = np.flatnonzero(c.load.real > 0) if shed else _NONE
-        self.shed = program.variables(0.0, c.load.real[self.shedding])
+        lawful = layout.steered[~self.loose[layout.steered]]
 
-        fixed = steered[~self.loose[steered]]
-        on = np.flatnonzero((c.pmin != 0) | (c.pmax != 0))
-        grows = np.flatnonzero(c.growing & grow)
-        injections = [  # column, bus and coefficient
-            (self.p[on], c.unit_bus[on], 1.0),
-            (self.shed, self.shedding, 1.0),
-            (self.steer[fixed], c.from_bus[fixed], 1.0),
-            (self.steer[fixed], c.to_bus[fixed], -1.0),
-            (self.flow[loose], c.from_bus[loose], -1.0),
-            (self.flow[loose], c.to_bus[loose], 1.0),
-            (self.growth.repeat(len(grows)), grows, -c.load.real[grows]),
-        ]
-        self.slack = _NONE
-        if elastic:
-            live = np.flatnonzero(c.live)
-            self.slack = program.variables(np.zeros(2 * len(live)), np.inf)
-            injections.append((self.slack[: len(live)], live, 1.0))
-            injections.append((self.slack[len(live) :], live, -1.0))
-        self._columns, column = np.unique(
-            np.concatenate([j for j, _, _ in injections]), return_inverse=True
-        )
-        bus = np.concatenate([buses for _, buses, _ in injections])
-        value = np.concatenate([np.full(len(buses), a) for _, buses, a in injections])
-        self._injection = sparse.coo_array((value, (bus, column)), shape=(size, len(self._columns)))
-        standing = c.load.real * ~(c.growing & grow) + c.shunt.real
-        self._constant = leaving(c, self.factors.susceptance * c.shift) - standing
+        self._add_flows(layout)
+        self._add_outputs(shared)
+        self._add_freedom(freedom)
+        self._gather_injections(lawful, layout.loose)
         self._balance_power()
-        b = self.factors.susceptance[fixed]
-        self.tie(fixed, b, [(self.flow[fixed], -1.0), (self.steer[fixed], -1.0)], 0.0, 0.0)
-        sending, receiving, delivered, loss = c.links()
-        if len(sending):
-            program.rows([(self.p[receiving], 1.0), (self.p[sending], delivered)], -loss, -loss)
+        self._obey_voltage_law(lawful)
+        self._link_dc_lines()
 
-    def tie(self, branches: Ints, factor: Any, terms: list[Term], lower: Any, upper: Any) -> Ints:
+    def tie(
+        self,
+        branches: Ints,
+        factor: Floats | float,
+        terms: list[Term],
+        lower: Floats | float,
+        upper: Floats | float,
+    ) -> Ints:
         """Rows: lower ≤ factor·(Δθ − shift) + terms ≤ upper, one for each branch."""
-        c, count = self.circuit, len(branches)
-        if not count:
+        if not len(branches):
             return _NONE
-        factor = factor * np.ones(count)
-        start, end, offset = c.from_bus[branches], c.to_bus[branches], -factor * c.shift[branches]
+        c = self.circuit
+        factors = factor * np.ones(len(branches))
+        start = c.from_bus[branches]
+        end = c.to_bus[branches]
+        offset = -factors * c.shift[branches]
         if self.explicit:
-            terms = [(self._angle[start], factor), (self._angle[end], -factor), *terms]
+            terms = [(self._angle[start], factors), (self._angle[end], -factors), *terms]
             return self.program.rows(terms, lower - offset, upper - offset)
-        sensitivity = self.factors.sensitivities(branches) * factor[:, None]
+        sensitivity = self.factors.sensitivities(branches) * factors[:, None]
         offset += sensitivity @ self._constant
         dense = sensitivity @ self._injection
-        first, second = self.factors.piece[start], self.factors.piece[end]
-        if np.any(apart := first != second):
-            terms = [
-                (self._angle[first], factor * apart),
-                (self._angle[second], -factor * apart),
-                *terms,
-            ]
+        first = self.factors.piece[start]
+        second = self.factors.piece[end]
+        apart = first != second
+        if apart.any():
+            turn = factors * apart
+            terms = [(self._angle[first], turn), (self._angle[second], -turn), *terms]
         rows = self.program.mixed_rows(self._columns, dense, terms, lower - offset, upper - offset)
-        self._angle_rows.append((rows, branches, factor))
+        self._angle_rows.append((rows, branches, factors))
         return rows
 
     def watch(self, wanted: Mask) -> None:
@@ -142,28 +131,25 @@ class NetworkBlock:
         `implied` ratings are expected to follow from other rows, and are added only if they do not.
         """
         c = self.circuit
-        within_rating = np.abs(c.x * c.tap) * c.rating + np.abs(c.shift) <= np.minimum(
-            c.angle_max, -c.angle_min
-        )
+        span = np.abs(c.x * c.tap) * c.rating + np.abs(c.shift)
+        within_rating = (span <= np.minimum(c.angle_max, -c.angle_min)) & (self.steer < 0)
         limited = np.isfinite(c.angle_min) | np.isfinite(c.angle_max)
-        self.watch(
-            np.array(
-                [np.isfinite(c.rating) & ~implied, limited & ~(within_rating & (self.steer < 0))]
-            )
-        )
+        self.watch(np.array([np.isfinite(c.rating) & ~implied, limited & ~within_rating]))
 
     def price_moves(self, schedule: Floats, price: float) -> None:
         """Add price·|p − schedule| for the generators that can move."""
         c = self.circuit
         free = np.flatnonzero((c.pmax > c.pmin) & c.is_generator)
-        up, down = (self.program.variables(np.zeros(len(free)), np.inf, price) for _ in range(2))
+        up = self.program.variables(np.zeros(len(free)), np.inf, price)
+        down = self.program.variables(np.zeros(len(free)), np.inf, price)
         self.program.rows(
             [(self.p[free], 1.0), (up, -1.0), (down, 1.0)], schedule[free], schedule[free]
         )
 
     def refine(self, x: Floats) -> bool:
         """Add the limits that `x` breaks most. False if it breaks none."""
-        c, across = self.circuit, self.across(x)
+        c = self.circuit
+        across = self.across(x)
         flow = self.factors.susceptance * (across - c.shift)
         excess = np.array(
             [np.abs(flow) - c.rating, np.maximum(across - c.angle_max, c.angle_min - across)]
@@ -199,7 +185,8 @@ class NetworkBlock:
 
     def prices(self, outcome: Outcome) -> Floats:
         """The objective's change for one more per unit of load at each bus."""
-        duals, c = outcome.row_duals, self.circuit
+        c = self.circuit
+        duals = outcome.row_duals
         if self.explicit:
             return duals(self._balance)
         weight = np.zeros(len(c.x))
@@ -210,13 +197,97 @@ class NetworkBlock:
         return energy + congestion
 
     def slope(self, outcome: Outcome) -> Floats:
-        """Fall of the objective per unit setting of a new device, on every branch."""
-        c, price = self.circuit, self.prices(outcome)
-        per_steer: Floats = price[c.from_bus] - price[c.to_bus] - self.limit_duals(outcome)[RATING]
-        return per_steer * self.flows(outcome.x)
+        """Fall of the objective per unit setting of a new reactor, on every branch."""
+        return self._steer_slope(outcome) * self.flows(outcome.x)
+
+    def slopes(self, outcome: Outcome) -> Slopes:
+        """Likewise, per unit of each quantity that a control may move."""
+        per_steer = self._steer_slope(outcome)
+        return {
+            "setting": per_steer * self.flows(outcome.x),
+            "shift": per_steer * self.factors.susceptance,
+            "susceptance": np.zeros(len(self.circuit.load)),
+        }
+
+    def _steer_slope(self, outcome: Outcome) -> Floats:
+        c = self.circuit
+        price = self.prices(outcome)
+        slope: Floats = price[c.from_bus] - price[c.to_bus] - self.limit_duals(outcome)[RATING]
+        return slope
+
+    def _add_flows(self, layout: Layout) -> None:
+        """−rating ≤ P ≤ rating, and a free u."""
+        c = self.circuit
+        own = np.union1d(layout.steered, layout.loose).astype(np.intp)
+        self.flow: Ints = np.full(len(c.x), -1)
+        self.flow[own] = self.program.variables(-c.rating[own], c.rating[own])
+        self.steer: Ints = np.full(len(c.x), -1)
+        unlimited = np.full(len(layout.steered), np.inf)
+        self.steer[layout.steered] = self.program.variables(-unlimited, unlimited)
+        self._limited = np.array([c.closed & (self.flow < 0), c.closed & ~self.loose])
+
+    def _add_outputs(self, shared: Ints | None) -> None:
+        """Pmin ≤ p ≤ Pmax."""
+        c = self.circuit
+        self.p: Ints = np.full(len(c.p), -1) if shared is None else shared.copy()
+        own = self.p < 0
+        self.p[own] = self.program.variables(c.pmin[own], c.pmax[own])
+
+    def _add_freedom(self, freedom: Freedom) -> None:
+        c = self.circuit
+        self.growth = _NONE
+        if Freedom.GROWTH in freedom:
+            self.growth = self.program.variables(0.0, greatest_loadability(c))
+        self.shedding = np.flatnonzero(c.load.real > 0) if Freedom.SHEDDING in freedom else _NONE
+        self.shed = self.program.variables(0.0, c.load.real[self.shedding])
+        self.slack = _NONE  # the power added at each live bus, then the power taken
+        if Freedom.IMBALANCE in freedom:
+            self.slack = self.program.variables(np.zeros(2 * np.count_nonzero(c.live)), np.inf)
+
+    def _gather_injections(self, lawful: Ints, loose: Ints) -> None:
+        """By bus, the injection is `_injection @ x[_columns] + _constant`."""
+        c = self.circuit
+        on = np.flatnonzero((c.pmin != 0) | (c.pmax != 0))
+        grows = c.growing & (len(self.growth) > 0)
+        growing = np.flatnonzero(grows)
+        elastic = np.flatnonzero(c.live & (len(self.slack) > 0))
+        injections: list[tuple[Ints, Ints, Floats | float]] = [  # column, bus and coefficient
+            (self.p[on], c.unit_bus[on], 1.0),
+            (self.shed, self.shedding, 1.0),
+            (self.steer[lawful], c.from_bus[lawful], 1.0),
+            (self.steer[lawful], c.to_bus[lawful], -1.0),
+            (self.flow[loose], c.from_bus[loose], -1.0),
+            (self.flow[loose], c.to_bus[loose], 1.0),
+            (self.growth.repeat(len(growing)), growing, -c.load.real[growing]),
+            (self.slack[: len(elastic)], elastic, 1.0),
+            (self.slack[len(elastic) :], elastic, -1.0),
+        ]
+        columns = np.concatenate([columns for columns, _, _ in injections])
+        self._columns, column = np.unique(columns, return_inverse=True)
+        bus = np.concatenate([buses for _, buses, _ in injections])
+        value = np.concatenate([np.full(len(buses), a) for _, buses, a in injections])
+        shape = (len(c.load), len(self._columns))
+        self._injection = sparse.coo_array((value, (bus, column)), shape=shape)
+        standing = c.load.real * ~grows + c.shunt.real
+        self._constant = leaving(c, self.factors.susceptance * c.shift) - standing
+
+    def _obey_voltage_law(self, steered: Ints) -> None:
+        """(Δθ − shift)/(x·tap) = P + u."""
+        drop: list[Term] = [(self.flow[steered], -1.0), (self.steer[steered], -1.0)]
+        self.tie(steered, self.factors.susceptance[steered], drop, 0.0, 0.0)
+
+    def _link_dc_lines(self) -> None:
+        """p[to] + delivered·p[from] = −fixed loss."""
+        sending, receiving, delivered, loss = self.circuit.links()
+        if len(sending):
+            ends: list[Term] = [(self.p[receiving], 1.0), (self.p[sending], delivered)]
+            self.program.rows(ends, -loss, -loss)
 
     def _balance_power(self) -> None:
-        c, program, piece = self.circuit, self.program, self.factors.piece
+        """Kirchhoff's current law: at each bus if the angles are explicit, else in each piece."""
+        c = self.circuit
+        program = self.program
+        piece = self.factors.piece
         size = len(piece)
         # Pieces that only loose branches join can turn against each other; one of them is the datum.
         held = np.where(c.live, mask(size, c.reference), True)
@@ -225,14 +296,16 @@ class NetworkBlock:
             joins = incidence(size, c.from_bus, c.to_bus)
             laplacian = joins @ sparse.diags_array(self.factors.susceptance) @ joins.T
             columns = np.concatenate([self._columns, self._angle])
-            matrix, demand = sparse.hstack([self._injection, -laplacian]), -self._constant
+            matrix = sparse.hstack([self._injection, -laplacian])
+            demand = -self._constant
         else:
             free = np.bincount(piece, held) == 0
             self._angle = np.full(len(free), -1)
             self._angle[free] = program.variables(np.full(free.sum(), -np.inf), np.inf)
-            columns, (bus, column) = self._columns, self._injection.coords
+            columns = self._columns
+            bus, column = self._injection.coords
             matrix = sparse.coo_array(
                 (self._injection.data, (piece[bus], column)), (len(free), len(columns))
             )
-            demand = -np.bincount(piece, self._constant)
+            demand = -np.bincount(piece, self._constant).astype(float)
         self._balance = program.dense_rows(columns, matrix, demand, demand)

@@ -1,91 +1,115 @@
-"""The linear program of one state: greatest loadability or least cost, with devices."""
+"""The linear program of one state: greatest loadability or least cost, with controls."""
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from vsrplan.arrays import Floats
+from vsrplan.arrays import Floats, Ints
 from vsrplan.dc.bounds import UNLIMITED_LOADABILITY, flow_limits
-from vsrplan.dc.branching import Leaf, branch, bypass_idle, keep_directions
+from vsrplan.dc.branching import bypass_idle, keep_directions
+from vsrplan.dc.controls import ControlBlock
 from vsrplan.dc.cost import CostBlock
-from vsrplan.dc.device import DeviceBlock
 from vsrplan.dc.flow import DcPoint, power_flow
-from vsrplan.dc.network import ANGLE, RATING, NetworkBlock
+from vsrplan.dc.network import ANGLE, RATING, Freedom, Layout, NetworkBlock
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
+from vsrplan.grid.goal import Goal
 from vsrplan.grid.limits import Binding, binding_among
 from vsrplan.run.clock import Deadline
-from vsrplan.solve.milp import Solver, relax_fully, solve_fully
+from vsrplan.solve.branching import OWN_NODES as OWN_NODES  # RENAMED
+from vsrplan.solve.branching import Leaf, branch_then_milp
+from vsrplan.solve.milp import Solver, relax_fully
 from vsrplan.solve.program import Outcome, Program
 
-OWN_NODES = 150  # of branching by LP, before the MILP solver takes over
+# "transport" drops the voltage law. "elastic" lets power be added or taken at any bus, and
+# minimises how much of that it takes to keep every limit.
+Relaxation: TypeAlias = Literal["transport", "elastic"]
+
+EXACT_GAP = 1e-7  # relative: ten times the LP's tolerance
 RESIDUE = 1e-5  # a smaller setting is reported as bypass, if the limits hold without it
 SPARSE_ABOVE = 1000  # devices: so many dense rows of shift factors would fill the memory
+FLOW_MARGIN = 1e-5  # per unit on a flow bound, so that a binding rating shows in its own multiplier
+ENDLESS = UNLIMITED_LOADABILITY * (1 - 1e-9)  # that limit, less rounding
 
 
-class StateProgram:
+class OptimalFlow:
     """Minimises −loadability, or cost in $/h. Candidates are absent until `place` says otherwise.
 
     `like` is a program of a similar state: its factors, watched limits and basis are reused.
-    With `elastic`, it minimises the power that must be added or taken to keep every limit.
     """
 
     def __init__(
         self,
         circuit: Circuit,
-        goal: str,
-        installed: Devices | None = None,
-        candidates: Devices | None = None,
+        goal: Goal,
+        installed: Controls | None = None,
+        candidates: Controls | None = None,
         flow_bounds: Floats | None = None,
-        like: "StateProgram | None" = None,
-        transport: bool = False,
-        elastic: bool = False,
+        like: "OptimalFlow | None" = None,
+        relaxed: Relaxation | None = None,
+        transport: bool = False,  # RENAMED
+        elastic: bool = False,  # RENAMED
     ) -> None:
-        c, none = circuit, Devices.none()
-        self.circuit, self.goal = circuit, goal
-        self.installed, self.candidates = installed or none, candidates or none
-        devices = self.installed.joined(self.candidates)
-        working = c.closed[devices.branch]
-        devices, grow = devices.take(working), goal == "loadability"
-        if flow_bounds is None:
-            # A hair wider, so that a binding rating shows in its own multiplier.
-            flow_bounds = (flow_limits(c, devices.branch, devices, grow) + 1e-5) * np.array(
-                [[-1], [1]]
-            )
-        self.flow_bounds = flow_bounds
+        relaxed = "transport" if transport else relaxed  # RENAMED
+        relaxed = "elastic" if elastic else relaxed  # RENAMED
+        self.circuit = circuit
+        self.goal = goal
+        self.installed = installed or Controls.none()
+        self.candidates = candidates or Controls.none()
+        self._grows = goal == Goal.LOADABILITY
+        self._relaxed = relaxed
+        self._leaves: list[Leaf] = []
+        offered = self.installed.joined(self.candidates)
+        working = offered.working(circuit.closed)
+        devices = offered.take(working)
+        self.flow_bounds = self._widest_flows(devices) if flow_bounds is None else flow_bounds
 
-        program = self.program = Program()
-        loose, near = np.flatnonzero(c.closed & transport), like.network.factors if like else None
-        explicit = len(devices) > SPARSE_ABOVE and not transport
-        network = NetworkBlock(
-            program, c, devices.branch, loose, grow, explicit=explicit, near=near, elastic=elastic
-        )
-        self.network: NetworkBlock = network
-        self.site = program.variables(np.zeros(len(self.candidates)), 0.0)
+        self.program: Program = Program()
+        self.network: NetworkBlock = self._network(devices, like)
+        self.site = self.program.variables(np.zeros(len(self.candidates)), 0.0)
         site = np.append(np.full(len(self.installed), -1), self.site)[working]
-        self.devices = DeviceBlock(network, devices, flow_bounds[0], flow_bounds[1], site)
-        self.cost = None if grow or elastic else CostBlock(network)
-        self.objective = (
-            (self.cost.columns, self.cost.coefficients)
-            if self.cost
-            else (network.growth, -np.ones(1))
-        )
-        if elastic:
-            self.objective = (network.slack, np.ones(len(network.slack)))
+        self.devices = ControlBlock(self.network, devices, self.flow_bounds, site)
+        self.cost = None if self._grows or relaxed == "elastic" else CostBlock(self.network)
+        self.objective = self._objective()
         self.constant = self.cost.constant if self.cost else 0.0
         self.aim()
-        self._leaves: list[Leaf] = []
+
         if like is not None:
-            network.watch(like.network.watched)
-            program.resume(like.program.basis)
+            self.network.watch(like.network.watched)
+            self.program.resume(like.program.basis)
+
+    def _widest_flows(self, devices: Controls) -> Floats:
+        most = flow_limits(self.circuit, devices.branch, devices, self._grows) + FLOW_MARGIN
+        return np.array([-most, most])
+
+    def _network(self, devices: Controls, like: "OptimalFlow | None") -> NetworkBlock:
+        transport = self._relaxed == "transport"
+        loose = np.flatnonzero(self.circuit.closed & transport)
+        many = len(devices) > SPARSE_ABOVE and not transport
+        layout = Layout(devices.branch, loose, "explicit" if many else "eliminated")
+        freedom = Freedom.GROWTH if self._grows else Freedom.NONE
+        if self._relaxed == "elastic":
+            freedom |= Freedom.IMBALANCE
+        near = like.network.factors if like else None
+        return NetworkBlock(self.program, self.circuit, layout, freedom, near)
+
+    def _objective(self) -> tuple[Ints, Floats]:
+        """Columns and their prices."""
+        if self._relaxed == "elastic":
+            return self.network.slack, np.ones(len(self.network.slack))
+        if self.cost:
+            return self.cost.columns, self.cost.coefficients
+        return self.network.growth, -np.ones(1)
 
     def aim(self) -> None:
+        """Price the objective, again if another has had its place."""
         self.program.price(*self.objective)
-        self.program.highs.changeObjectiveOffset(self.constant)
+        self.program.set_constant(self.constant)
 
-    def place(self, site: Any) -> None:
+    def place(self, site: ArrayLike) -> None:
         """1 where a candidate is there; fractions give the relaxation."""
         self.program.bound(self.site, site, site)
 
@@ -101,25 +125,24 @@ class StateProgram:
         return Outcome("unbounded") if self._endless(outcome) else outcome
 
     def _endless(self, outcome: Outcome) -> bool:
-        return self.cost is None and outcome.objective <= -UNLIMITED_LOADABILITY * (1 - 1e-9)
+        return self.cost is None and outcome.objective <= -ENDLESS
 
     def exact(
-        self, deadline: Deadline, solver: Solver | None = None, like: "StateProgram | None" = None
+        self, deadline: Deadline, solver: Solver | None = None, like: "OptimalFlow | None" = None
     ) -> Outcome:
         """The proven best settings of the devices that are there. `like` lends its last tree."""
-        solver, best = solver or Solver(gap=1e-7), None
-        if solver.name == "highs":
-            earlier = like._leaves if like and self.devices.has_modes_of(like.devices) else []
-            relax, leaves = partial(self.relax, deadline), list[Leaf]()
-            best = branch(self.devices, relax, OWN_NODES, None, solver.gap, leaves, earlier)
-            # A tree that is handed on never shrinks, so one that outgrows a plain chain is dropped.
-            outgrown = earlier and len(leaves) > max(len(earlier), len(self.devices.devices) + 1)
-            self._leaves = [] if outgrown else leaves
-            if best.status not in ("feasible", "failed"):
-                return best
-        return solve_fully(
-            self.program, self.refine, solver, deadline, best if best and best.found else None
+        solver = solver or Solver(gap=EXACT_GAP)
+        earlier = like._leaves if like and self.devices.has_modes_of(like.devices) else []
+        leaves: list[Leaf] = []
+        relax = partial(self.relax, deadline)
+        best = branch_then_milp(
+            self.devices, relax, self.refine, solver, deadline, leaves=leaves, earlier=earlier
         )
+        # A tree that is handed on never shrinks, so one that outgrows a plain chain is dropped.
+        chain = len(self.devices.devices) + 1
+        outgrown = bool(earlier) and len(leaves) > max(len(earlier), chain)
+        self._leaves = [] if outgrown else leaves
+        return best
 
     def serves_own_load(self, deadline: Deadline, near: Outcome | None = None) -> bool | None:
         """Whether a factor of 1 is feasible; None if that was not found out.
@@ -151,32 +174,32 @@ class StateProgram:
         )
 
     def tidied(self, outcome: Outcome, deadline: Deadline) -> Outcome:
-        return (
-            bypass_idle(self.devices, partial(self.relax, deadline), outcome)
-            if outcome.found
-            else outcome
-        )
+        if not outcome.found:
+            return outcome
+        return bypass_idle(self.devices, partial(self.relax, deadline), outcome)
 
     def value(self, outcome: Outcome) -> float:
         """The true objective, which tangents to a curved cost slightly understate."""
         return self.cost.value(outcome.x) if self.cost and outcome.found else outcome.objective
 
     def point(self, outcome: Outcome) -> DcPoint:
-        """Recomputed from the dispatch and the settings alone."""
-        network, x = self.network, outcome.x
-        flow_at = partial(power_flow, network.loaded(x), x[network.p], near=network.factors)
+        """Recomputed from the dispatch and the controls alone."""
+        x = outcome.x
+        circuit = self.devices.shifted(self.network.loaded(x), x)
+        flow_at = partial(power_flow, circuit, x[self.network.p], near=self.network.factors)
         setting = self.devices.settings(x)
         cleared = np.where(np.abs(setting) < RESIDUE, 0.0, setting)
-        if np.any(cleared != setting) and not (point := flow_at(cleared)).violations():
-            return point
+        if np.any(cleared != setting):
+            point = flow_at(cleared)
+            if not point.violations():
+                return point
         return flow_at(setting)
 
     def binding(self, outcome: Outcome, point: DcPoint) -> list[Binding]:
-        c, duals = self.circuit, self.network.limit_duals(outcome)
-        unit, across = (
-            outcome.reduced_costs[self.network.p],
-            point.va[c.from_bus] - point.va[c.to_bus],
-        )
+        c = self.circuit
+        duals = self.network.limit_duals(outcome)
+        unit = outcome.reduced_costs[self.network.p]
+        across = point.va[c.from_bus] - point.va[c.to_bus]
         groups = [
             ("overload", point.carried, c.rating, np.abs(duals[RATING])),
             ("angle_min", across, c.angle_min, duals[ANGLE]),
@@ -185,3 +208,6 @@ class StateProgram:
             ("output_max", point.p, c.pmax, -unit * (c.pmax > c.pmin)),
         ]
         return binding_among(outcome.objective, groups)
+
+
+StateProgram = OptimalFlow  # RENAMED
