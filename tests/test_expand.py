@@ -1,14 +1,15 @@
 from collections import Counter
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import pytest
-from brute import State, modes
+from brute import State, best_sites, best_state, modes
 from grids import bus, gen, grid, line
 from peers import QUIET, confirm_dc, pypower_case
 from pypower.api import rundcpf
 
 import vsrplan as vp
+from vsrplan.dc.equipped import EXPLICIT_UP_TO
 from vsrplan.io.matrices import from_matrices, to_matrices
 
 
@@ -16,9 +17,10 @@ def built(result):
     return Counter(zip(result.lines.from_bus, result.lines.to_bus, strict=True))
 
 
-def confirm(result, case):
-    """Every state by PYPOWER, on a grid put together here from the reported lines."""
+def confirm(result, case, load_by_stage=(1,), emergency_factor=1):
+    """Every state by PYPOWER, at the load that was asked for, with the reported lines added."""
     data = result.to_dict()
+    assert {state["stage"] for state in data["states"]} == set(range(1, len(load_by_stage) + 1))
     for state in data["states"]:
         fields = to_matrices(vp.read_case(case))
         new = [
@@ -33,12 +35,11 @@ def confirm(result, case):
             for n in data["lines"]
         ]
         fields["branch"] = np.vstack([fields["branch"], *new])
-        factor = sum(state["dispatch_mw"]) / fields["bus"][:, 2].sum()
         confirm_dc(
             from_matrices(fields, "built", "built"),
             state,
-            factor,
-            data["options"].get("emergency_factor", 1) if state["outage"] else 1,
+            load_by_stage[state["stage"] - 1],
+            emergency_factor if state["outage"] else 1,
         )
 
 
@@ -101,10 +102,18 @@ def test_network_models(model, shed):
 
 def test_devices_avoid_a_line():
     lines = [{"from_bus": 4, "to_bus": 7, "x_pu": 0.1, "rating_mw": 200, "cost": 30}]
-    result = vp.expand("corridor", lines=lines, load_scale=1.52, device_cost=1, compare=True)
+    span = (-0.7, 0.2)
+    options = {"lines": lines, "load_scale": 1.52, "range": span}
+    result = vp.expand("corridor", device_cost=1, compare=True, **options)
     assert result.avoided_lines.to_dict("records") == [{"from_bus": 4, "to_bus": 7, "circuits": 1}]
-    assert result.saving == pytest.approx(30 - len(result.sites))
-    by_size = vp.expand("corridor", lines=lines, load_scale=1.52, device_cost_per_kva=10)
+    confirm(result, "corridor", (1.52,))
+    case = pypower_case(vp.read_case("corridor"))
+    every = range(len(case["branch"]))
+    fewest = next(n for n in every if best_sites(case, [], every, n, span, "mean") >= 1.52)
+    assert (len(result.lines), len(result.sites)) == (0, fewest)
+    assert result.saving == pytest.approx(30 - fewest)
+    by_size = vp.expand("corridor", device_cost_per_kva=10, **options)
+    assert by_size.sites
     assert by_size.device_cost == pytest.approx(
         vp.read_case("corridor").branches.rate_a[np.array(by_size.sites) - 1].sum() / 100
     )
@@ -144,7 +153,7 @@ def test_the_callers_constraints_hold():
         "garver6_redispatch", edit_model=lambda model: model.rows.add(model.line[1] == 1)
     )
     assert built(result)[1, 2] == 1
-    assert result.total_cost > 110
+    assert result.total_cost == 150  # the optimum of 110, and 40 for a line that spares nothing
 
 
 def test_no_plan_is_an_answer_too(cli):
@@ -239,16 +248,17 @@ def test_stages_and_outages_agree_with_brute_force(seed):
     for method in ("exact", "whole"):
         result = vp.expand(network, method=method, **options)
         assert (result.status, result.total_cost) == ("optimal", pytest.approx(expected, rel=1e-6))
-    confirm(result, network)
+        confirm(result, network, (1, 1.3), 1.1)
     quick = vp.expand(network, method="zhang", **options)
     assert (quick.status, quick.heuristic, quick.bound) == ("feasible", True, None)
     assert quick.total_cost >= expected * (1 - 1e-7)
-    confirm(quick, network)
+    confirm(quick, network, (1, 1.3), 1.1)
 
 
 def test_each_stage_is_saved_as_a_case(tmp_path):
     network, options = small_study(0)
     result = vp.expand(network, save_case=tmp_path / "grown.m", **options)
+    assert len(result.saved_cases) == 2
     for stage, path in enumerate(result.saved_cases, 1):
         saved = vp.read_case(path)
         assert saved.branches.in_service.sum() == 4 + (result.lines.stage <= stage).sum()
@@ -257,3 +267,59 @@ def test_each_stage_is_saved_as_a_case(tmp_path):
         )
         solved = rundcpf(pypower_case(saved), QUIET)[0]["branch"]
         assert np.all(np.abs(solved[:, 13]) <= solved[:, 5] + 1e-4)
+
+
+LINES_118 = [
+    {"from_bus": 8, "to_bus": 5, "x_pu": 0.0267, "rating_mw": 400, "cost": 5},
+    {"from_bus": 38, "to_bus": 37, "x_pu": 0.0375, "rating_mw": 400, "cost": 4},
+    {"from_bus": 49, "to_bus": 69, "x_pu": 0.324, "rating_mw": 87, "cost": 3},
+    {"from_bus": 30, "to_bus": 17, "x_pu": 0.0388, "rating_mw": 400, "cost": 2},
+]
+STUDY_118 = {
+    "lines": LINES_118,
+    "outages": [8, 51],  # the grid as it stands survives neither
+    "candidates": [106],
+    "range": (-0.2, 0.5),
+    "device_cost": 0.1,
+    "levels": [{"load_scale": 1, "hours": 8760}],
+    "gap": 1e-7,
+    "jobs": 1,
+    "time_limit": 60,
+}
+
+
+def total_on_118_buses(network, lines, sites):
+    """Every unit may move after an outage, so each state is a problem of its own."""
+    case = pypower_case(network)
+    case["gencost"][:, 4] = case["gencost"][:, 5]  # the case's costs are linear
+    rows = [line(n["from_bus"], n["to_bus"], n["x_pu"], n["rating_mw"]) for n in lines]
+    case["branch"] = np.vstack([case["branch"], *rows])
+    for lost in (7, 50, *range(len(network.branches), len(case["branch"]))):
+        if np.isinf(best_state(case, [lost], sites, (-0.2, 0.5), "cost")):
+            return np.inf
+    hourly = best_state(case, [], sites, (-0.2, 0.5), "cost")
+    return sum(n["cost"] for n in lines) + 0.1 * len(sites) + hourly * 8760e-6
+
+
+def test_a_grid_large_enough_for_shift_factors_agrees_with_brute_force():
+    network = vp.read_case("pglib_opf_case118_ieee")
+    assert len(network.buses) > EXPLICIT_UP_TO
+    plans = [
+        (lines, sites)
+        for count in range(len(LINES_118) + 1)
+        for lines in combinations(LINES_118, count)
+        for sites in ([], [105])
+    ]
+    totals = [total_on_118_buses(network, *plan) for plan in plans]
+    lines, sites = plans[np.argmin(totals)]
+    assert (len(lines), sites) == (2, [105])
+    for method in ("exact", "whole"):
+        result = vp.expand(network, method=method, **STUDY_118)
+        assert (result.status, result.sites) == ("optimal", [106])
+        assert result.total_cost == pytest.approx(min(totals), rel=1e-6)
+        assert built(result) == Counter((n["from_bus"], n["to_bus"]) for n in lines)
+        assert sorted(result.states.outage) == [[], [8], [51], [187], [188]]
+        confirm(result, network)
+    quick = vp.expand(network, method="zhang", **STUDY_118)
+    assert quick.total_cost >= min(totals) * (1 - 1e-7)
+    confirm(quick, network)

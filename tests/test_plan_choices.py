@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from grids import bus, gen, grid, line
+from peers import assert_within_limits, pypower_case, pypower_flow
 
 import vsrplan as vp
-from vsrplan.report.tables import money
+from vsrplan.report.views.invest import InvestView
 from vsrplan.solve.program import Program
 from vsrplan.studies.expand.ac import AcPlanner
 
@@ -31,6 +32,22 @@ def feeder(cost=10):
     return network, second | {"cost": cost}
 
 
+def assert_holds_in_pypower(result, network):
+    """The feeder's own load, with the reported lines and no more capacitance than was bought."""
+    data = result.to_dict()
+    (state,) = data["states"]
+    switched_in = state.get("banks_mvar", {}).get("2", 0)
+    assert switched_in <= sum(bank["mvar"] * bank["steps"] for bank in data["banks"]) + 1e-6
+    case = pypower_case(network)
+    for new in data["lines"]:
+        row = line(new["from_bus"], new["to_bus"], new["x_pu"], new["rating_mw"])
+        row[2] = new["r_pu"]
+        case["branch"] = np.vstack([case["branch"], row])
+    case["bus"][1, 5] += switched_in
+    case["gen"][:, 5] = state["setpoints_pu"]
+    assert_within_limits(pypower_flow(case))
+
+
 def test_inverted_angle_limits_of_a_new_line_are_refused():
     network, second = feeder()
     with pytest.raises(vp.InputError, match="1-2 has angle_min_deg above angle_max_deg"):
@@ -44,6 +61,7 @@ def test_ac_takes_the_cheaper_of_banks_and_lines(method, bank_cost, lines, total
     banks = [{"bus": 2, "mvar": 40, "cost": bank_cost}]
     result = vp.expand(network, model="ac", method=method, lines=[second], banks=banks)
     assert (result.ac_secure, len(result.lines), result.total_cost) == (True, lines, total)
+    assert_holds_in_pypower(result, network)
 
 
 @pytest.mark.parametrize("step_cost", [0.5, 2, 8])
@@ -64,6 +82,7 @@ def test_ac_mixes_banks_and_lines_as_trying_every_plan_does(step_cost):
     least = next(cost for cost, *plan in sorted(plans, key=lambda p: p[0]) if holds(*plan))
     result = vp.expand(network, model="ac", lines=[strong, weak | {"circuits": 2}], banks=[bank])
     assert (result.ac_secure, result.total_cost) == (True, pytest.approx(least))
+    assert_holds_in_pypower(result, network)
 
 
 def long_tail(**unit):
@@ -156,7 +175,7 @@ def test_new_devices_get_no_credit_for_installed_ones(tmp_path):
     vp.report(result, out=tmp_path / "plan.html")
     assert "Installed devices only" in (tmp_path / "plan.html").read_text(encoding="utf-8")
     older = {key: value for key, value in result.to_dict().items() if key != "installed_cost"}
-    assert money.baseline_name(older) == "no new devices"
+    assert InvestView(older).baseline_name() == "no new devices"
 
 
 @pytest.mark.parametrize("wrong", [{"method": "magic"}, {"solver": "magic"}])
@@ -216,13 +235,14 @@ def stoppable_studies():
 
 @pytest.mark.parametrize("study", list(stoppable_studies()))
 def test_ctrl_c_at_any_point_gives_a_checked_plan_or_says_time_limit(study, ctrl_c):
-    whole, calls = ctrl_c(study, 0)
+    finished, calls = ctrl_c(study, 0)
+    assert finished.ok
     for nth in np.unique(np.linspace(1, calls, 5).astype(int)):
         result, _ = ctrl_c(study, nth)
         assert result.status in ("optimal", "feasible", "time_limit")
         assert str(result)
         if result.ok:
-            assert result.total_cost >= whole.total_cost * (1 - 1e-4)
+            assert result.total_cost >= finished.total_cost * (1 - 1e-4)
             assert set(result.states.status) == {"feasible"}
     assert result.ok or result.model == "ac"
 
