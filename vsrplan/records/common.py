@@ -9,7 +9,6 @@ Status = Literal[
     "failed", "infeasible", "unbounded", "time_limit", "feasible", "locally_optimal", "optimal"
 ]
 Model = Literal["ac", "dc"]
-Goal = Literal["loadability", "cost", "losses"]
 ObjectiveKind = Literal["mean", "worst", "cost"]
 GainMethod = Literal["bypassed", "estimated"]
 CostUnit = Literal["$", "k$", "M$"]
@@ -275,12 +274,23 @@ class OptimumRecord(OutageRecord, OperationRecord, OptimumDetails):
     binding: list[BindingRecord]
 
 
-class OptimumState(OptimumRecord):
+class UnsetSites(TypedDict, total=False):
+    sites: list[int]  # where time ran out before the settings were found
+
+
+class OptimumState(OptimumRecord, UnsetSites):
     name: str
-    sites: NotRequired[list[int]]  # where time ran out before the settings were found
 
 
-class EachStateRecord(OptimumRecord, GridTables):
+class InstalledSites(TypedDict, total=False):
+    installed: list[int]  # where there are candidates too
+
+
+class EverySetting(TypedDict, total=False):
+    settings: list[DeviceRecord]  # bypassed devices too; absent if there is no operating point
+
+
+class EachStateRecord(OptimumRecord, GridTables, InstalledSites):
     """States that are optimised each on its own. The headline is that of `state`."""
 
     model: Model
@@ -288,21 +298,22 @@ class EachStateRecord(OptimumRecord, GridTables):
     sites: list[int]
     states: list[OptimumState]
     plan: PlanRecord
-    installed: NotRequired[list[int]]
 
 
 # States with weights
 
 
-class WeightedState(OptimumState):
+class WeightedState(OptimumState, EverySetting):
     weight: float
-    settings: NotRequired[list[DeviceRecord]]
 
 
-class RankedOutage(BranchRecord):
+class OutageValue(TypedDict, total=False):
+    loadability: float | None
+    cost: float | None
+
+
+class RankedOutage(BranchRecord, OutageValue):
     status: Status
-    loadability: NotRequired[float | None]
-    cost: NotRequired[float | None]
 
 
 class ScreeningRecord(TypedDict):
@@ -316,7 +327,6 @@ class ObjectiveRecord(TypedDict):
     objective_kind: ObjectiveKind
     objective: float | None
     baseline_objective: float | None
-    installed_objective: NotRequired[float | None]
     infeasible_states: list[str]
 
 
