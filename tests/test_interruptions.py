@@ -20,7 +20,7 @@ from vsrplan.run import clock
 from vsrplan.run.clock import Deadline, Interruption, heeding, interrupted, stopping_on_interrupt
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
-from vsrplan.solve import milp
+from vsrplan.solve import highs_milp, milp
 from vsrplan.solve.program import Program
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
@@ -207,7 +207,7 @@ def test_an_interrupted_milp_gives_its_best_answer(deaf, monkeypatch):
     program, miss = market_split()
     pressed = Interruption()
     release = threading.Event()
-    asked = milp._Search._asked
+    asked = highs_milp._Search._asked
 
     def pressing(search, event):
         asked(search, event)
@@ -215,7 +215,7 @@ def test_an_interrupted_milp_gives_its_best_answer(deaf, monkeypatch):
             pressed.set()
             release.wait(90 if deaf else 0)
 
-    monkeypatch.setattr(milp._Search, "_asked", pressing)
+    monkeypatch.setattr(highs_milp._Search, "_asked", pressing)
     with heeding(pressed):
         outcome = milp.Solver().solve(program, Deadline.after(LONG))
     release.set()

@@ -194,7 +194,7 @@ def test_the_plan_goes_to_validate():
 
 
 def test_leaving_out_shedding_until_it_pays_changes_nothing(monkeypatch):
-    monkeypatch.setattr("vsrplan.studies.invest.states.SMALL", 0)
+    monkeypatch.setattr("vsrplan.studies.invest.outages.SMALL", 0)
     result = vp.invest("ieee118_invest", jobs=1)
     assert (result.baseline_cost, result.total_cost) == pytest.approx(
         (778.5397, 777.0413), abs=1e-4

@@ -15,7 +15,7 @@ import pytest
 import vsrplan as vp
 from vsrplan.run.clock import Deadline, stopping_on_interrupt
 from vsrplan.solve.program import Program
-from vsrplan.solve.pyomo_model import require_solver, solve_with_pyomo
+from vsrplan.solve.pyomo.model import require_solver, solve_with_pyomo
 
 SOLVERS = ["highs", "cbc", "glpk", "scip", "gurobi", "cplex", "xpress"]
 VARIANTS = [

@@ -11,9 +11,11 @@ from pyomo.opt import SolverResults
 
 import vsrplan as vp
 from vsrplan.run.clock import Deadline
-from vsrplan.solve import plugins, pyomo_model, solver_process
 from vsrplan.solve.milp import Solver
 from vsrplan.solve.program import Program
+from vsrplan.solve.pyomo import model as pyomo_model
+from vsrplan.solve.pyomo import plugins
+from vsrplan.solve.pyomo import process as solver_process
 
 BEST = [1, 0]  # costs 103
 WORSE = [0, 1]  # costs 105

@@ -7,8 +7,8 @@ from harness import Findings, command
 
 from vsrplan.run.workers import Workers
 from vsrplan.runner import open_study
+from vsrplan.studies.invest.outages import Proposal, outage_cost
 from vsrplan.studies.invest.problem import read_investment
-from vsrplan.studies.invest.states import Question, answer
 
 findings = Findings("invest")
 for method in ("milp", "benders", "two-phase"):
@@ -45,13 +45,15 @@ for jobs in (1, 2):
     site = np.zeros(len(investment.candidates))
     with Workers(investment, context) as workers:
         # This starts the processes.
-        workers.map(answer, [Question(at, schedule, site) for at in range(2)], context.deadline)
+        workers.map(
+            outage_cost, [Proposal(at, schedule, site) for at in range(2)], context.deadline
+        )
         began = time.perf_counter()
         for built in (0.0, 0.5, 1.0):
             workers.map(
-                answer,
+                outage_cost,
                 [
-                    Question(at, schedule * s.load_scale, site + built)
+                    Proposal(at, schedule * s.load_scale, site + built)
                     for at, s in enumerate(investment.outages)
                 ],
                 context.deadline,

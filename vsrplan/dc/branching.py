@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from vsrplan.arrays import Floats
-from vsrplan.dc.device import BYPASS, NO_FLOW, DeviceBlock
+from vsrplan.controls.rows import BYPASS
+from vsrplan.dc.controls import NO_FLOW, ControlBlock
 from vsrplan.solve.branching import PRUNE, Relax, cutoff
 from vsrplan.solve.branching import Leaf as Leaf  # RENAMED
 from vsrplan.solve.branching import branch as branch  # RENAMED
@@ -15,7 +16,7 @@ from vsrplan.solve.program import Outcome
 DIRECTED_NODES = 50  # with the directions given, only the gaps around bypass are left to branch on
 
 
-def keep_directions(block: DeviceBlock, relax: Relax, flow: Floats) -> Outcome:
+def keep_directions(block: ControlBlock, relax: Relax, flow: Floats) -> Outcome:
     """Sahraei-Ardakani and Hedman (2016): the second LP keeps the first one's flow directions.
 
     A device whose flow ends at zero may be pressing against its direction, so that is turned.
@@ -39,11 +40,11 @@ def keep_directions(block: DeviceBlock, relax: Relax, flow: Floats) -> Outcome:
     return replace(best, status="feasible" if best.found else best.status, bound=-np.inf)
 
 
-def bypass_idle(block: DeviceBlock, relax: Relax, best: Outcome) -> Outcome:
+def bypass_idle(block: ControlBlock, relax: Relax, best: Outcome) -> Outcome:
     """The same value with fewer devices on: an LP sets those that do not matter anyhow."""
     worst = best.objective + PRUNE * abs(best.objective)
     modes = block.modes(best.x)
-    modes[block.settings(best.x)[block.devices.branch] == 0] = BYPASS
+    modes[block.idle(best.x)] = BYPASS
     for device in np.flatnonzero((modes != BYPASS) & ~block.strained(best)).tolist():
         trial = with_mode(modes, device, BYPASS)
         block.restrict(trial)

@@ -42,18 +42,23 @@ class OutageRow(TypedDict):
     installed_redispatch_mwh: NotRequired[float]
 
 
-class InvestState(PlannedState):
+class ComparedOperation(TypedDict, total=False):
+    """The same state with no devices, and with the installed ones alone."""
+
+    baseline_cost: float | None
+    baseline_shed_mw: float
+    baseline_redispatch_mw: float
+    baseline_curtailed_mw: float
+    installed_cost: float | None
+    installed_shed_mw: float
+    installed_redispatch_mw: float
+    installed_curtailed_mw: float
+
+
+class InvestState(PlannedState, ComparedOperation):
     hours: float
     redispatch_mw: float
     curtailed_mw: float
-    baseline_cost: NotRequired[float | None]
-    baseline_shed_mw: NotRequired[float]
-    baseline_redispatch_mw: NotRequired[float]
-    baseline_curtailed_mw: NotRequired[float]
-    installed_cost: NotRequired[float | None]
-    installed_shed_mw: NotRequired[float]
-    installed_redispatch_mw: NotRequired[float]
-    installed_curtailed_mw: NotRequired[float]
 
 
 class InvestRecord(GridTables):

@@ -1,10 +1,10 @@
 """A linear program that lives in HiGHS, so that each solve starts from the last basis."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import highspy
 import numpy as np
@@ -13,45 +13,23 @@ from scipy import sparse
 
 from vsrplan.arrays import Floats, Ints
 from vsrplan.run.clock import Deadline
+from vsrplan.solve.highs import (
+    LP_OPTIONS,
+    PRIMAL_SIMPLEX,
+    Highs,
+    Options,
+    new_highs,
+    run_simplex,
+    set_options,
+)
+from vsrplan.solve.highs import Status as Status
 
-Highs: TypeAlias = Any  # highspy's solver and its records, which are only partly typed
 Matrix: TypeAlias = Any  # dense or sparse
-Options: TypeAlias = Mapping[str, bool | int | float | str]  # of HiGHS
-Status: TypeAlias = Literal[
-    "optimal", "feasible", "infeasible", "unbounded", "time_limit", "failed"
-]
 # Columns and their coefficients, one of each a row. Column -1 is left out.
 Term: TypeAlias = tuple[ArrayLike, ArrayLike]
 
 NEGLIGIBLE = 1e-9  # HiGHS drops smaller coefficients itself
 LEAST_OBJECTIVE = 1e-9  # to divide by
-# A run that takes more pivots than so many, and so many a row or column, has stalled.
-STALL_PIVOTS = 1000
-STALL_PIVOTS_EACH = 5
-PRIMAL_SIMPLEX = 4  # HiGHS's code for it
-_OPTIONS: Options = {
-    "presolve": "off",
-    "primal_feasibility_tolerance": 1e-8,
-    "dual_feasibility_tolerance": 1e-8,
-}
-_STURDY: Options = {
-    "presolve": "on",
-    "primal_feasibility_tolerance": 1e-7,
-    "dual_feasibility_tolerance": 1e-6,
-}
-# Rows, columns and entries together. A smaller LP ends in well under a second anyway, and is
-# solved too often to pay for a callback.
-WATCHED_SIZE = 10_000
-_STATUS: dict[str, Status] = {
-    "kOptimal": "optimal",
-    "kInfeasible": "infeasible",
-    "kUnboundedOrInfeasible": "infeasible",
-    "kUnbounded": "unbounded",
-    "kTimeLimit": "time_limit",
-    "kInterrupt": "time_limit",
-    "kSolutionLimit": "feasible",
-    "kObjectiveTarget": "feasible",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,16 +64,6 @@ class Basis:
     shape: tuple[int, int]  # of the program that it is from
 
 
-def new_highs() -> Highs:
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    return highs
-
-
-def status_of(highs: Highs) -> Status:
-    return _STATUS.get(highs.getModelStatus().name, "failed")
-
-
 def relative_gap(objective: float, bound: float) -> float:
     """Of a minimisation."""
     if not np.isfinite(objective):
@@ -108,7 +76,7 @@ class Program:
 
     def __init__(self) -> None:
         self.highs = new_highs()
-        self.set_options(_OPTIONS)
+        self.set_options(LP_OPTIONS)
         self.integer: list[int] = []
         self.named: dict[str, dict[Hashable, int]] = {}  # what a caller's own constraints may use
         self.lower: Floats = np.zeros(0)
@@ -157,7 +125,7 @@ class Program:
     def shape(self) -> tuple[int, int]:
         return self.highs.getNumRow(), len(self.lower)
 
-    def name(self, name: str, keys: Sequence[Hashable], columns: ArrayLike) -> None:
+    def name(self, name: str, keys: Sequence[Hashable], columns: Ints) -> None:
         self.named.setdefault(name, {}).update(zip(keys, map(int, columns), strict=True))
 
     def rows(
@@ -255,48 +223,15 @@ class Program:
             self.highs.setBasis(basis.statuses)
 
     def relax(self, deadline: Deadline) -> Outcome:
-        highs = self.highs
-        stalled = STALL_PIVOTS + STALL_PIVOTS_EACH * sum(self.shape)
-        for options in ({}, {}, _STURDY):  # from the last basis, from none, and with more care
-            if deadline.passed:
-                return Outcome("time_limit")
-            # HiGHS counts the time limit over all runs of one model.
-            time_limit = highs.getRunTime() + deadline.left
-            self.set_options(
-                {**options, "time_limit": time_limit, "simplex_iteration_limit": stalled}
-            )
-            self._run(deadline)
-            self.set_options({name: _OPTIONS[name] for name in options})
-            status = status_of(highs)
-            if status != "failed":
-                break
-            highs.clearSolver()
+        status = run_simplex(self.highs, deadline)
         if status != "optimal":
             return Outcome(status)
-        solution = highs.getSolution()
-        objective = highs.getObjectiveValue()
+        solution = self.highs.getSolution()
+        objective = self.highs.getObjectiveValue()
         return Outcome(status, objective, objective, np.array(solution.col_value), solution)
 
-    def _run(self, deadline: Deadline) -> None:
-        """HiGHS keeps the time limit itself, but must be told of Ctrl-C."""
-        highs = self.highs
-        if highs.getNumRow() + len(self.lower) + highs.getNumNz() < WATCHED_SIZE:
-            highs.run()
-            return
-
-        def watch(event: Highs) -> None:
-            # Said either way: HiGHS remembers the last word into the next run.
-            event.interrupt(deadline.passed)
-
-        highs.cbSimplexInterrupt.subscribe(watch)
-        try:
-            highs.run()
-        finally:
-            highs.cbSimplexInterrupt.unsubscribe(watch)
-
     def set_options(self, options: Options) -> None:
-        for name, value in options.items():
-            self.highs.setOptionValue(name, value)
+        set_options(self.highs, options)
 
     def _add(self, columns: Ints, values: Floats, lower: ArrayLike, upper: ArrayLike) -> Ints:
         present = (columns >= 0) & (np.abs(values) > NEGLIGIBLE)
@@ -330,7 +265,7 @@ def _side_by_side(terms: Sequence[Term], count: int | None = None) -> tuple[Ints
     return columns, values
 
 
-def _length(*parts: ArrayLike) -> int:
+def _length(*parts: Any) -> int:
     """As NumPy would broadcast them, without its cost on the many tiny arrays here."""
     lengths = [len(part) for part in parts if hasattr(part, "__len__") and np.ndim(part)]
     return next((length for length in lengths if length != 1), 1)

@@ -1,149 +1,126 @@
 """Which devices pay for themselves? (Zhang 2017, ch. 7)"""
 
 import logging
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
 
-import numpy as np
-
-from vsrplan.arrays import Floats
 from vsrplan.errors import listing
-from vsrplan.grid.devices import Devices
-from vsrplan.methods.dc_optimum import milp_solver
+from vsrplan.grid.devices import Controls
+from vsrplan.methods.solvers import milp_solver
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.resuming import checkpoint_of
 from vsrplan.problem.soundness import require_sound_limits, warn_if_cut
+from vsrplan.records.invest import InvestRecord
 from vsrplan.run.checkpoint import Checkpoint
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
-from vsrplan.solve.milp import final_status
-from vsrplan.studies.invest.engine import EXACT, Engine, Hopeless
-from vsrplan.studies.invest.master import Master
+from vsrplan.solve.milp import BRANCHING, Solver, final_status
+from vsrplan.solve.program import Status
 from vsrplan.studies.invest.methods import METHODS
 from vsrplan.studies.invest.problem import Investment, read_investment
-from vsrplan.studies.invest.progress import Progress, Valued
-from vsrplan.studies.invest.results import invest_result
+from vsrplan.studies.invest.progress import CheckedPlan, Progress
+from vsrplan.studies.invest.results import invest_record
+from vsrplan.studies.invest.savings import buying_nothing, device_savings
+from vsrplan.studies.invest.search import PlanSearch, UnservableError
 from vsrplan.studies.invest.start import start
 
 log = logging.getLogger(__name__)
 
-LARGE = 1000  # buses; beyond this the comparisons are not converged to the last digit
 SAVINGS_SHARE = 0.2  # of the time limit, kept for the savings and the cost with no devices
+BARE_SHARE = 0.5  # of that, for the cost with no devices, where some are installed
 MOST_CANDIDATES = 500  # that one model can hold, where the shortlist has no feasible plan
 
 
 @dataclass(frozen=True)
 class Ending:
-    status: str
+    status: Status
     savings: dict[int, float] = field(default_factory=dict)  # by candidate
-    hopeless: list[str] = field(default_factory=list)  # states that no candidates can save
+    unservable: list[str] = field(default_factory=list)  # states that no candidates can save
 
 
-def run(problem: Problem, context: Context) -> dict[str, Any]:
+def run(problem: Problem, context: Context) -> InvestRecord:
     method = problem.choice("method", *METHODS)
-    milp_solver(problem)  # refuses an unknown solver before any work
+    solver = replace(milp_solver(problem), highs_options=BRANCHING)
     require_sound_limits(problem, context, problem.choice("model", "dc"))
     checkpoint = checkpoint_of(problem, "invest")
-    full, chosen = read_investment(problem, context)
+    full, screening = read_investment(problem, context)
     warn_if_cut(context, problem.free_circuit(full.bases[0]))
-    investment, progress = start(problem, context, full, checkpoint)
-    ending = _search(problem, context, investment, progress, checkpoint)
-    if ending.status == "infeasible" and (
-        len(investment.candidates) < len(full.candidates) <= MOST_CANDIDATES
-    ):
+
+    investment, progress = start(full, context, checkpoint)
+    ending = _search(investment, context, method, solver, progress, checkpoint)
+    can_widen = len(investment.candidates) < len(full.candidates) <= MOST_CANDIDATES
+    if ending.status == "infeasible" and can_widen:
         log.info("no plan with the shortlisted candidates: trying all of them")
         investment = full
         progress = Progress(installed_done=progress.installed_done)
-        ending = _search(problem, context, investment, progress, checkpoint)
+        ending = _search(investment, context, method, solver, progress, checkpoint)
     if len(investment.installed) and progress.best and not progress.bare:
-        progress.bare = _without_devices(problem, context, investment)
+        progress.bare = _without_devices(investment, context, solver)
         progress.save(checkpoint, investment)
-    message = (
-        _why_infeasible(problem, investment, ending, full) if ending.status == "infeasible" else ""
-    )
-    return (
-        {"model": "dc", "method": method, "status": ending.status, "message": message}
-        | invest_result(investment, context, progress, ending.savings)
-        | chosen
-    )
+
+    record = invest_record(investment, context, progress, method, ending.status, ending.savings)
+    if ending.status == "infeasible":
+        record["message"] = _why_infeasible(investment, full, ending.unservable)
+    if screening is not None:
+        record["screening"] = screening
+    return record
 
 
 def _search(
-    problem: Problem,
-    context: Context,
     investment: Investment,
+    context: Context,
+    method: str,
+    solver: Solver,
     progress: Progress,
     checkpoint: Checkpoint,
 ) -> Ending:
-    # The cached programs are for one set of candidates.
-    context = context.with_empty_cache()
+    if progress.history:
+        log.info("resuming with %d cuts", len(progress.refinements.cuts))
+    context = context.with_empty_cache()  # the cached programs are for one set of candidates
     with Workers(investment, context) as workers:
-        engine = Engine(investment, context.share(1 - SAVINGS_SHARE), workers, checkpoint, progress)
+        main_part = context.share(1 - SAVINGS_SHARE)
+        search = PlanSearch(investment, main_part, workers, solver, progress, checkpoint)
         try:
-            _installed_alone(engine)
-            stopped = METHODS[problem.choice("method", *METHODS)](engine)
-            stopped = "time_limit" if engine.context.deadline.passed else stopped
-            engine = engine.within(context.share(0.5) if len(investment.installed) else context)
-            savings = _savings(engine, _accuracy(problem))
-            status = final_status(stopped, progress.total, progress.bound, problem.options.gap)
+            _installed_alone(search)
+            stopped = METHODS[method](search)
+            if search.deadline.passed:
+                stopped = "time_limit"
+            rest = context.share(1 - BARE_SHARE) if len(investment.installed) else context
+            savings = device_savings(replace(search, context=rest))
+            status = final_status(stopped, progress.total, progress.bound, solver.gap)
             ending = Ending(status, savings)
-        except Hopeless as error:
+        except UnservableError as error:
             progress.best = None
-            ending = Ending("infeasible", hopeless=error.args[0])
-        engine.save(now=True)
+            ending = Ending("infeasible", unservable=error.states)
+        progress.save(checkpoint, investment)
     return ending
 
 
-def _why_infeasible(
-    problem: Problem, investment: Investment, ending: Ending, full: Investment
-) -> str:
-    if ending.hopeless:
-        why = f"State {listing(ending.hopeless)} is infeasible even with shedding and every device."
-    else:
-        count = problem.options.count
-        devices = "the candidates" if count is None else f"at most {count} of the candidates"
-        why = f"No choice of {devices} serves every state, even with shedding after an outage."
-    if (tried := len(investment.candidates)) < len(full.candidates):
-        why += f" Only {tried} of the {len(full.candidates)} lines were candidates; name others."
-    return why
-
-
-def _accuracy(problem: Problem) -> float:
-    return EXACT / 10 if len(problem.network.buses) < LARGE else 1e-5
-
-
-def _buying_nothing(engine: Engine) -> Valued | None:
-    if engine.context.deadline.passed:
-        return None
-    nothing = np.zeros(len(engine.investment.candidates))
-    return engine.operate(
-        engine.master(tight=False), nothing, _accuracy(engine.problem), prove=True
-    )
-
-
-def _installed_alone(engine: Engine) -> None:
-    progress = engine.progress
+def _installed_alone(search: PlanSearch) -> None:
+    progress = search.progress
     if not progress.installed_done:
         log.info("the cost with no new devices")
-        progress.installed = _buying_nothing(engine) or progress.installed
-        progress.installed_done = not engine.context.deadline.passed
-    if engine.solver.edit is None:
-        engine.offer(progress.installed)
-    engine.report()
+        progress.installed = buying_nothing(search) or progress.installed
+        progress.installed_done = not search.deadline.passed
+    if not search.edited:
+        progress.offer(progress.installed)
+    search.report()
 
 
-def _without_devices(problem: Problem, context: Context, investment: Investment) -> Valued | None:
+def _without_devices(
+    investment: Investment, context: Context, solver: Solver
+) -> CheckedPlan | None:
     """The best operation with even the installed devices taken away, if there is one."""
     plan = None
     if not context.deadline.passed:
         log.info("the cost with no devices at all")
-        bare = investment.with_only(Devices.none())
+        bare = investment.with_only(Controls.none())
         context = context.with_empty_cache()
         with Workers(bare, context) as workers:
-            engine = Engine(bare, context, workers, Checkpoint(None, ""), Progress(), 0.0)
+            unsaved = Checkpoint(None, "")
+            search = PlanSearch(bare, context, workers, solver, Progress(), unsaved, overtime=0.0)
             try:
-                plan = _buying_nothing(engine)
-            except Hopeless:
+                plan = buying_nothing(search)
+            except UnservableError:
                 return None
     if context.deadline.passed:
         context.warn("no cost without any devices is given: time ran out")
@@ -151,39 +128,14 @@ def _without_devices(problem: Problem, context: Context, investment: Investment)
     return plan
 
 
-def _savings(engine: Engine, accuracy: float) -> dict[int, float]:
-    """The yearly operating cost that each device saves, the others staying.
-
-    A device that does not pay is dropped. Every figure is of the plan that is finally reported.
-    """
-    progress, costs, free = (
-        engine.progress,
-        engine.investment.annual_costs,
-        engine.solver.edit is None,
-    )
-    if progress.best is None or not progress.best.site.any():
-        return {}
-    if engine.context.deadline.passed:
-        return {}
-    log.info("each device's saving")
-    master = engine.master(tight=False)
-    engine.offer(engine.operate(master, progress.best.site, accuracy, 20))
-    without, accuracy = dict[int, float](), max(engine.solver.gap / 100, 1e-7)
-    left = _weakest_last(engine, master, progress.best.site)
-    while left and not engine.context.deadline.passed:
-        k, site = left.pop()
-        plan = engine.operate(master, site, accuracy, 10, prove=True)
-        # An operation that was cut short costs too much, and would overstate the saving.
-        without[k] = plan.total if plan and not engine.context.deadline.passed else np.inf
-        if free and plan and plan.total < progress.total:
-            progress.best, without, left = plan, {}, _weakest_last(engine, master, plan.site)
-    engine.report()
-    return {
-        k: total + costs[k] - progress.total for k, total in without.items() if np.isfinite(total)
-    }
-
-
-def _weakest_last(engine: Engine, master: Master, site: Floats) -> list[tuple[int, Floats]]:
-    """Each device, and the sites without it. A drop starts the round anew, so should come early."""
-    others = [(k, site * (np.arange(len(site)) != k)) for k in np.flatnonzero(site).tolist()]
-    return sorted(others, key=lambda pair: -engine.estimate(master, pair[1]))
+def _why_infeasible(investment: Investment, full: Investment, unservable: list[str]) -> str:
+    if unservable:
+        why = f"State {listing(unservable)} is infeasible even with shedding and every device."
+    else:
+        count = investment.problem.options.count
+        devices = "the candidates" if count is None else f"at most {count} of the candidates"
+        why = f"No choice of {devices} serves every state, even with shedding after an outage."
+    tried = len(investment.candidates)
+    if tried < len(full.candidates):
+        why += f" Only {tried} of the {len(full.candidates)} lines were candidates; name others."
+    return why

@@ -5,17 +5,17 @@ from functools import partial
 import numpy as np
 
 from vsrplan.arrays import Floats, Mask, indices
-from vsrplan.dc.branching import branch
 from vsrplan.dc.factors import ShiftFactors
+from vsrplan.grid.goal import Goal
 from vsrplan.grid.state import State
-from vsrplan.methods.siting.problem import CHOSEN_CANDIDATES, Siting, promising
-from vsrplan.problem.problem import Problem
-from vsrplan.run.clock import Deadline
+from vsrplan.methods.siting.problem import Siting
+from vsrplan.methods.siting.shortlist import CHOSEN_CANDIDATES, promising
 from vsrplan.run.context import Context
+from vsrplan.solve.branching import branch
 from vsrplan.solve.milp import relax_fully
 from vsrplan.solve.program import Outcome, Program
 from vsrplan.studies.invest.problem import Investment
-from vsrplan.studies.invest.states import StateModel
+from vsrplan.studies.invest.states import DispatchBlock
 
 TIME_SHARE = 0.1  # of the time left, for the base states and again for the outages
 BASE_ROUNDS = 8
@@ -25,36 +25,33 @@ NOISE = 1e-4  # $/h: a smaller promise is rounding in the duals
 PAST_RAMP = 2.0  # times the price of shedding, so that a state sheds before it breaks a ramp
 
 
-def shortlist(problem: Problem, context: Context, investment: Investment) -> Mask:
+def shortlist(investment: Investment, context: Context) -> Mask:
     """By candidate: the best for the base states, and the best for the outage states."""
     candidates = investment.candidates
     if len(candidates) <= CHOSEN_CANDIDATES:
         return np.ones(len(candidates), dtype=bool)
-    circuits = [problem.free_circuit(state) for state in investment.bases]
-    siting = Siting(circuits, "cost", False, investment.installed, candidates)
+    circuits = [investment.problem.free_circuit(state) for state in investment.bases]
+    siting = Siting(circuits, Goal.COST, False, investment.installed, candidates)
     for_bases = promising(siting, BASE_ROUNDS, context.deadline.share(TIME_SHARE))
     kept = np.isin(candidates.branch, for_bases.branch)
     if investment.outages:
-        promise = _Outages(
-            problem, context, investment, context.deadline.share(TIME_SHARE)
-        ).promise()
+        promise = _OutageEstimates(investment, context.share(TIME_SHARE)).promise()
         best = np.argsort(-promise, kind="stable")[:CHOSEN_CANDIDATES]
         kept[best[promise[best] > 0]] = True
     return kept
 
 
-class _Outages:
+class _OutageEstimates:
     """Each outage starts from its base state's cheapest dispatch, with its ramps and shedding.
 
     A ramp may be broken at a price, so the limits that would force a dearer base dispatch show too.
     """
 
-    def __init__(
-        self, problem: Problem, context: Context, investment: Investment, deadline: Deadline
-    ) -> None:
-        self._problem, self._context = problem, context
+    def __init__(self, investment: Investment, context: Context) -> None:
+        self._problem = investment.problem
+        self._context = context
         self._investment = investment
-        self._deadline = deadline
+        self._deadline = context.deadline
         self._near: ShiftFactors | None = None
 
     def promise(self) -> Floats:
@@ -83,36 +80,32 @@ class _Outages:
         """The case's own schedule stands in where the state needs new devices."""
         if self._deadline.passed:
             return self._problem.free_circuit(state).p
-        model, outcome = self._solve(state, None, [])
-        network = model.operation.network
+        block, outcome = self._solve(state, None, [])
+        network = block.network
         return outcome.x[network.p] if outcome.found else network.circuit.p
 
     def _gain(self, state: State, dispatch: Floats, sites: list[int]) -> Floats:
         candidates = self._investment.candidates
-        model, outcome = self._solve(state, dispatch, sites)
+        block, outcome = self._solve(state, dispatch, sites)
         if outcome.duals is None:
             return np.zeros(len(candidates))
-        gain = (
-            candidates.promise(model.operation.network.slope(outcome)) * self._investment.shed_price
-        )
+        gain = candidates.promise(block.network.slope(outcome)) * self._investment.shed_price
         return np.where(gain > NOISE, gain, 0.0)
 
     def _solve(
         self, state: State, dispatch: Floats | None, sites: list[int]
-    ) -> tuple[StateModel, Outcome]:
+    ) -> tuple[DispatchBlock, Outcome]:
         investment = self._investment
         there = investment.installed.joined(investment.candidates.take(indices(sites)))
         program = Program()
         before = None if dispatch is None else program.variables(dispatch, dispatch)
-        model = StateModel(
+        block = DispatchBlock(
             investment.with_only(there), program, state, indices([]), before, near=self._near
         )
-        self._near = self._near or model.operation.network.factors
+        self._near = self._near or block.network.factors
         # In units of the price of shedding, which would otherwise swamp the simplex method.
         unit = investment.shed_price
-        program.price(model.columns, model.coefficients / unit)
-        for sign in (1.0, -1.0):
-            beyond = program.slacks(model.ramp_rows, sign)
-            program.price(beyond, PAST_RAMP * self._problem.network.base_mva)
-        relax = partial(relax_fully, program, model.refine, self._deadline)
-        return model, branch(model.operation.devices, relax, NODES)
+        program.price(block.columns, block.coefficients / unit)
+        program.price(block.add_ramp_slacks(), PAST_RAMP * self._problem.network.base_mva)
+        relax = partial(relax_fully, program, block.refine, self._deadline)
+        return block, branch(block.grid.devices, relax, NODES)

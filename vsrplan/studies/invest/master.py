@@ -1,145 +1,146 @@
 """The master (Zhang 7.20-7.22): sites, base states, and cuts in place of the outage states."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from vsrplan.arrays import Floats, Ints
-from vsrplan.dc.tightening import extremes
+from vsrplan.grid.circuit import Circuit
 from vsrplan.run.clock import Deadline
-from vsrplan.run.context import Context
-from vsrplan.solve.program import Program
+from vsrplan.solve.benders import ValueColumns
+from vsrplan.solve.cuts import Cut
+from vsrplan.solve.diving import dive
+from vsrplan.solve.milp import Solver, relax_fully, solve_fully
+from vsrplan.solve.program import Outcome, Program
+from vsrplan.solve.tightening import extremes
 from vsrplan.studies.invest.problem import Investment
-from vsrplan.studies.invest.states import StateModel
+from vsrplan.studies.invest.states import DispatchBlock
 
 HOURLY = 1000.0  # $/h in one unit of an outage state's cost variable
+FEASIBILITY_SCALE = 10  # so that the master's tolerance stays within the ramps' room for rounding
+WIDEST_OUTPUT = 10  # times the load: stands in for the limit of a unit that has none
 
 
 @dataclass
-class Knowledge:
-    """All that a master is built from. Bounds are keyed by state: bases first, then outages."""
+class Refinements:
+    """All that the search has added to the master. A cut is paired with its outage state."""
 
-    cuts: list[tuple[int, Floats]] = field(default_factory=list)  # outage state and tangent
-    needs: list[tuple[int, Floats]] = field(default_factory=list)  # feasibility cuts, likewise
-    whole: set[int] = field(default_factory=set)  # outage states that stand in the master in full
-    bounds: dict[int, Floats] = field(
-        default_factory=dict
-    )  # hold only for plans that beat the best
+    cuts: list[tuple[int, Cut]] = field(default_factory=list)
+    feasibility_cuts: list[tuple[int, Cut]] = field(default_factory=list)
+    embedded: set[int] = field(default_factory=set)  # outage states in the master in full
+    # By state, bases first. They hold only for plans that beat the best.
+    flow_bounds: dict[int, Floats] = field(default_factory=dict)
+
+    def keep(self, at: int, cut: Cut) -> None:
+        (self.feasibility_cuts if cut.feasibility else self.cuts).append((at, cut))
+
+    def cuts_only(self) -> "Refinements":
+        return Refinements(self.cuts, self.feasibility_cuts)
 
 
 class Master:
-    def __init__(self, investment: Investment, context: Context, known: Knowledge) -> None:
-        problem = investment.problem
-        program = self.program = Program()
-        self._investment, first = investment, len(investment.bases)
-        self.site = program.variables(
-            np.zeros(len(investment.candidates)), 1.0, investment.annual_costs, integer=True
-        )
-        program.name("site", (investment.candidates.branch + 1).tolist(), self.site)
-        if problem.options.count is not None:
-            program.dense_rows(self.site, np.ones(len(self.site)), upper=problem.options.count)
-        self.models: dict[int, StateModel] = {}
-        for at, state in enumerate(investment.bases):
-            model = self.models[at] = StateModel(
-                investment, program, state, self.site, bounds=known.bounds.get(at)
-            )
-            program.price(model.columns, investment.worth(state) * model.coefficients)
-            program.add_constant(investment.worth(state) * model.constant)
-        self.dispatch: Ints = np.array(
-            [model.operation.network.p for model in self.models.values()]
-        )
+    """`blocks` are by state, bases first. Past the deadline no more states are embedded."""
+
+    def __init__(
+        self, investment: Investment, refinements: Refinements, deadline: Deadline
+    ) -> None:
+        self._investment = investment
+        self._flow_bounds = refinements.flow_bounds
+        self.program = Program()
+        self.site = self._add_sites()
+        self.blocks = {at: self._add_base(at) for at in range(len(investment.bases))}
+        self.dispatch: Ints = np.array([block.network.p for block in self.blocks.values()])
         # Until a state has a cut, the cheapest conceivable generation bounds it (7.21).
-        floors = np.array([_cheapest(self.models[at]) for at in range(first)])[investment.base_of]
-        self.outage_cost = program.variables(
-            floors / HOURLY, np.inf, investment.outage_worth * HOURLY
+        floors = np.array([_cheapest(block.network.circuit) for block in self.blocks.values()])
+        self.outage_costs = ValueColumns(
+            self.program,
+            [np.append(self.dispatch[base], self.site) for base in investment.base_of],
+            floors[investment.base_of],
+            investment.outage_worth * HOURLY,
+            HOURLY,
+            FEASIBILITY_SCALE,
         )
-        for at in sorted(known.whole):
-            if context.deadline.passed:
-                break  # nothing more will be solved
-            before, near = (
-                self.dispatch[investment.base_of[at]],
-                self.models[0].operation.network.factors,
-            )
-            model = StateModel(
-                investment,
-                program,
-                investment.outages[at],
-                self.site,
-                before,
-                known.bounds.get(first + at),
-                near,
-            )
-            columns = np.append(model.columns, self.outage_cost[at])
-            program.dense_rows(
-                columns,
-                np.append(model.coefficients / HOURLY, -1.0),
-                upper=-model.constant / HOURLY,
-            )
-            self.models[first + at] = model
-        for at, tangent in known.cuts:
-            self.add_cut(at, tangent)
-        for at, tangent in known.needs:
-            self.add_need(at, tangent)
+        for at in sorted(refinements.embedded):
+            if not deadline.passed:
+                self._embed(at)
+        for at, cut in (*refinements.cuts, *refinements.feasibility_cuts):
+            self.outage_costs.add(at, cut)
+
+    def _add_sites(self) -> Ints:
+        candidates = self._investment.candidates
+        count = self._investment.problem.options.count
+        site = self.program.variables(
+            np.zeros(len(candidates)), 1.0, self._investment.annual_costs, integer=True
+        )
+        self.program.name("site", (candidates.branch + 1).tolist(), site)
+        if count is not None:
+            self.program.dense_rows(site, np.ones(len(site)), upper=count)
+        return site
+
+    def _add_base(self, at: int) -> DispatchBlock:
+        state = self._investment.bases[at]
+        worth = self._investment.worth(state)
+        block = DispatchBlock(
+            self._investment, self.program, state, self.site, bounds=self._flow_bounds.get(at)
+        )
+        self.program.price(block.columns, worth * block.coefficients)
+        self.program.add_constant(worth * block.constant)
+        return block
+
+    def _embed(self, at: int) -> None:
+        investment = self._investment
+        place = len(investment.bases) + at
+        block = self.blocks[place] = DispatchBlock(
+            investment,
+            self.program,
+            investment.outages[at],
+            self.site,
+            before=self.dispatch[investment.base_of[at]],
+            bounds=self._flow_bounds.get(place),
+            near=self.blocks[0].network.factors,
+        )
+        self.outage_costs.embed(at, block.columns, block.coefficients, block.constant)
 
     def refine(self, x: Floats) -> bool:
-        added = [model.refine(x) for model in self.models.values()]
+        added = [block.refine(x) for block in self.blocks.values()]
         return any(added)
 
-    def _variables(self, at: int) -> Ints:
-        return np.append(self.dispatch[self._investment.base_of[at]], self.site)
+    @contextmanager
+    def at_sites(self, site: Floats) -> Iterator[None]:
+        with self.program.keeping_bounds(self.site):
+            self.program.bound(self.site, site, site)
+            yield
 
-    def shortfall(self, at: int, tangent: Floats, x: Floats) -> float:
-        """How far the master's answer underrates this state by this cut, in the total's unit."""
-        value = tangent[0] + tangent[1:] @ x[self._variables(at)]
-        return float(self._investment.outage_worth[at] * (value - x[self.outage_cost[at]] * HOURLY))
+    def sites(self, outcome: Outcome) -> Floats:
+        """1 for each candidate that this answer buys."""
+        return np.round(outcome.x[self.site])
 
-    def add_cut(self, at: int, tangent: Floats) -> None:
-        """One cut a state."""
-        columns = np.append(self._variables(at), self.outage_cost[at])
-        self.program.dense_rows(
-            columns, np.append(-tangent[1:] / HOURLY, 1.0), lower=tangent[0] / HOURLY
-        )
+    def relax(self, deadline: Deadline) -> Outcome:
+        return relax_fully(self.program, self.refine, deadline)
 
-    def add_need(self, at: int, tangent: Floats) -> None:
-        self.program.dense_rows(self._variables(at), 10 * tangent[1:], upper=-10 * tangent[0])
+    def dive(self, haste: float, deadline: Deadline) -> Outcome:
+        devices = [block.grid.devices for block in self.blocks.values()]
+        return dive(self.program, lambda: self.relax(deadline), [self.site], devices, haste)
 
-    def add_joint_cut(self, tangents: list[Floats]) -> None:
-        """(7.22), (7.28)-(7.30): one cut for all states together."""
-        row, weights = (
-            np.zeros(len(self.program.lower)),
-            self._investment.outage_worth / self._investment.outage_worth.sum(),
-        )
-        for at, tangent in enumerate(tangents):
-            row[self._variables(at)] -= weights[at] * tangent[1:] / HOURLY
-        row[self.outage_cost] = weights
-        self.program.dense_rows(
-            np.arange(len(row)), row, lower=weights @ [t[0] for t in tangents] / HOURLY
-        )
+    def solve(self, solver: Solver, deadline: Deadline, start: Floats | None = None) -> Outcome:
+        return solve_fully(self.program, self.refine, solver, deadline, start=start)
 
     def tight_bounds(self, cutoff: float, deadline: Deadline) -> dict[int, Floats]:
         """Flow bounds for every plan that costs no more than `cutoff`. The master is spent."""
-        blocks = [model.operation for model in self.models.values()]
-        flows = np.concatenate([block.devices.flow for block in blocks])
-        bounds = extremes(
-            self.program,
-            self.refine,
-            flows,
-            np.hstack([block.flow_bounds for block in blocks]),
-            cutoff,
-            deadline,
-        )
-        ends = np.cumsum([len(block.devices.flow) for block in blocks])[:-1]
-        return dict(zip(self.models, np.split(bounds, ends, axis=1), strict=True))
+        grids = [block.grid for block in self.blocks.values()]
+        flows = np.concatenate([grid.devices.flow for grid in grids])
+        loose = np.hstack([grid.flow_bounds for grid in grids])
+        tight = extremes(self.program, self.refine, flows, loose, cutoff, deadline)
+        ends = np.cumsum([len(grid.devices.flow) for grid in grids])[:-1]
+        return dict(zip(self.blocks, np.split(tight, ends, axis=1), strict=True))
 
 
-def _cheapest(model: StateModel) -> float:
-    c = model.operation.circuit
-    costs, wide = c.costs(), 10 * (np.abs(c.load.real).sum() + 1)
-    values = np.array(
-        [
-            costs.value(p * c.base_mva)
-            for p in np.linspace(c.pmin.clip(min=-wide), c.pmax.clip(max=wide), 3)
-        ]
-    )
+def _cheapest(circuit: Circuit) -> float:
+    costs = circuit.costs()
+    widest = WIDEST_OUTPUT * (np.abs(circuit.load.real).sum() + 1)
+    samples = np.linspace(circuit.pmin.clip(min=-widest), circuit.pmax.clip(max=widest), 3)
+    values = np.array([costs.value(p * circuit.base_mva) for p in samples])
     # A convex curve dips below its samples by less than their spread; a lost unit costs nothing.
     return float(np.minimum(values.min(axis=0) - np.ptp(values, axis=0), 0.0).sum())

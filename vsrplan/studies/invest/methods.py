@@ -1,151 +1,164 @@
-"""Three ways to the best sites. Each leaves its plan and its proven bound in the engine."""
+"""Three ways to the best sites. Each leaves its plan and its proven bound in the progress."""
 
 import logging
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from vsrplan.solve.program import relative_gap
-from vsrplan.studies.invest.engine import EXACT, MOST_ROUNDS, Engine
-from vsrplan.studies.invest.master import Knowledge, Master
+from vsrplan.solve.program import Status, relative_gap
+from vsrplan.studies.invest.master import Master, Refinements
+from vsrplan.studies.invest.search import EXACT, GAP_SHARE, PlanSearch
 
 log = logging.getLogger(__name__)
 
 TIGHTENINGS = 2
+TIGHTENING_SHARE = 0.25  # of the time left
+# Early answers only guide the search, so they need be no better than this.
+ROOT_ACCURACY = 1e-5
+FIRST_PLAN_ACCURACY = 1e-6
+LOOSEST_MASTER_GAP = 1e-3
+# Rounds of cutting
+FIRST_PLAN_ROUNDS = 8
+LATER_PLAN_ROUNDS = 10
+PHASE_ROUNDS = 300  # a joint cut says little, so the two-phase method needs many
+CHECKING_SECONDS = 60  # past the time limit, so that the one MILP's answer is not lost
 
 
-def benders(engine: Engine) -> str:
+def benders(search: PlanSearch) -> Status:
     """One cut a state, flow bounds from the best plan so far, and an exact finish.
 
     The cuts relax the flow directions. A state for which that matters moves into the master in
     full, so the gap can always be closed.
     """
-    progress, target, deadline = engine.progress, engine.solver.gap, engine.context.deadline
-    accuracy, master = max(target / 10, EXACT / 10), engine.master()
-    for tightening in range(TIGHTENINGS + 1):
-        root = engine.converge(master, max(accuracy, 1e-5), whole=False)
-        engine.report(root.bound)
+    progress = search.progress
+    accuracy = max(search.solver.gap, EXACT) / 10
+    master = search.master()
+    for tightenings_left in range(TIGHTENINGS, -1, -1):
+        root = search.converge(master, max(accuracy, ROOT_ACCURACY), integer=False)
+        search.report(root.bound)
         if not root.found:
             return root.status
-        if engine.solver.edit is not None:
+        if search.edited:
             break
-        if (found := engine.dive(master)).found:
-            engine.offer(
-                engine.operate(master, np.round(found.x[master.site]), max(accuracy, 1e-6), 8)
-            )
-            engine.report()
-        if (
-            engine.gap <= target
-            or deadline.passed
-            or tightening == TIGHTENINGS
-            or not progress.best
-        ):
+        guess = search.dive(master)
+        if guess.found:
+            rough = max(accuracy, FIRST_PLAN_ACCURACY)
+            progress.offer(search.operate(master, master.sites(guess), rough, FIRST_PLAN_ROUNDS))
+            search.report()
+        if _is_over(search) or not tightenings_left or not progress.best:
             break
-        master = _tightened(engine, master)
+        master = _tightened(search, master)
+    return _close_gap(search, master, accuracy)
 
-    while engine.gap > target and not deadline.passed:
-        gap = max(target / 2, min(engine.gap / 10, 1e-3))
-        outcome = engine.solve(master, gap)
-        engine.report(outcome.bound)
+
+def _close_gap(search: PlanSearch, master: Master, accuracy: float) -> Status:
+    progress = search.progress
+    target = search.solver.gap
+    while not _is_over(search):
+        gap = max(target / 2, min(search.gap / 10, LOOSEST_MASTER_GAP))
+        outcome = search.solve(master, gap)
+        search.report(outcome.bound)
         if not outcome.found:
             return outcome.status
-        plan, replies = engine.value(master, outcome, accuracy)
-        engine.offer(plan)
-        short = engine.cut(master, outcome, replies)
-        if short > accuracy and engine.solver.edit is None:
+        plan, costs = search.check(master, outcome, accuracy)
+        progress.offer(plan)
+        underrated = search.cut(master, outcome, costs)
+        if underrated > accuracy and not search.edited:
             # More cuts at these sites cost only LPs, and spare rounds of the MILP.
-            engine.offer(engine.operate(master, np.round(outcome.x[master.site]), accuracy, 10))
-        engine.report()
-        if engine.gap <= target:
+            site = master.sites(outcome)
+            progress.offer(search.operate(master, site, accuracy, LATER_PLAN_ROUNDS))
+        search.report()
+        if search.gap <= target:
             break
-        if short <= target / 2 and (
-            loose := engine.loose_states(
-                replies, progress.known.whole, target / 4 * abs(outcome.objective)
-            )
-        ):
+        allowed = target * GAP_SHARE * abs(outcome.objective)
+        loose = search.loose_states(costs, progress.refinements.embedded, allowed)
+        if loose and underrated <= target / 2:
             log.info("%d outage states move into the master", len(loose))
-            progress.known.whole |= loose
-            if not deadline.passed:
-                master = _tightened(engine, engine.master())
-        elif not short and (gap == target / 2 or not progress.best):
-            return "feasible"  # only rounding is left
+            progress.refinements.embedded |= loose
+            if not search.deadline.passed:
+                master = _tightened(search, search.master())
+        elif not underrated and (gap == target / 2 or not progress.best):
+            break  # only rounding is left
     return "feasible"
 
 
-def _tightened(engine: Engine, master: Master) -> Master:
-    if engine.progress.best:
+def _is_over(search: PlanSearch) -> bool:
+    return search.gap <= search.solver.gap or search.deadline.passed
+
+
+def _tightened(search: PlanSearch, master: Master) -> Master:
+    progress = search.progress
+    if progress.best:
         log.info("tightening flow bounds")
-        engine.progress.known.bounds = master.tight_bounds(
-            engine.progress.total, engine.context.deadline.share(0.25)
-        )
-    return engine.master()
+        deadline = search.deadline.share(TIGHTENING_SHARE)
+        progress.refinements.flow_bounds = master.tight_bounds(progress.total, deadline)
+    return search.master()
 
 
-def one_milp(engine: Engine) -> str:
+def one_milp(search: PlanSearch) -> Status:
     """Zhang (7.1)-(7.19) as it stands: for small studies, and as a check on the others."""
-    master = Master(
-        engine.investment,
-        engine.context,
-        Knowledge(whole=set(range(len(engine.investment.outages)))),
-    )
-    outcome = engine.solve(master, engine.solver.gap)
+    master = search.master(Refinements(embedded=set(range(len(search.investment.outages)))))
+    outcome = search.solve(master, search.solver.gap)
     if outcome.found:
-        closing = engine.within(engine.context.at_least(60))
-        engine.offer(closing.value(master, outcome, EXACT)[0])
-    engine.report(outcome.bound)
+        closing = replace(search, context=search.context.at_least(CHECKING_SECONDS))
+        plan, _ = closing.check(master, outcome, EXACT)
+        search.progress.offer(plan)
+    search.report(outcome.bound)
     return outcome.status
 
 
-def two_phase(engine: Engine) -> str:
+def two_phase(search: PlanSearch) -> Status:
     """Its cuts cannot rule out sites that serve a state only with the flow directions relaxed.
 
     Where it ends on such sites, `benders` finds a plan or proves that there is none.
     """
-    stopped = _two_phases(engine)
-    if engine.progress.best or stopped == "infeasible" or engine.context.deadline.passed:
-        return stopped
-    stopped = benders(engine)
-    if engine.progress.best:
-        engine.context.warn("the two-phase method found no plan, so this one is from benders")
+    master = search.master(Refinements())
+    stopped = _phase(search, master, local=False) or _phase(search, master, local=True)
+    if search.progress.best or stopped == "infeasible" or search.deadline.passed:
+        return stopped or "feasible"
+    stopped = benders(search)
+    if search.progress.best:
+        search.context.warn("the two-phase method found no plan, so this one is from benders")
     return stopped
 
 
-def _two_phases(engine: Engine) -> str:
-    """Zhang 7.2.3. Phase two's cuts fix the flow directions, so only phase one gives a bound."""
-    master, target, investment = (
-        Master(engine.investment, engine.context, Knowledge()),
-        engine.solver.gap,
-        engine.investment,
-    )
-    for phase in (1, 2):
-        for _ in range(MOST_ROUNDS * 5):
-            outcome = engine.solve(master, target / 2)
-            if not outcome.found:
-                return outcome.status
-            plan, replies = engine.value(master, outcome, max(target / 10, EXACT))
-            engine.offer(plan)
-            engine.report(outcome.bound if phase == 1 else -np.inf)
-            if needs := [
-                (at, r.tangent)
-                for at, r in enumerate(replies)
-                if r.status == "needs_more" and r.tangent is not None
-            ]:
-                for need in needs:
-                    master.add_need(*need)
-                continue
-            tangents = [
-                r.tangent if phase == 1 or r.local_tangent is None else r.local_tangent
-                for r in replies
-            ]
-            known = [tangent for tangent in tangents if tangent is not None]
-            if engine.gap <= target or len(known) < len(tangents) or not investment.outages:
-                return "feasible"
-            short = sum(
-                master.shortfall(at, tangent, outcome.x) for at, tangent in enumerate(known)
-            )
-            master.add_joint_cut(known)
-            if relative_gap(outcome.objective + short, outcome.objective) <= target / 2:
-                break
-    return "feasible"
+def _phase(search: PlanSearch, master: Master, local: bool) -> Status | None:
+    """Zhang 7.2.3. Phase two's `local` cuts fix the flow directions, so they give no bound.
+
+    A status ends the method, and None only the phase.
+    """
+    target = search.solver.gap
+    worth = search.investment.outage_worth
+    for _ in range(PHASE_ROUNDS):
+        outcome = search.solve(master, target / 2)
+        if not outcome.found:
+            return outcome.status
+        plan, costs = search.check(master, outcome, max(target / 10, EXACT))
+        search.progress.offer(plan)
+        search.report(-np.inf if local else outcome.bound)
+        offered = [cost.local_cut if local and cost.local_cut else cost.cut for cost in costs]
+        cuts = {at: cut for at, cut in enumerate(offered) if cut is not None}
+        infeasible = [at for at, cut in cuts.items() if cut.feasibility]
+        for at in infeasible:
+            master.outage_costs.add(at, cuts[at])
+        if infeasible:
+            continue
+        if search.gap <= target or len(cuts) < len(costs) or not costs:
+            return "feasible"
+        shortfall = sum(
+            worth[at] * master.outage_costs.shortfall(at, cut, outcome.x)
+            for at, cut in cuts.items()
+        )
+        master.outage_costs.add_joint(list(cuts.values()), worth)  # (7.22), (7.28)-(7.30)
+        if relative_gap(outcome.objective + shortfall, outcome.objective) <= target / 2:
+            break
+    return None
 
 
-METHODS = {"benders": benders, "exact": benders, "two-phase": two_phase, "milp": one_milp}
+METHODS: dict[str, Callable[[PlanSearch], Status]] = {
+    "benders": benders,
+    "exact": benders,
+    "two-phase": two_phase,
+    "milp": one_milp,
+}

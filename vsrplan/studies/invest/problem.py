@@ -1,21 +1,24 @@
 """The data of an investment study (Zhang 2017, 7.1)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from vsrplan.arrays import Floats, Ints, Mask, indices
 from vsrplan.errors import listing
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
+from vsrplan.grid.goal import Goal
 from vsrplan.grid.state import State
 from vsrplan.methods.screening import worst_outages
-from vsrplan.methods.siting.problem import CHOSEN_CANDIDATES
+from vsrplan.methods.siting.shortlist import CHOSEN_CANDIDATES
 from vsrplan.problem import devices
 from vsrplan.problem.economics import DOLLARS, capital_costs, recovery_factor
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.states import read_states
+from vsrplan.records.common import ScreeningRecord
+from vsrplan.records.invest import InvestState
 from vsrplan.run.context import Context
 
 SHED_COST = 1000.0  # $/MWh
@@ -29,8 +32,8 @@ class Investment:
     bases: list[State]
     outages: list[State]
     base_of: Ints  # for each outage state
-    installed: Devices
-    candidates: Devices
+    installed: Controls
+    candidates: Controls
     annual_costs: Floats
     capital_costs: Floats
     shed_price: float
@@ -53,55 +56,54 @@ class Investment:
             capital_costs=self.capital_costs[kept],
         )
 
-    def with_only(self, there: Devices) -> "Investment":
+    def with_only(self, there: Controls) -> "Investment":
         """These devices are installed, and nothing can be bought."""
         nothing = np.zeros(len(self.candidates), dtype=bool)
         return replace(self.with_candidates(nothing), installed=there)
 
-    def hourly_cost(self, record: dict[str, Any]) -> float:
+    def hourly_cost(self, record: InvestState) -> float:
         """Of a state's operation, in $/h."""
         return float(
-            record["cost"]
+            (record["cost"] or 0.0)
             + self.move_price * record["redispatch_mw"]
             + self.shed_price * record["shed_mw"]
         )
+
+    def operating_cost(self, states: Sequence[State], records: Sequence[InvestState]) -> float:
+        """What these states add to the total."""
+        pairs = zip(states, records, strict=True)
+        return sum(self.worth(state) * self.hourly_cost(record) for state, record in pairs)
 
     def worth(self, state: State) -> float:
         """What 1 $/h in this state adds to the total."""
         return state.weight / self.dollars
 
 
-def read_investment(problem: Problem, context: Context) -> tuple[Investment, dict[str, Any]]:
+def read_investment(
+    problem: Problem, context: Context
+) -> tuple[Investment, ScreeningRecord | None]:
     """With every candidate that the study allows, and the record of any screening."""
-    options, network, chosen = problem.options, problem.network, {}
+    options = problem.options
+    screening = None
     states = read_states(problem, context)
     levels = states.bases
     if options.screen is not None:
-        worst, chosen["screening"] = worst_outages(problem, context, "cost", options.screen)
+        worst, screening = worst_outages(problem, context, Goal.COST, options.screen)
         states = states.with_outages(worst)
     shares = states.shares_of_hours()
-    if sum(shares.values()) >= 1:
+    outage_share = sum(shares.values())
+    if outage_share >= 1:
         problem.refuse(
             "outage_share",
-            f"the {len(shares)} outages together take {sum(shares.values()):.0%} of the hours",
+            f"the {len(shares)} outages together take {outage_share:.0%} of the hours",
         )
-    installed, candidates = (devices.installed(problem), devices.candidates(problem))
+    installed = devices.installed(problem)
+    allowed = devices.candidates(problem)
     factor = recovery_factor(options.discount_rate, options.device_life)
-    entries = devices.candidate_entries(problem)
-    instead = None if options.device_annual_cost is None else options.device_annual_cost / factor
-    if instead is not None and (own := [k + 1 for k, e in entries.items() if e.cost is not None]):
-        context.warn(
-            f"the candidates on branch {listing(own)} keep their own capital cost; "
-            "device_annual_cost prices the others"
-        )
-    if options.candidates is None and len(candidates) > CHOSEN_CANDIDATES:
-        candidates = _priceable(problem, context, candidates)
-    capital = capital_costs(problem, network, candidates, entries, instead)
+    candidates, capital = _priced(problem, context, allowed, factor)
     investment = Investment(
         problem=problem,
-        bases=[
-            replace(level, weight=level.weight * (1 - sum(shares.values()))) for level in levels
-        ],
+        bases=[replace(level, weight=level.weight * (1 - outage_share)) for level in levels],
         outages=[
             replace(problem.after(level, o), weight=level.weight * share)
             for level in levels
@@ -116,10 +118,28 @@ def read_investment(problem: Problem, context: Context) -> tuple[Investment, dic
         move_price=options.redispatch_cost,
         dollars=DOLLARS[options.cost_unit],
     )
-    return investment, chosen
+    return investment, screening
 
 
-def _priceable(problem: Problem, context: Context, candidates: Devices) -> Devices:
+def _priced(
+    problem: Problem, context: Context, candidates: Controls, factor: float
+) -> tuple[Controls, Floats]:
+    """The candidates and their capital costs. `factor` turns capital into a yearly cost."""
+    options = problem.options
+    entries = devices.candidate_entries(problem)
+    instead = None if options.device_annual_cost is None else options.device_annual_cost / factor
+    own = [k + 1 for k, entry in entries.items() if entry.cost is not None]
+    if instead is not None and own:
+        context.warn(
+            f"the candidates on branch {listing(own)} keep their own capital cost; "
+            "device_annual_cost prices the others"
+        )
+    if options.candidates is None and len(candidates) > CHOSEN_CANDIDATES:
+        candidates = _priceable(problem, context, candidates)
+    return candidates, capital_costs(problem, problem.network, candidates, entries, instead)
+
+
+def _priceable(problem: Problem, context: Context, candidates: Controls) -> Controls:
     """Nobody named these lines, so one that a cost by size cannot price is no error."""
     options = problem.options
     by_size = options.device_cost_per_kva is not None or options.device_cost_curve is not None

@@ -1,7 +1,8 @@
 """An investment plan as a result."""
 
 from collections import defaultdict
-from typing import Any
+from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -10,110 +11,135 @@ from vsrplan.errors import listing
 from vsrplan.grid.plan import Plan
 from vsrplan.methods.planned import planned_circuit
 from vsrplan.methods.records import grid_tables, site_records
-from vsrplan.problem.problem import Problem
 from vsrplan.problem.states import outage_of
+from vsrplan.records.common import GridTables
+from vsrplan.records.invest import CostRow, InvestRecord, InvestState, OutageRow, PricedSite
 from vsrplan.run.context import Context
-from vsrplan.solve.program import relative_gap
+from vsrplan.solve.program import Status, relative_gap
 from vsrplan.studies.invest.problem import Investment
-from vsrplan.studies.invest.progress import Progress, Valued
+from vsrplan.studies.invest.progress import CheckedPlan, Progress
+
+Hourly = Literal["cost", "shed_mw", "redispatch_mw", "curtailed_mw"]
 
 
-def invest_result(
-    investment: Investment, context: Context, progress: Progress, savings: dict[int, float]
-) -> dict[str, Any]:
+def invest_record(
+    investment: Investment,
+    context: Context,
+    progress: Progress,
+    method: str,
+    status: Status,
+    savings: dict[int, float],
+) -> InvestRecord:
     problem = investment.problem
     best = progress.best
     installed = progress.installed
     baseline = progress.bare if len(investment.installed) else installed
-    result: dict[str, Any] = {
+    bound = min(progress.bound, progress.total)
+    record: InvestRecord = {
+        "model": "dc",
+        "method": method,
+        "status": status,
+        "message": "",
         "cost_unit": problem.options.cost_unit,
-        "candidates": investment.candidates.branch + 1,
+        "candidates": (investment.candidates.branch + 1).tolist(),
         "candidates_chosen": problem.options.candidates is None,
-        "history": [{"objective": total, "bound": bound} for total, bound in progress.history],
-        "bound": min(progress.bound, progress.total),
-        "baseline_cost": baseline and baseline.total,
-        "installed_cost": installed and installed.total,
+        "history": [{"objective": total, "bound": proven} for total, proven in progress.history],
+        "bound": bound,
+        "baseline_cost": baseline.total if baseline else None,
+        "installed_cost": installed.total if installed else None,
+        "total_cost": None,
+        "gap": None,
+        "sites": [],
+        "states": [],
+        "plan": None,
     }
     if best is None:
-        return result | {"total_cost": None, "gap": None, "sites": [], "states": [], "plan": None}
-    chosen = np.flatnonzero(best.site)
-    new = site_records(problem.network, investment.candidates.take(chosen))
-    for k, device in zip(chosen.tolist(), new, strict=True):
-        saving, capital = savings.get(k), investment.capital_costs[k]
-        device |= {
-            "annual_cost": investment.annual_costs[k],
-            "capital_cost": capital,
-            "saving": saving,
-        }
-        device["payback_years"] = capital / saving if saving and saving > 0 else None
-    if unknown := [device["branch"] for device in new if device["saving"] is None]:
-        context.warn(
-            f"no saving is given for branch {listing(unknown)}: time ran out, or the grid cannot do without it"
-        )
+        return record
+    new = _new_devices(investment, context, best, savings)
+    devices = investment.installed.joined(investment.candidates.take(np.flatnonzero(best.site)))
     # Against the installed devices, so that the new ones get no credit for what those do.
     saving = installed.total - best.total if installed else None
-    states = [dict(state) for state in best.states]
-    for name, plan in (("baseline", baseline), ("installed", installed)):
-        for state, other in zip(states, plan.states if plan else (), strict=False):
-            state |= {
-                f"{name}_{key}": other[key]
-                for key in ("cost", "shed_mw", "redispatch_mw", "curtailed_mw")
-            }
-    return (
-        result
-        | _peak_tables(problem, context, investment, best)
-        | {
-            "total_cost": best.total,
-            "gap": relative_gap(best.total, progress.bound),
-            "saving": saving,
-            "gap_share_of_saving": (best.total - result["bound"]) / saving
-            if saving and saving > 0
-            else None,
-            "sites": [device["branch"] for device in new],
-            "new_devices": new,
-            "costs": _cost_table(investment, best, baseline, installed),
-            "outages": _by_outage(states),
-            "curtailed_mwh": _yearly(states, "curtailed_mw"),
-            "baseline_curtailed_mwh": _yearly(states, "baseline_curtailed_mw")
-            if baseline
-            else None,
-            "installed_curtailed_mwh": installed and _yearly(installed.states, "curtailed_mw"),
-            "states": states,
-            "plan": {
-                "sites": site_records(
-                    problem.network, investment.installed.joined(investment.candidates.take(chosen))
-                )
-            },
+    peak = max(range(len(investment.bases)), key=lambda at: investment.bases[at].load_scale)
+    return {
+        **record,
+        **_base_tables(investment, context, best, peak),
+        "state": investment.bases[peak].name,
+        "total_cost": best.total,
+        "gap": relative_gap(best.total, progress.bound),
+        "saving": saving,
+        "gap_share_of_saving": _per_saving(best.total - bound, saving),
+        "sites": [device["branch"] for device in new],
+        "new_devices": new,
+        "costs": _cost_table(investment, best, baseline, installed),
+        "outages": _by_outage(best, baseline, installed),
+        "curtailed_mwh": _yearly(best.states, "curtailed_mw"),
+        "baseline_curtailed_mwh": _yearly(baseline.states, "curtailed_mw") if baseline else None,
+        "installed_curtailed_mwh": _yearly(installed.states, "curtailed_mw") if installed else None,
+        "states": _compared_states(best, baseline, installed),
+        "plan": {"sites": site_records(problem.network, devices)},
+    }
+
+
+def _per_saving(amount: float, saving: float | None) -> float | None:
+    return amount / saving if saving is not None and saving > 0 else None
+
+
+def _yearly(states: Sequence[InvestState], key: Hourly) -> float:
+    return float(sum(state["hours"] * (state[key] or 0.0) for state in states))
+
+
+def _new_devices(
+    investment: Investment, context: Context, best: CheckedPlan, savings: dict[int, float]
+) -> list[PricedSite]:
+    chosen = np.flatnonzero(best.site)
+    sites = site_records(investment.problem.network, investment.candidates.take(chosen))
+    devices: list[PricedSite] = [
+        {
+            **site,
+            "annual_cost": investment.annual_costs[k],
+            "capital_cost": investment.capital_costs[k],
+            "saving": savings.get(k),
+            "payback_years": _per_saving(investment.capital_costs[k], savings.get(k)),
         }
-    )
+        for k, site in zip(chosen.tolist(), sites, strict=True)
+    ]
+    unknown = [device["branch"] for device in devices if device["saving"] is None]
+    if unknown:
+        context.warn(
+            f"no saving is given for branch {listing(unknown)}: "
+            "time ran out, or the grid cannot do without it"
+        )
+    return devices
 
 
-def _yearly(states: list[dict[str, Any]], key: str) -> float:
-    return float(sum(state["hours"] * state[key] for state in states))
+def _compared_states(
+    best: CheckedPlan, baseline: CheckedPlan | None, installed: CheckedPlan | None
+) -> list[InvestState]:
+    states = [state.copy() for state in best.states]
+    if baseline:
+        for state, other in zip(states, baseline.states, strict=True):
+            state["baseline_cost"] = other["cost"]
+            state["baseline_shed_mw"] = other["shed_mw"]
+            state["baseline_redispatch_mw"] = other["redispatch_mw"]
+            state["baseline_curtailed_mw"] = other["curtailed_mw"]
+    if installed:
+        for state, other in zip(states, installed.states, strict=True):
+            state["installed_cost"] = other["cost"]
+            state["installed_shed_mw"] = other["shed_mw"]
+            state["installed_redispatch_mw"] = other["redispatch_mw"]
+            state["installed_curtailed_mw"] = other["curtailed_mw"]
+    return states
 
 
 def _cost_table(
-    investment: Investment, best: Valued, baseline: Valued | None, installed: Valued | None
-) -> list[dict[str, Any]]:
+    investment: Investment,
+    best: CheckedPlan,
+    baseline: CheckedPlan | None,
+    installed: CheckedPlan | None,
+) -> list[CostRow]:
     """Zhang's Table 7.2."""
-
-    def parts(plan: Valued) -> dict[str, float]:
-        bases, outages = plan.states[: len(investment.bases)], plan.states[len(investment.bases) :]
-        return {
-            "generation, base states": _yearly(bases, "cost") / investment.dollars,
-            "generation, outages": _yearly(outages, "cost") / investment.dollars,
-            "redispatch": _yearly(outages, "redispatch_mw")
-            * investment.move_price
-            / investment.dollars,
-            "load shedding": _yearly(outages, "shed_mw")
-            * investment.shed_price
-            / investment.dollars,
-            "devices": float(investment.annual_costs[np.flatnonzero(plan.site)].sum()),
-            "total": plan.total,
-        }
-
-    without = parts(baseline) if baseline else {}
-    before = parts(installed) if installed else {}
+    without = _cost_items(investment, baseline) if baseline else {}
+    before = _cost_items(investment, installed) if installed else {}
     return [
         {
             "item": item,
@@ -121,35 +147,59 @@ def _cost_table(
             "installed_only": before.get(item),
             "with_devices": cost,
         }
-        for item, cost in parts(best).items()
+        for item, cost in _cost_items(investment, best).items()
     ]
 
 
-def _by_outage(states: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    grouped = defaultdict(list)
-    for state in states:
-        if outage := outage_of(state):
-            grouped[str(outage)].append(state)
-    keys = [
-        prefix + key
-        for key in ("shed_mw", "redispatch_mw")
-        for prefix in ("", "baseline_", "installed_")
-        if prefix + key in states[0]
-    ]
-    return [
-        {"outage": name, "hours": sum(s["hours"] for s in group)}
-        | {f"{key}h": _yearly(group, key) for key in keys}
-        for name, group in grouped.items()
-    ]
-
-
-def _peak_tables(
-    problem: Problem, context: Context, investment: Investment, best: Valued
-) -> dict[str, Any]:
-    at = max(range(len(investment.bases)), key=lambda at: investment.bases[at].load_scale)
-    circuit, setting = planned_circuit(
-        problem, context, Plan(), investment.bases[at], best.states[at], "main"
-    )
-    return grid_tables(power_flow(circuit, circuit.p, setting)) | {
-        "state": investment.bases[at].name
+def _cost_items(investment: Investment, plan: CheckedPlan) -> dict[str, float]:
+    bases = plan.states[: len(investment.bases)]
+    outages = plan.states[len(investment.bases) :]
+    dollars = investment.dollars
+    return {
+        "generation, base states": _yearly(bases, "cost") / dollars,
+        "generation, outages": _yearly(outages, "cost") / dollars,
+        "redispatch": _yearly(outages, "redispatch_mw") * investment.move_price / dollars,
+        "load shedding": _yearly(outages, "shed_mw") * investment.shed_price / dollars,
+        "devices": float(investment.annual_costs[np.flatnonzero(plan.site)].sum()),
+        "total": plan.total,
     }
+
+
+def _by_outage(
+    best: CheckedPlan, baseline: CheckedPlan | None, installed: CheckedPlan | None
+) -> list[OutageRow]:
+    places: dict[str, list[int]] = defaultdict(list)
+    for at, state in enumerate(best.states):
+        outage = outage_of(state)
+        if outage:
+            places[str(outage)].append(at)
+
+    def energy(plan: CheckedPlan, name: str, key: Hourly) -> float:
+        return _yearly([plan.states[at] for at in places[name]], key)
+
+    rows = []
+    for name, group in places.items():
+        row: OutageRow = {
+            "outage": name,
+            "hours": sum(best.states[at]["hours"] for at in group),
+            "shed_mwh": energy(best, name, "shed_mw"),
+            "redispatch_mwh": energy(best, name, "redispatch_mw"),
+        }
+        if baseline:
+            row["baseline_shed_mwh"] = energy(baseline, name, "shed_mw")
+            row["baseline_redispatch_mwh"] = energy(baseline, name, "redispatch_mw")
+        if installed:
+            row["installed_shed_mwh"] = energy(installed, name, "shed_mw")
+            row["installed_redispatch_mwh"] = energy(installed, name, "redispatch_mw")
+        rows.append(row)
+    return rows
+
+
+def _base_tables(
+    investment: Investment, context: Context, best: CheckedPlan, at: int
+) -> GridTables:
+    planned = dict(best.states[at])
+    circuit, setting = planned_circuit(
+        investment.problem, context, Plan(), investment.bases[at], planned, "main"
+    )
+    return grid_tables(power_flow(circuit, circuit.p, setting))

@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pyomo.environ as pyo
@@ -16,12 +16,16 @@ from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from vsrplan.arrays import Floats
 from vsrplan.errors import InputError
-from vsrplan.solve.matrices import Matrices
-from vsrplan.solve.pyomo_form import PyomoForm, for_solver
+from vsrplan.solve.program import Status
+from vsrplan.solve.pyomo.form import PyomoForm, for_solver
+from vsrplan.solve.pyomo.matrices import Matrices
 
 LONGEST_SECONDS = 2_000_000  # GLPK counts milliseconds in 32 bits
 NEARLY_ALL = 0.95  # of a time limit; a solver's clock and ours differ a little
 PRINTED_DIGITS = 1e-7  # the rounding of a bound that is read from a log
+INFINITY = 1e20  # solvers write it as this or more
+
+Claim = Status | Literal["stopped"]
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ _FAMILIES = {
 }
 _PYTHON_PACKAGE = {"scip": "scip_direct", "cplex": "cplex_direct"}  # if there is no executable
 _CONTINUOUS = ("ipopt", "conopt", "snopt", "minos", "path")
-_CLAIMS = {
+_CLAIMS: dict[str, Claim] = {
     "optimal": "optimal",
     "globallyOptimal": "optimal",
     "infeasible": "infeasible",
@@ -79,7 +83,7 @@ class Request:
 class Reply:
     """What the solver says, not yet checked. `claim` is a status, or "stopped" for all else."""
 
-    claim: str
+    claim: Claim
     x: Floats | None = None
     bound: float = -math.inf
     gap: float | None = None  # that "optimal" stands for; None if the solver kept its own
@@ -126,7 +130,7 @@ def run(request: Request) -> Reply:
 def _solve(request: Request, form: PyomoForm, seconds: int) -> Reply:
     solver = pyo.SolverFactory(request.plugin)
     word = next((word for word in _FAMILIES if word in request.plugin), "")
-    arguments: dict[str, Any] = {"timelimit": seconds}
+    arguments: dict[str, object] = {"timelimit": seconds}
     if family := _FAMILIES.get(word):
         arguments = {"options": {family.time: seconds, family.gap: request.gap} | family.always}
     if isinstance(solver, PersistentSolver):
@@ -175,7 +179,7 @@ def _number(value: Any) -> float:
         number = float(value)
     except (TypeError, ValueError):
         return -math.inf
-    return number if abs(number) < 1e20 else -math.inf  # solvers write infinity as 1e20 or more
+    return number if abs(number) < INFINITY else -math.inf
 
 
 def _is_available(plugin: str) -> bool:

@@ -18,13 +18,13 @@ import pyomo.environ as pyo
 from vsrplan.arrays import Floats
 from vsrplan.errors import InputError
 from vsrplan.run.clock import Deadline
-from vsrplan.solve import plugins
-from vsrplan.solve.matrices import Matrices
-from vsrplan.solve.milp import Solver
-from vsrplan.solve.plugins import Reply, Request
+from vsrplan.solve.highs_milp import solve_with_highs
 from vsrplan.solve.program import Outcome, Program, relative_gap
-from vsrplan.solve.pyomo_form import Edited, edited
-from vsrplan.solve.solver_process import run_apart
+from vsrplan.solve.pyomo import plugins
+from vsrplan.solve.pyomo.form import Edited, edited
+from vsrplan.solve.pyomo.matrices import Matrices
+from vsrplan.solve.pyomo.plugins import Reply, Request
+from vsrplan.solve.pyomo.process import run_apart
 
 log = logging.getLogger(__name__)
 
@@ -82,7 +82,7 @@ def _with_highs(
     if nonlinear is not None:
         first = [*nonlinear.nonlinear, *nonlinear.ordered_sets][0]
         raise InputError(f"edit_model: HiGHS takes only linear constraints, unlike '{first.name}'")
-    outcome = Solver(gap=gap).solve(matrices.program(), deadline)
+    outcome = solve_with_highs(matrices.program(), gap, deadline)
     if outcome.found and not matrices.allows(outcome.x, FEASIBLE):
         log.warning("HiGHS gave a point that breaks the constraints")
         return Outcome("failed")

@@ -20,7 +20,7 @@ from dataclasses import replace
 import cloudpickle
 
 from vsrplan.run.clock import Deadline
-from vsrplan.solve.plugins import Reply, Request, run
+from vsrplan.solve.pyomo.plugins import Reply, Request, run
 
 POLL_SECONDS = 0.05
 OVERRUN_SECONDS = 2.0  # a solver's limit is in whole seconds, and starts once it has the model

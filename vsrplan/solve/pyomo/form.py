@@ -15,7 +15,7 @@ from scipy import sparse
 from vsrplan.arrays import Floats, Ints
 from vsrplan.errors import InputError
 from vsrplan.run.clock import Deadline
-from vsrplan.solve.matrices import Matrices
+from vsrplan.solve.pyomo.matrices import Matrices
 
 _NEED_TRANSFORMING = {"Disjunction", "LogicalConstraint", "Complementarity"}
 

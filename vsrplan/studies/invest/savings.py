@@ -1,0 +1,72 @@
+"""What a plan is compared with: buying nothing, and doing without each of its devices."""
+
+import logging
+
+import numpy as np
+
+from vsrplan.arrays import Floats
+from vsrplan.studies.invest.master import Master
+from vsrplan.studies.invest.progress import CheckedPlan
+from vsrplan.studies.invest.search import EXACT, PlanSearch
+
+log = logging.getLogger(__name__)
+
+LARGE = 1000  # buses; from here on the comparisons are not converged to the last digit
+LARGE_ACCURACY = 1e-5
+# Rounds of cutting: the search has left most of the cuts that are needed.
+POLISHING_ROUNDS = 20
+ROUNDS_WITHOUT_ONE = 10
+
+
+def buying_nothing(search: PlanSearch) -> CheckedPlan | None:
+    if search.deadline.passed:
+        return None
+    nothing = np.zeros(len(search.investment.candidates))
+    return search.operate(search.loose_master(), nothing, _accuracy(search), prove=True)
+
+
+def device_savings(search: PlanSearch) -> dict[int, float]:
+    """By candidate: the yearly operating cost that each device saves, the others staying.
+
+    A device that does not pay is dropped. Every figure is of the plan that is finally reported.
+    """
+    progress = search.progress
+    if progress.best is None or not progress.best.site.any() or search.deadline.passed:
+        return {}
+    log.info("each device's saving")
+    master = search.loose_master()
+    progress.offer(search.operate(master, progress.best.site, _accuracy(search), POLISHING_ROUNDS))
+    accuracy = max(search.solver.gap / 100, EXACT)
+    total_without: dict[int, float] = {}
+    left = _weakest_last(search, master, progress.best.site)
+    while left and not search.deadline.passed:
+        k, site = left.pop()
+        plan = search.operate(master, site, accuracy, ROUNDS_WITHOUT_ONE, prove=True)
+        if plan is None:
+            continue
+        if plan.total < progress.total and not search.edited:
+            progress.best = plan
+            total_without = {}
+            left = _weakest_last(search, master, plan.site)
+        elif not search.deadline.passed:  # or it was cut short, and would overstate the saving
+            total_without[k] = plan.total
+    search.report()
+    costs = search.investment.annual_costs
+    return {k: total + costs[k] - progress.total for k, total in total_without.items()}
+
+
+def _accuracy(search: PlanSearch) -> float:
+    return EXACT / 10 if len(search.investment.problem.network.buses) < LARGE else LARGE_ACCURACY
+
+
+def _weakest_last(search: PlanSearch, master: Master, site: Floats) -> list[tuple[int, Floats]]:
+    """Each device, and the sites without it. A drop starts the round anew, so should come early."""
+
+    def estimated_total(sites: Floats) -> float:
+        with master.at_sites(sites):
+            return search.dive(master).objective
+
+    others = [
+        (k, np.where(np.arange(len(site)) == k, 0.0, site)) for k in np.flatnonzero(site).tolist()
+    ]
+    return sorted(others, key=lambda pair: -estimated_total(pair[1]))
