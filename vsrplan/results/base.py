@@ -28,6 +28,11 @@ _EMPTY_TABLES = {
     "extra_lines": ("from_bus", "to_bus", "circuits"),
     "states": ("name", "outage", "status"),
     "problems": ("kind", "table", "rows", "cause", "message"),
+    "settings": _DEVICE,
+    "history": ("objective", "bound"),
+    "outages": ("outage", "hours", "shed_mwh", "redispatch_mwh"),
+    "banks": ("bus", "mvar", "steps", "cost", "stage"),
+    "rounds": ("round", "total_cost", "failing_states"),
 }
 
 

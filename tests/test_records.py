@@ -1,0 +1,139 @@
+"""Real results fit their TypedDicts, and the result classes declare the same keys."""
+
+import json
+import pickle
+from functools import cache
+from pathlib import Path
+from typing import get_args, get_origin, get_type_hints
+
+import pandas as pd
+import pytest
+from pydantic import ConfigDict, TypeAdapter
+from typing_extensions import is_typeddict
+
+import vsrplan as vp
+from vsrplan.records.allocate import AllocateRecord
+from vsrplan.records.common import Stamp
+from vsrplan.records.dispatch import DispatchRecord
+from vsrplan.records.expand import ExpandRecord
+from vsrplan.records.files import FilesRecord
+from vsrplan.records.info import InfoRecord
+from vsrplan.records.invest import InvestRecord
+from vsrplan.records.loadability import LoadabilityRecord
+from vsrplan.records.online import OperatorRecord
+from vsrplan.records.operate import OperateRecord
+from vsrplan.records.powerflow import PowerflowRecord
+from vsrplan.records.validate import ValidateRecord
+from vsrplan.results import BY_COMMAND
+
+RECORDS = {
+    "info": (Stamp, InfoRecord),
+    "powerflow": (Stamp, PowerflowRecord),
+    "loadability": (Stamp, LoadabilityRecord),
+    "dispatch": (Stamp, DispatchRecord),
+    "allocate": (Stamp, AllocateRecord),
+    "operate": (Stamp, OperateRecord),
+    "invest": (Stamp, InvestRecord),
+    "expand": (Stamp, ExpandRecord),
+    "validate": (Stamp, ValidateRecord),
+    "operator": (Stamp, OperatorRecord),
+    "report": (FilesRecord,),
+    "init": (FilesRecord,),
+}
+TOO_MUCH = {"load_scale": 9}
+RUNS = [
+    ("info", {}),
+    ("powerflow", {"outages": [2, "gen:2"], "reactive_limits": True}),
+    ("powerflow", {"model": "dc", "load_scale": 2}),
+    ("powerflow", TOO_MUCH),
+    ("loadability", {"sweep": [0, 0.1], "sites": [4], "candidates": [7]}),
+    ("loadability", {"model": "dc", "count": 1, "outages": [2]}),
+    ("dispatch", {"sites": [4], "candidates": [7], "load_scale": 1.4}),
+    ("dispatch", {"model": "ac", "objective": "losses", "sites": [4]}),
+    ("dispatch", TOO_MUCH),
+    ("allocate", {"sweep": [1, 2], "screen": 2, "sites": [4]}),
+    ("allocate", {"count": 1, "model": "ac", "outages": [2], "candidates": [4, 7]}),
+    ("allocate", {"count": 1, "objective": "cost", "screen": 1, **TOO_MUCH}),
+    ("operate", {"sites": [4], "objective": "cost", "screen": 1}),
+    ("operate", {"sites": [4], "objective": "cost", **TOO_MUCH}),
+    ("invest", {"load_scale": 1.4, "screen": 2, "device_cost": 1, "sites": [7]}),
+    ("invest", {"device_annual_cost": 0.01, "load_scale": 1.4, "outages": []}),
+    ("invest", {"device_cost": 1, "outages": [2], **TOO_MUCH}),
+    ("expand", {"case": "garver6", "compare": True, "save_case": "built.m"}),
+    ("expand", {"case": "garver6", **TOO_MUCH}),
+    ("validate", {"sites": [4], "outages": [2], "load_scale": 1.4, "save_points": "points"}),
+    ("validate", {"sites": [4], "margins": False}),
+    ("validate", {"outages": [2], "flows_only": True}),
+    ("validate", {"margins": False, **TOO_MUCH}),
+    ("init", {}),
+]
+
+
+@cache
+def adapter(command):
+    class Whole(*RECORDS[command]):
+        __pydantic_config__ = ConfigDict(extra="forbid", strict=True)
+
+    return TypeAdapter(Whole)
+
+
+def check(result):
+    data = result.to_dict()
+    adapter(data["command"]).validate_json(json.dumps(data))
+    assert type(result) is BY_COMMAND[data["command"]]
+    for key, kind in attributes(type(result)).items():
+        if key in data:
+            assert isinstance(getattr(result, key), pd.DataFrame) == (kind is pd.DataFrame), key
+
+
+def attributes(kind):
+    return get_type_hints(kind, localns={"DataFrame": pd.DataFrame})
+
+
+def as_attribute(kind):
+    if get_origin(kind) is not list:
+        return kind
+    (item,) = get_args(kind)
+    return pd.DataFrame if all(map(is_typeddict, get_args(item) or [item])) else kind
+
+
+@pytest.mark.parametrize("command", BY_COMMAND)
+def test_a_result_class_declares_the_keys_of_its_record(command):
+    keys = {key: kind for part in RECORDS[command] for key, kind in get_type_hints(part).items()}
+    assert attributes(BY_COMMAND[command]) == {key: as_attribute(k) for key, k in keys.items()}
+    assert BY_COMMAND[command].__name__ in vp.__all__
+
+
+@pytest.mark.parametrize(("command", "options"), RUNS)
+def test_a_real_result_fits_its_record(command, options, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    check(getattr(vp, command)(**{"case": "corridor"} | options))
+
+
+@pytest.mark.parametrize("model", ["dc", "ac"])
+def test_the_operators_result_fits_its_record(model):
+    operator = vp.Operator("corridor", sites=[4], model=model)
+    check(operator.solve(outages=[2]))
+    check(operator.solve(deadline=0))
+
+
+@pytest.mark.parametrize("name", ["expand.json", "invest.json"])
+def test_a_version_1_result_fits_its_record(name, tmp_path):
+    result = vp.read_result(Path(__file__).parent / "stored" / "v1" / name)
+    check(result)
+    check(pickle.loads(pickle.dumps(result)))
+    check(vp.report(result, out=tmp_path / "tables.csv"))
+
+
+def test_a_key_that_no_record_declares_is_caught():
+    data = vp.powerflow("corridor").to_dict()
+    data["states"][0]["surprise"] = 1
+    with pytest.raises(ValueError, match="surprise"):
+        check(vp.PowerflowResult(data))
+
+
+def test_a_plain_result_still_wraps_a_dictionary():
+    result = vp.Result(vp.loadability("corridor", budget=0, model="dc").to_dict())
+    assert result.devices.empty
+    assert "setting" in result.devices.columns
+    assert not hasattr(result, "sweep")
