@@ -11,7 +11,7 @@ import numpy as np
 from harness import Findings
 
 import vsrplan as vp
-from vsrplan.dc.state import StateProgram
+from vsrplan.dc.state import OptimalFlow
 from vsrplan.grid.circuit import energise
 from vsrplan.grid.devices import Devices
 from vsrplan.run.clock import Deadline
@@ -32,17 +32,17 @@ placements += [np.argsort(-rating, kind="stable")[:n] for n in (2, 3, 8, 27)]
 
 
 def two_lps(devices):
-    first = StateProgram(circuit, "cost")
+    first = OptimalFlow(circuit, "cost")
     flow = first.network.flows(first.relax(deadline).x)
-    return StateProgram(circuit, "cost", devices, like=first).two_lp(deadline, flow)
+    return OptimalFlow(circuit, "cost", devices, like=first).two_lp(deadline, flow)
 
 
 def exact(devices):
-    return StateProgram(circuit, "cost", devices).exact(deadline)
+    return OptimalFlow(circuit, "cost", devices).exact(deadline)
 
 
 def milp(devices):
-    state = StateProgram(circuit, "cost", devices)
+    state = OptimalFlow(circuit, "cost", devices)
     return solve_fully(state.program, state.refine, Solver(gap=1e-7), deadline)
 
 

@@ -50,11 +50,7 @@ class OptimalFlow:
         flow_bounds: Floats | None = None,
         like: "OptimalFlow | None" = None,
         relaxed: Relaxation | None = None,
-        transport: bool = False,  # RENAMED
-        elastic: bool = False,  # RENAMED
     ) -> None:
-        relaxed = "transport" if transport else relaxed  # RENAMED
-        relaxed = "elastic" if elastic else relaxed  # RENAMED
         self.circuit = circuit
         self.goal = goal
         self.installed = installed or Controls.none()
