@@ -204,6 +204,3 @@ class OptimalFlow:
             ("output_max", point.p, c.pmax, -unit * (c.pmax > c.pmin)),
         ]
         return binding_among(outcome.objective, groups)
-
-
-StateProgram = OptimalFlow  # RENAMED
