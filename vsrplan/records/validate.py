@@ -41,8 +41,8 @@ class ValidateRecord(GridTables):
     verdicts: dict[Verdict, int]
     redispatch_mw: NotRequired[float]
     planned_shed_mw: NotRequired[float]
-    violations_caused: NotRequired[int]
-    violations_existing: NotRequired[int]
+    violations_caused: int
+    violations_existing: int
     made_by: str | None
     plan: PlanRecord
     comparison: Margins
