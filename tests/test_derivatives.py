@@ -8,7 +8,7 @@ from vsrplan.ac.goals import maximise_loadability, minimise_cost
 from vsrplan.ac.model import Model
 from vsrplan.ac.solver import limited
 from vsrplan.grid.circuit import energise
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
 
 
 def differences(function, x, step=1e-6):
@@ -20,7 +20,7 @@ def differences(function, x, step=1e-6):
 @pytest.fixture(params=[maximise_loadability, minimise_cost])
 def problem(request):
     circuit = energise(awkward())
-    model = Model(circuit, Devices(np.array([0, 3, 4, 5]), np.full(4, -0.5), np.full(4, 0.3)))
+    model = Model(circuit, Controls(np.array([0, 3, 4, 5]), np.full(4, -0.5), np.full(4, 0.3)))
     model.bound("shift", [1, 4], -0.3, 0.3)
     model.bound("susceptance", [2, 3], -1, 1)
     request.param(model)

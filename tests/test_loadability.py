@@ -89,9 +89,17 @@ def test_settings_stay_out_of_the_gap_below_the_least_setting():
     assert result.devices.setting.between(0.1 - 1e-7, 0.2).all()
 
 
-def test_candidates_by_voltage_and_area():
-    assert set(vp.loadability("corridor", candidate_kv=345).sites) <= {1, 2, 3}
-    assert set(vp.loadability("corridor", candidate_areas=[2]).sites) <= {2, 3, 5, 6, 7, 8}
+@pytest.mark.parametrize(
+    ("rule", "lines"),
+    [({"candidate_kv": 345}, [1, 2, 3]), ({"candidate_areas": [2]}, [2, 3, 5, 6, 7, 8, 12])],
+)
+def test_candidates_by_voltage_and_area(rule, lines):
+    assert vp.allocate("corridor", count=1, outages="none", **rule).candidates == lines
+    by_rule = vp.loadability("corridor", range=(-0.2, 0.2), **rule)
+    by_name = vp.loadability("corridor", range=(-0.2, 0.2), candidates=lines)
+    assert by_rule.sites == by_name.sites != []
+    assert by_rule.loadability == pytest.approx(by_name.loadability, abs=1e-6)
+    assert by_rule.loadability > by_rule.baseline_loadability + 1e-3
 
 
 def test_count_matches_trying_every_site():

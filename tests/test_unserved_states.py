@@ -24,7 +24,7 @@ def words(result):
 
 
 def tone(result):
-    return ac_verdict(result.to_dict(), None, "not asked for")[0]
+    return ac_verdict(result.to_dict(), None, "not asked for").tone
 
 
 @pytest.mark.parametrize(

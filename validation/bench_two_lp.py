@@ -13,7 +13,8 @@ from harness import Findings
 import vsrplan as vp
 from vsrplan.dc.state import OptimalFlow
 from vsrplan.grid.circuit import energise
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
+from vsrplan.grid.goal import Goal
 from vsrplan.run.clock import Deadline
 from vsrplan.solve.milp import Solver, solve_fully
 
@@ -32,17 +33,17 @@ placements += [np.argsort(-rating, kind="stable")[:n] for n in (2, 3, 8, 27)]
 
 
 def two_lps(devices):
-    first = OptimalFlow(circuit, "cost")
+    first = OptimalFlow(circuit, Goal.COST)
     flow = first.network.flows(first.relax(deadline).x)
-    return OptimalFlow(circuit, "cost", devices, like=first).two_lp(deadline, flow)
+    return OptimalFlow(circuit, Goal.COST, devices, like=first).two_lp(deadline, flow)
 
 
 def exact(devices):
-    return OptimalFlow(circuit, "cost", devices).exact(deadline)
+    return OptimalFlow(circuit, Goal.COST, devices).exact(deadline)
 
 
 def milp(devices):
-    state = OptimalFlow(circuit, "cost", devices)
+    state = OptimalFlow(circuit, Goal.COST, devices)
     return solve_fully(state.program, state.refine, Solver(gap=1e-7), deadline)
 
 
@@ -56,7 +57,7 @@ for sites in placements:
             began = time.perf_counter()
             found.append(
                 method(
-                    Devices(sites, np.full(len(sites), -reach), np.full(len(sites), reach))
+                    Controls(sites, np.full(len(sites), -reach), np.full(len(sites), reach))
                 ).objective
             )
             seconds[method] += time.perf_counter() - began

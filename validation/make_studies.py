@@ -12,7 +12,8 @@ import vsrplan as vp
 from vsrplan.dc.flow import power_flow
 from vsrplan.dc.state import OptimalFlow
 from vsrplan.grid.circuit import energise
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
+from vsrplan.grid.goal import Goal
 from vsrplan.grid.plan import Line, Plan
 from vsrplan.grid.state import State
 from vsrplan.problem.states import single_outages
@@ -45,7 +46,7 @@ def second_circuit(network, k):
 
 
 def cheapest(network):
-    state = OptimalFlow(energise(network), "cost")
+    state = OptimalFlow(energise(network), Goal.COST)
     return state.point(state.relax(DEADLINE))
 
 
@@ -88,7 +89,7 @@ def polish():
     secure = (
         o
         for o in outages
-        if OptimalFlow(after(grown, o).held(dispatch, margin), "cost").relax(DEADLINE).found
+        if OptimalFlow(after(grown, o).held(dispatch, margin), Goal.COST).relax(DEADLINE).found
     )
     write(
         "polish_expansion_outages.csv",
@@ -103,14 +104,14 @@ def polish_investment():
     outages = sorted(single_outages(network)[0], key=lambda outage: -loading[outage.branches[0]])
     # But for those that a unit's least output makes infeasible even when load is shed.
     operable = (
-        o for o in outages if OptimalFlow(after(network, o), "loadability").relax(DEADLINE).found
+        o for o in outages if OptimalFlow(after(network, o), Goal.LOADABILITY).relax(DEADLINE).found
     )
     write(
         "polish_invest_outages.csv", [{"outage": next(operable).branches[0] + 1} for _ in range(60)]
     )
-    devices, promise = Devices(lines, np.full(len(lines), -0.7), np.full(len(lines), 0.2)), 0
+    devices, promise = Controls(lines, np.full(len(lines), -0.7), np.full(len(lines), 0.2)), 0
     for scale, hours in ((1.0, 1000), (0.8, 4760), (0.6, 3000)):
-        state = OptimalFlow(energise(network, State(load_scale=scale)), "cost")
+        state = OptimalFlow(energise(network, State(load_scale=scale)), Goal.COST)
         promise = promise + hours * devices.promise(state.network.slope(state.relax(DEADLINE)))
     write(
         "polish_invest_devices.csv",

@@ -61,9 +61,9 @@ class Operator:
     ) -> None:
         options = given("operate", locals())
         from vsrplan.runner import open_study
-        from vsrplan.studies.online import Online
+        from vsrplan.studies.online import SettingsTracker
 
-        self._online = Online(*open_study("operate", case, options))
+        self._online = SettingsTracker(*open_study("operate", case, options))
 
     def solve(
         self,

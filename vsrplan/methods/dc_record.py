@@ -22,9 +22,16 @@ def dc_state_record(point: DcPoint, shed: Floats, buses: Ints) -> PlannedState:
     shed_mw = shed * circuit.base_mva
     shedding = np.flatnonzero(shed_mw > LEAST_SHED_MW)
     shifted = np.flatnonzero(circuit.shift != np.radians(network.branches.shift_deg))
+    state = state_record(circuit)
+    operation = operation_record(point)
     return {
-        **state_record(circuit),
-        **operation_record(point),
+        "name": state["name"],
+        "outage": state["outage"],
+        "generator_outage": state["generator_outage"],
+        "splits_grid": state["splits_grid"],
+        "load_cut_off_mw": state["load_cut_off_mw"],
+        "devices": operation["devices"],
+        "dispatch_mw": operation["dispatch_mw"],
         "status": "failed" if broken else "feasible",
         "message": broken[0].describe(network) if broken else "",
         "stage": max(circuit.state.stage, 1),

@@ -2,21 +2,22 @@
 
 import numpy as np
 
+from vsrplan.controls.records import site_records
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.methods.one_state import own_load
 from vsrplan.methods.one_state.answer import TIME_IS_UP, Answer, blackout
 from vsrplan.methods.one_state.interface import Offer
 from vsrplan.methods.one_state.record import optimum_record, optimum_state
 from vsrplan.methods.optimisers import OPTIMISERS
-from vsrplan.methods.records import grid_tables, site_records, weakest
+from vsrplan.methods.records import grid_tables, weakest
 from vsrplan.methods.solvers import require_known_solver
 from vsrplan.problem import devices
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.soundness import require_sound_limits, warn_if_cut
 from vsrplan.problem.states import read_states
-from vsrplan.records.common import EachStateRecord, GridTables, Model
+from vsrplan.records.common import EachStateRecord, GridTables, InstalledSites, Model
 from vsrplan.run.context import Context
 
 # A study file that serves other commands too may name one of their methods.
@@ -36,7 +37,7 @@ class IndependentStates:
         self._optimiser = OPTIMISERS[model](problem, goal)
         self._installed = devices.installed(problem)
         wanted = devices.wants_candidates(problem)
-        self._candidates = devices.candidates(problem) if wanted else Devices.none()
+        self._candidates = devices.candidates(problem) if wanted else Controls.none()
         self._circuits = [problem.circuit(state) for state in read_states(problem, context).each()]
         self._begun: set[Circuit] = set()
         for circuit in self._circuits:
@@ -63,7 +64,10 @@ class IndependentStates:
         own_load.warn(context, own_load.needing_more_load(answers))
         sites = self._installed.joined(self._candidates.on(_branches_in_use(answers)))
         tables: GridTables = grid_tables(headline.point, headline.prices) if headline.point else {}
-        record: EachStateRecord = {
+        installed: InstalledSites = {}
+        if len(self._installed) and len(self._candidates):
+            installed["installed"] = sorted((self._installed.branch + 1).tolist())
+        return {
             "model": self._model,
             "state": headline.circuit.state.name,
             **optimum_record(headline),
@@ -73,10 +77,8 @@ class IndependentStates:
             "states": [optimum_state(answer) for answer in answers],
             "plan": {"sites": site_records(network, sites)},
             **tables,
+            **installed,
         }
-        if len(self._installed) and len(self._candidates):
-            record["installed"] = sorted((self._installed.branch + 1).tolist())
-        return record
 
 
 def _check_method(problem: Problem, context: Context, model: Model) -> None:

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from vsrplan.arrays import Floats
-from vsrplan.dc.state import StateProgram
+from vsrplan.dc.state import OptimalFlow
 from vsrplan.errors import listing
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.grid.naming import branch_record
 from vsrplan.grid.network import Network
@@ -18,7 +18,7 @@ from vsrplan.methods.one_state.answer import blackout
 from vsrplan.methods.one_state.shortfall import lacks_capacity, shortfall
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.states import single_outages
-from vsrplan.records.common import RankedOutage, ScreeningRecord, Status
+from vsrplan.records.common import OutageValue, RankedOutage, ScreeningRecord, Status
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
 
@@ -85,19 +85,16 @@ def _screen(
 
 
 def _ranked_record(network: Network, goal: Goal, outage: Outage, found: _Screened) -> RankedOutage:
-    record: RankedOutage = {**branch_record(network, outage.branches[0]), "status": found.status}
-    if goal == Goal.COST:
-        record["cost"] = Goal.COST.reported(found.objective)
-    else:
-        record["loadability"] = Goal.LOADABILITY.reported(found.objective)
-    return record
+    reported = goal.reported(found.objective)
+    value: OutageValue = {"cost": reported} if goal is Goal.COST else {"loadability": reported}
+    return {**branch_record(network, outage.branches[0]), **value, "status": found.status}
 
 
 @dataclass(frozen=True, eq=False)
 class _Intact:
     """The base state's optimum, which each outage starts from."""
 
-    program: StateProgram
+    program: OptimalFlow
     flow: Floats
 
 
@@ -110,7 +107,7 @@ def _intact(problem: Problem, context: Context, goal: Goal) -> _Intact:
     kept = context.cache.of(_KeptIntact).by_goal
     if goal not in kept:
         circuit = problem.circuit(problem.base)
-        program = StateProgram(circuit, goal)
+        program = OptimalFlow(circuit, goal)
         outcome = program.relax(context.deadline)
         flow = program.network.flows(outcome.x) if outcome.found else np.zeros(len(circuit.x))
         kept[goal] = _Intact(program, flow)
@@ -125,11 +122,11 @@ def _optimum_after(goal: Goal, problem: Problem, context: Context, outage: Outag
     if blackout(circuit, goal):
         return _Screened("infeasible", beyond_devices=True)
     intact = _intact(problem, context, goal)
-    outcome = StateProgram(circuit, goal, like=intact.program).relax(deadline)
+    outcome = OptimalFlow(circuit, goal, like=intact.program).relax(deadline)
     if outcome.status != "infeasible":
         return _Screened(outcome.status, outcome.objective)
     return _Screened(
         "infeasible",
-        shortfall=shortfall(circuit, goal, Devices.none(), deadline).power,
+        shortfall=shortfall(circuit, goal, Controls.none(), deadline).power,
         beyond_devices=lacks_capacity(circuit, goal, deadline),
     )

@@ -7,13 +7,13 @@ import numpy as np
 
 from vsrplan.errors import listing
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.grid.network import Network
 from vsrplan.grid.state import State
 from vsrplan.methods.one_state import own_load
 from vsrplan.methods.one_state.answer import SETTINGS_UNKNOWN, Answer, blackout
-from vsrplan.methods.one_state.record import goal_values, optimum_state
+from vsrplan.methods.one_state.record import optimum_state
 from vsrplan.methods.optimisers import OPTIMISERS
 from vsrplan.methods.records import (
     device_records,
@@ -25,8 +25,16 @@ from vsrplan.methods.records import (
 from vsrplan.methods.weighted import Aim, combined
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.soundness import warn_if_cut
-from vsrplan.records.common import GridTables, Model, Status, WeightedState
-from vsrplan.records.operate import OperateRecord
+from vsrplan.records.common import (
+    EverySetting,
+    GridTables,
+    Model,
+    PlanRecord,
+    ScreeningRecord,
+    Status,
+    WeightedState,
+)
+from vsrplan.records.operate import OperateDetails, OperateRecord
 from vsrplan.run.clock import Deadline
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
@@ -36,8 +44,8 @@ from vsrplan.run.workers import Workers
 class SettingsQuestion:
     model: Model
     aim: Aim
-    sites: Devices
-    installed: Devices | None = None  # those of the sites that are not new, to compare with
+    sites: Controls
+    installed: Controls | None = None  # those of the sites that are not new, to compare with
     hopeless: frozenset[str] = frozenset()  # the names of states that are known to be infeasible
 
 
@@ -106,12 +114,22 @@ class Settings:
             context.warn(f"infeasible{when}, and left out of the objective: state {names}")
         own_load.warn(context, [s.record["name"] for s in self.states if s.needs_more_load])
 
-    def record(self, network: Network, conclusion: Conclusion) -> OperateRecord:
+    def record(
+        self, network: Network, conclusion: Conclusion, screening: ScreeningRecord | None
+    ) -> OperateRecord:
         question = self.question
         goal = question.aim.goal
         values = conclusion.values
         tables: GridTables = self.states[0].tables or {}
-        record: OperateRecord = {
+        details: OperateDetails = {}
+        if values.installed is not None:
+            details["installed_objective"] = goal.reported(values.installed)
+        if conclusion.refusal:
+            details["message"] = conclusion.refusal
+        if screening is not None:
+            details["screening"] = screening
+        plan: PlanRecord = {"sites": site_records(network, question.sites)}
+        return {
             "model": question.model,
             "status": conclusion.status,
             "objective_kind": question.aim.kind,
@@ -120,16 +138,10 @@ class Settings:
             "infeasible_states": self.infeasible,
             "sites": sorted((question.sites.branch + 1).tolist()),
             "states": [state.record for state in self.states],
-            "plan": None
-            if conclusion.refusal
-            else {"sites": site_records(network, question.sites)},
+            "plan": None if conclusion.refusal else plan,
             **tables,
+            **details,
         }
-        if values.installed is not None:
-            record["installed_objective"] = goal.reported(values.installed)
-        if conclusion.refusal:
-            record["message"] = conclusion.refusal
-        return record
 
 
 def best_settings(
@@ -148,12 +160,13 @@ def _settle(
     answer = _answer(question, problem, context, circuit)
     if answer.status == "time_limit" and answer.point is None:
         answer = replace(answer, message=SETTINGS_UNKNOWN)
-    record: WeightedState = {**optimum_state(answer), "weight": state.weight}
+    settings: EverySetting = {}
     tables = None
     if answer.point is not None:
         branches = np.sort(question.sites.branch)
-        record["settings"] = device_records(problem.network, answer.point.setting, branches)
+        settings["settings"] = device_records(problem.network, answer.point.setting, branches)
         tables = None if state.outage else grid_tables(answer.point, answer.prices)
+    record: WeightedState = {**optimum_state(answer), **settings, "weight": state.weight}
     values = Objectives(answer.objective, answer.baseline, answer.installed)
     return SettledState(record, values, bool(own_load.needing_more_load([answer])), tables)
 
@@ -173,12 +186,19 @@ def _answer(
 
 
 def _not_begun(state: State, goal: Goal) -> WeightedState:
-    return {
-        **unsolved_record(state),
-        **goal_values(goal, None, None),
+    named = unsolved_record(state)
+    record: WeightedState = {
+        "name": named["name"],
+        "outage": named["outage"],
+        "generator_outage": named["generator_outage"],
+        "splits_grid": None,
+        "load_cut_off_mw": None,
         "status": "time_limit",
         "message": SETTINGS_UNKNOWN,
         "devices": [],
         "binding": [],
         "weight": state.weight,
     }
+    record[goal.key] = None
+    record["baseline_cost" if goal is Goal.COST else "baseline_loadability"] = None
+    return record

@@ -7,7 +7,7 @@ from vsrplan.solve.milp import Solver
 def milp_solver(problem: Problem) -> Solver:
     options = problem.options
     if options.solver != "highs":
-        from vsrplan.solve.pyomo_model import require_solver  # Pyomo is slow to import
+        from vsrplan.solve.pyomo.model import require_solver  # Pyomo is slow to import
 
         with problem.reading("solver"):
             require_solver(options.solver)

@@ -1,7 +1,5 @@
 """The result of `allocate`."""
 
-from typing import NotRequired
-
 from typing_extensions import TypedDict
 
 from vsrplan.records.common import HistoryRecord, SiteRecord, Status
@@ -23,7 +21,12 @@ class DcChoiceRecord(TypedDict):
     ac_objective: float | None
 
 
-class AllocateRecord(OperateRecord):
+class AllocateDetails(TypedDict, total=False):
+    dc_choice: DcChoiceRecord
+    sweep: list[CountRecord]
+
+
+class AllocateRecord(OperateRecord, AllocateDetails):
     hopeless_states: list[str]
     installed: list[int]
     new_devices: list[SiteRecord]
@@ -32,5 +35,3 @@ class AllocateRecord(OperateRecord):
     bound: float | None
     gap: float | None
     history: list[HistoryRecord]
-    dc_choice: NotRequired[DcChoiceRecord]
-    sweep: NotRequired[list[CountRecord]]

@@ -1,7 +1,5 @@
 """The result of `loadability`."""
 
-from typing import NotRequired
-
 from typing_extensions import TypedDict
 
 from vsrplan.records.common import EachStateRecord, Status
@@ -14,6 +12,9 @@ class BudgetRecord(TypedDict):
     sites: list[int]
 
 
-class LoadabilityRecord(EachStateRecord):
+class BudgetSweep(TypedDict, total=False):
+    sweep: list[BudgetRecord]
+
+
+class LoadabilityRecord(EachStateRecord, BudgetSweep):
     growing_load_mw: float
-    sweep: NotRequired[list[BudgetRecord]]

@@ -1,12 +1,9 @@
 """The result of the on-line operator."""
 
-from typing import NotRequired
-
-from vsrplan.records.common import DeviceRecord, Model, OptimumRecord
+from vsrplan.records.common import EverySetting, Model, OptimumRecord
 
 
-class OperatorRecord(OptimumRecord):
+class OperatorRecord(OptimumRecord, EverySetting):
     model: Model
     state: str
     sites: list[int]
-    settings: NotRequired[list[DeviceRecord]]

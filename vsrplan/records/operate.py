@@ -1,6 +1,6 @@
 """The result of `operate`."""
 
-from typing import NotRequired
+from typing_extensions import TypedDict
 
 from vsrplan.records.common import (
     GridTables,
@@ -13,11 +13,15 @@ from vsrplan.records.common import (
 )
 
 
-class OperateRecord(ObjectiveRecord, GridTables):
+class OperateDetails(TypedDict, total=False):
+    installed_objective: float | None
+    message: str
+    screening: ScreeningRecord
+
+
+class OperateRecord(ObjectiveRecord, GridTables, OperateDetails):
     model: Model
     status: Status
     sites: list[int]
     states: list[WeightedState]
     plan: PlanRecord | None
-    message: NotRequired[str]
-    screening: NotRequired[ScreeningRecord]

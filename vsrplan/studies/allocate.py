@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
 
+from vsrplan.controls.records import site_records
 from vsrplan.errors import InputError, listing
 from vsrplan.grid.goal import Goal
 from vsrplan.grid.state import State
 from vsrplan.methods.optimisers import OPTIMISERS
-from vsrplan.methods.records import site_records, weakest
+from vsrplan.methods.records import weakest
 from vsrplan.methods.settings import (
     Conclusion,
     Objectives,
@@ -19,20 +20,19 @@ from vsrplan.methods.settings import (
     best_settings,
 )
 from vsrplan.methods.siting import ac
-from vsrplan.methods.siting.choice import CLOSING_SECONDS, choose_sites, no_sites
+from vsrplan.methods.siting.choice import CLOSING_SECONDS, LOGGED, choose_sites, no_sites
 from vsrplan.methods.siting.problem import Choice, Choices, Siting
 from vsrplan.methods.solvers import milp_solver
 from vsrplan.methods.weighted import Aim, aim_of, weighted_states
 from vsrplan.problem import devices
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.soundness import require_sound_limits
-from vsrplan.records.allocate import AllocateRecord, CountRecord, DcChoiceRecord
+from vsrplan.records.allocate import AllocateDetails, AllocateRecord, CountRecord, DcChoiceRecord
 from vsrplan.records.common import Model, ScreeningRecord
 from vsrplan.run.clock import Deadline
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
 from vsrplan.solve.exchange import Sites
-from vsrplan.solve.milp import final_status
 from vsrplan.solve.program import relative_gap
 
 log = logging.getLogger(__name__)
@@ -69,7 +69,7 @@ def run(problem: Problem, context: Context) -> AllocateRecord:
     candidates = devices.candidates(problem)
     states, screening = weighted_states(problem, context, aim.goal, SCREENED_OUTAGES)
     if screening is not None:
-        log.info("chose the outages %s", listing(screening["kept"], 50) or "(none)")
+        log.info("chose the outages %s", listing(screening["kept"], LOGGED) or "(none)")
     circuits = [problem.circuit(state) for state in states]
     offered = Siting(circuits, aim.goal, aim.worst, installed, candidates)
 
@@ -139,8 +139,7 @@ def _dc_allocation(
     conclusion = _concluded(settings, choice, request.count)
     objective = conclusion.values.objective
     if objective is not None and conclusion.status != "time_limit":
-        status = final_status(choice.status, objective, choice.bound, gap)
-        conclusion = replace(conclusion, status=status)
+        conclusion = replace(conclusion, status=choice.status_at(objective, gap))
     return _Allocation(sites, settings, conclusion, bound=choice.bound)
 
 
@@ -217,8 +216,13 @@ def _record(
         gap = relative_gap(objective, bound)
         bound = min(bound, objective)
     names = [state.record["name"] for state in settings.states]
-    record: AllocateRecord = {
-        **settings.record(problem.network, allocation.conclusion),
+    details: AllocateDetails = {}
+    if allocation.dc_choice is not None:
+        details["dc_choice"] = allocation.dc_choice
+    if problem.options.sweep:
+        details["sweep"] = [_count_record(goal, n, each) for n, each in choices.by_count.items()]
+    return {
+        **settings.record(problem.network, allocation.conclusion, screening),
         "bound": goal.reported(bound),
         "gap": gap,
         "hopeless_states": [name for name in names if name in settings.question.hopeless],
@@ -231,14 +235,8 @@ def _record(
             {"objective": goal.reported(best), "bound": goal.reported(proven)}
             for best, proven in choices.history
         ],
+        **details,
     }
-    if allocation.dc_choice is not None:
-        record["dc_choice"] = allocation.dc_choice
-    if screening is not None:
-        record["screening"] = screening
-    if problem.options.sweep:
-        record["sweep"] = [_count_record(goal, n, choice) for n, choice in choices.by_count.items()]
-    return record
 
 
 def _count_record(goal: Goal, count: int, choice: Choice) -> CountRecord:

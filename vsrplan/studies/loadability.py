@@ -9,7 +9,7 @@ from vsrplan.methods.one_state.record import optimum_record
 from vsrplan.methods.records import weakest
 from vsrplan.problem.problem import Problem
 from vsrplan.records.common import Model
-from vsrplan.records.loadability import BudgetRecord, LoadabilityRecord
+from vsrplan.records.loadability import BudgetRecord, BudgetSweep, LoadabilityRecord
 from vsrplan.run.context import Context
 
 GOAL = Goal.LOADABILITY
@@ -24,15 +24,17 @@ def run(problem: Problem, context: Context) -> LoadabilityRecord:
     answers = _best_within([by_budget[budget] for budget in budgets[: budgets.index(asked) + 1]])
     worst = _worst(answers)
     circuit = worst.circuit
+    sweep: BudgetSweep = {}
+    if problem.options.sweep:
+        sweep["sweep"] = [_budget_record(budget, _worst(by_budget[budget])) for budget in budgets]
     record: LoadabilityRecord = {
         **states.record(context, answers, headline=worst),
         "baseline_loadability": _least([answer.baseline for answer in answers]),
         "growing_load_mw": float(circuit.load.real[circuit.growing].sum() * circuit.base_mva),
+        **sweep,
     }
     if worst.installed is not None:
         record["installed_loadability"] = _least([answer.installed for answer in answers])
-    if problem.options.sweep:
-        record["sweep"] = [_budget_record(budget, _worst(by_budget[budget])) for budget in budgets]
     return record
 
 

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from vsrplan.arrays import Floats
+from vsrplan.controls.records import device_records
 from vsrplan.errors import InputError
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
 from vsrplan.grid.naming import find_branch, find_bus, find_unit
 from vsrplan.grid.network import Network
 from vsrplan.grid.state import Outage
@@ -20,14 +21,13 @@ from vsrplan.methods.one_state import own_load
 from vsrplan.methods.one_state.answer import blackout
 from vsrplan.methods.one_state.record import optimum_record
 from vsrplan.methods.optimisers import OPTIMISERS
-from vsrplan.methods.records import device_records
 from vsrplan.methods.solvers import milp_solver
 from vsrplan.methods.weighted import aim_of
 from vsrplan.problem import devices
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.soundness import require_sound_limits, warn_if_cut
 from vsrplan.problem.states import parse_outage
-from vsrplan.records.common import Json, Model
+from vsrplan.records.common import EverySetting, Json, Model
 from vsrplan.records.online import OperatorRecord
 from vsrplan.run.clock import Deadline
 from vsrplan.run.context import Context
@@ -64,20 +64,23 @@ class SettingsTracker:
         lasting = Context(deadline, self._standing)
         answer = blackout(circuit, self._goal) or self._optimiser.follow(circuit, sites, lasting)
         own_load.warn(context, own_load.needing_more_load([answer]))
+        settings: EverySetting = {}
+        if answer.point is not None:
+            setting = answer.point.setting
+            settings["settings"] = device_records(problem.network, setting, sites.branch)
+        elif answer.status == "time_limit":
+            answer = replace(answer, message="No checked answer was found before the deadline.")
         record: OperatorRecord = {
             "model": self._model,
             "state": circuit.state.name,
             "sites": (sites.branch + 1).tolist(),
             **optimum_record(answer),
+            **settings,
         }
-        if answer.point is not None:
-            record["settings"] = device_records(problem.network, answer.point.setting, sites.branch)
-        elif answer.status == "time_limit":
-            record["message"] = "No checked answer was found before the deadline."
         return stamped("operator", problem, context, record)
 
 
-def _working(network: Network, sites: Devices, now: Conditions) -> Devices:
+def _working(network: Network, sites: Controls, now: Conditions) -> Controls:
     """A failed device keeps its place, with no range, so that the warm start still fits."""
     failed = [find_branch(network, name) for name in now.failed]
     if unknown := set(failed) - set(sites.branch.tolist()):
@@ -145,6 +148,3 @@ def _updated(key: str, values: Floats, given: Any, find: Callable[[Any], int]) -
     values = values.copy()
     values[where] = new
     return values
-
-
-Online = SettingsTracker  # RENAMED

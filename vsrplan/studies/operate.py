@@ -40,10 +40,7 @@ def run(problem: Problem, context: Context) -> OperateRecord:
     settings.warn(context, conclusion)
     if table:
         _write_table(problem.network, settings, table)
-    record = settings.record(problem.network, conclusion)
-    if screening is not None:
-        record["screening"] = screening
-    return record
+    return settings.record(problem.network, conclusion, screening)
 
 
 def _write_table(network: Network, settings: Settings, path: Path) -> None:

@@ -8,7 +8,7 @@ from vsrplan.ac.goals import GOALS, minimise_shortfall
 from vsrplan.ac.settings import Budget, SettingSearch
 from vsrplan.ac.solver import Solution
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.methods.one_state.ac_start import starting_point
 from vsrplan.methods.one_state.answer import Answer
@@ -47,7 +47,7 @@ class AcSolver:
 
     def with_devices(
         self,
-        devices: Devices,
+        devices: Controls,
         deadline: Deadline,
         allowance: float | None = IDLE_ALLOWANCE,
         budget: Budget | None = None,
@@ -67,7 +67,7 @@ class AcSolver:
             self._last = found
         return found
 
-    def aside(self, devices: Devices, deadline: Deadline) -> Solution:
+    def aside(self, devices: Controls, deadline: Deadline) -> Solution:
         """The optimum with these devices, which later solves do not start from."""
         last = self._last
         self._last = self.baseline
@@ -75,7 +75,7 @@ class AcSolver:
         self._last = last
         return found
 
-    def shortfall(self, devices: Devices, deadline: Deadline) -> Solution:
+    def shortfall(self, devices: Controls, deadline: Deadline) -> Solution:
         """How far the state is from feasible with these devices."""
         objective = partial(minimise_shortfall, self.goal)
         return SettingSearch(self.circuit, objective, deadline, self._start).permitted(

@@ -6,7 +6,7 @@ import numpy as np
 
 from vsrplan.ac.settings import SPARSITY_ALLOWANCE, Budget
 from vsrplan.ac.solver import Solution
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
 from vsrplan.methods.one_state.ac import IDLE_ALLOWANCE, AcSolver
 from vsrplan.methods.one_state.answer import TIME_IS_UP, Gains, gains_by_bypassing
 from vsrplan.methods.one_state.interface import Offer
@@ -71,15 +71,15 @@ def _best_few(
     return replace(best, status="failed", message=message)
 
 
-def bypass_gains(solver: AcSolver, solution: Solution, used: Devices, deadline: Deadline) -> Gains:
-    def optimum(devices: Devices) -> float | None:
+def bypass_gains(solver: AcSolver, solution: Solution, used: Controls, deadline: Deadline) -> Gains:
+    def optimum(devices: Controls) -> float | None:
         found = solver.program(deadline).best(devices, solution)
         return found.objective if found.solved else None
 
     return gains_by_bypassing(used, solution.objective, optimum, deadline)
 
 
-def estimated_gains(baseline: Solution, solution: Solution, used: Devices) -> Gains:
+def estimated_gains(baseline: Solution, solution: Solution, used: Controls) -> Gains:
     """The trapezoid rule along the way from no devices to these settings, scaled to the total."""
     along_the_way = (baseline.slope + solution.slope) * solution.point.setting
     worth = np.maximum(along_the_way[used.branch], LEAST_WORTH)

@@ -8,7 +8,7 @@ from vsrplan.ac.point import Point
 from vsrplan.arrays import Floats
 from vsrplan.dc.flow import DcPoint
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.grid.limits import Binding
 from vsrplan.records.common import GainMethod, Status
@@ -47,8 +47,8 @@ class Answer:
     gains: Gains | None = None
     transport_cost: float | None = None
     serves_own_load: bool | None = None  # for a loadability; None if it was not established
-    candidates: Devices | None = None  # those that a search for a few sites looked at
-    unset: Devices | None = None  # the sites, if time ran out before their settings were found
+    candidates: Controls | None = None  # those that a search for a few sites looked at
+    unset: Controls | None = None  # the sites, if time ran out before their settings were found
 
     @property
     def minimised(self) -> float:
@@ -69,7 +69,10 @@ def blackout(circuit: Circuit, goal: Goal) -> Answer | None:
 
 
 def gains_by_bypassing(
-    used: Devices, objective: float, optimum: Callable[[Devices], float | None], deadline: Deadline
+    used: Controls,
+    objective: float,
+    optimum: Callable[[Controls], float | None],
+    deadline: Deadline,
 ) -> Gains:
     """What the objective loses when each device is bypassed and the others are set anew."""
     gains: dict[int, float | None] = dict.fromkeys(used.branch.tolist())

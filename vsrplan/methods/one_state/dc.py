@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from vsrplan.arrays import Floats
-from vsrplan.dc.state import StateProgram
+from vsrplan.dc.state import OptimalFlow
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.methods.one_state.answer import TIME_IS_UP, Answer
 from vsrplan.methods.one_state.interface import Sensitivity
@@ -25,11 +25,11 @@ _EXPLAINED = {
 }
 
 
-def dc_answer(program: StateProgram, outcome: Outcome, baseline: float | None = None) -> Answer:
+def dc_answer(program: OptimalFlow, outcome: Outcome, baseline: float | None = None) -> Answer:
     """Checked by a plain power flow at the reported dispatch and settings."""
     circuit = program.circuit
     message = _EXPLAINED.get(outcome.status, "")
-    answer = Answer(circuit, Goal(program.goal), outcome.status, message, baseline=baseline)
+    answer = Answer(circuit, program.goal, outcome.status, message, baseline=baseline)
     if not outcome.found:
         return answer
     point = program.point(outcome)
@@ -46,18 +46,18 @@ def dc_answer(program: StateProgram, outcome: Outcome, baseline: float | None = 
 def solve_dc(
     circuit: Circuit,
     goal: Goal,
-    devices: Devices,
+    devices: Controls,
     deadline: Deadline,
     solver: Solver | None = None,
     two_lp: bool = False,
-) -> tuple[Answer, StateProgram]:
+) -> tuple[Answer, OptimalFlow]:
     """With and without the devices; exactly, or by the two LPs of Sahraei-Ardakani and Hedman."""
-    plain = StateProgram(circuit, goal)
+    plain = OptimalFlow(circuit, goal)
     first = plain.relax(deadline)
     baseline = plain.value(first) if first.found else None
     if not circuit.closed[devices.branch].any() or first.status == "unbounded":
         return dc_answer(plain, first, baseline), plain
-    equipped = StateProgram(circuit, goal, devices, like=plain)
+    equipped = OptimalFlow(circuit, goal, devices, like=plain)
     if two_lp and first.found:
         outcome = equipped.two_lp(deadline, plain.network.flows(first.x))
     else:
@@ -78,15 +78,15 @@ class DcEstimator:
 
     def __init__(self, goal: Goal) -> None:
         self._goal = goal
-        self._programs: dict[Circuit, StateProgram] = {}
+        self._programs: dict[Circuit, OptimalFlow] = {}
         self._flows: dict[Circuit, Floats] = {}
 
     def sensitivity(
-        self, circuit: Circuit, installed: Devices, new: Devices, context: Context, measure: bool
+        self, circuit: Circuit, installed: Controls, new: Controls, context: Context, measure: bool
     ) -> Sensitivity:
         deadline = context.deadline
         devices = installed.joined(new)
-        program = StateProgram(circuit, self._goal, devices, like=self._programs.get(circuit))
+        program = OptimalFlow(circuit, self._goal, devices, like=self._programs.get(circuit))
         self._programs[circuit] = program
         flow = self._flows.get(circuit)
         outcome = program.exact(deadline) if flow is None else program.two_lp(deadline, flow)

@@ -6,7 +6,7 @@ from typing import Protocol, TypeAlias
 
 from vsrplan.arrays import Floats
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.methods.one_state.answer import Answer
 from vsrplan.problem.problem import Problem
@@ -17,8 +17,8 @@ from vsrplan.run.context import Context
 class Offer:
     """The devices that are there, and the candidates that may be added."""
 
-    installed: Devices
-    candidates: Devices
+    installed: Controls
+    candidates: Controls
     budget: float | None = None  # the share of the candidates' reactance that may be used
     count: int | None = None  # the most candidates that may be used
 
@@ -47,15 +47,15 @@ class Optimiser(Protocol):
         """The best of the candidates and their settings, with what each device gains."""
 
     def settle(
-        self, circuit: Circuit, devices: Devices, installed: Devices | None, context: Context
+        self, circuit: Circuit, devices: Controls, installed: Controls | None, context: Context
     ) -> Answer:
         """The best settings, compared with no devices and with those of them that are installed."""
 
-    def follow(self, circuit: Circuit, devices: Devices, context: Context) -> Answer:
+    def follow(self, circuit: Circuit, devices: Controls, context: Context) -> Answer:
         """The best settings in a circuit much like the last one: quickly, with no comparisons."""
 
     def sensitivity(
-        self, circuit: Circuit, installed: Devices, new: Devices, context: Context, measure: bool
+        self, circuit: Circuit, installed: Controls, new: Controls, context: Context, measure: bool
     ) -> Sensitivity:
         """For a search among sites. Without `measure`, a shortfall is given as infinite."""
 

@@ -9,10 +9,10 @@ from dataclasses import replace
 from vsrplan.ac.goals import carry_own_load
 from vsrplan.ac.settings import SettingSearch
 from vsrplan.ac.solver import Solution
-from vsrplan.dc.state import StateProgram
+from vsrplan.dc.state import OptimalFlow
 from vsrplan.errors import InputError, listing
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.methods.one_state.answer import Answer
 from vsrplan.run.clock import Deadline
@@ -31,15 +31,15 @@ def checked(answer: Answer, serves: Callable[[], bool | None]) -> Answer:
     return replace(answer, serves_own_load=served)
 
 
-def in_dc(circuit: Circuit, devices: Devices, deadline: Deadline) -> bool | None:
+def in_dc(circuit: Circuit, devices: Controls, deadline: Deadline) -> bool | None:
     if deadline.passed:
         return None
-    return StateProgram(circuit, Goal.LOADABILITY, devices).serves_own_load(deadline)
+    return OptimalFlow(circuit, Goal.LOADABILITY, devices).serves_own_load(deadline)
 
 
 def in_ac(
     circuit: Circuit,
-    devices: Devices,
+    devices: Controls,
     greatest: Solution,
     deadline: Deadline,
     always_up_to: int = ALWAYS_IN_AC_UP_TO,
@@ -54,7 +54,7 @@ def in_ac(
 def _holds_in_dc(circuit: Circuit, deadline: Deadline) -> bool:
     """Losses only add to the load, so a surplus that AC cannot place shows in DC too."""
     try:
-        return bool(in_dc(circuit, Devices.none(), deadline))
+        return bool(in_dc(circuit, Controls.none(), deadline))
     except InputError:  # a grid that only the AC model can hold
         return False
 

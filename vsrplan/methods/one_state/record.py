@@ -4,18 +4,24 @@ from vsrplan.ac.point import Point
 from vsrplan.grid.goal import Goal
 from vsrplan.methods.one_state.answer import Answer
 from vsrplan.methods.records import operation_record, state_record
-from vsrplan.records.common import GoalValues, OptimumDetails, OptimumRecord, OptimumState
+from vsrplan.records.common import (
+    GoalValues,
+    OperationRecord,
+    OptimumDetails,
+    OptimumRecord,
+    OptimumState,
+    UnsetSites,
+)
 from vsrplan.solve.program import relative_gap
 
 BINDING_LISTED = 10  # for each state; a study may have thousands of states
 
 
-def goal_values(
-    goal: Goal, objective: float | None, baseline: float | None, installed: float | None = None
-) -> GoalValues:
-    """Minimised objectives under the goal's own keys."""
-    value = goal.reported(objective)
-    without = goal.reported(baseline)
+def _goal_values(answer: Answer) -> GoalValues:
+    goal = answer.goal
+    installed = answer.installed
+    value = goal.reported(answer.objective)
+    without = goal.reported(answer.baseline)
     values: GoalValues
     old: GoalValues
     if goal is Goal.LOADABILITY:
@@ -34,36 +40,37 @@ def optimum_record(answer: Answer) -> OptimumRecord:
     """Without the state's name, which a headline gives under another key."""
     network = answer.circuit.network
     state = state_record(answer.circuit)
-    record: OptimumRecord = {
+    operation: OperationRecord = {"devices": []}
+    if answer.point is not None:
+        operation = operation_record(answer.point)
+    if answer.gains is not None:
+        for device in operation["devices"]:
+            device["gain"] = answer.gains.by_branch[device["branch"] - 1]
+    return {
         "outage": state["outage"],
         "generator_outage": state["generator_outage"],
         "splits_grid": state["splits_grid"],
         "load_cut_off_mw": state["load_cut_off_mw"],
         "status": answer.status,
         "message": answer.message,
+        **_goal_values(answer),
         **_details(answer),
-        "devices": [],
+        **operation,
         "binding": [limit.record(network) for limit in answer.binding[:BINDING_LISTED]],
     }
-    if answer.point is not None:
-        record = {**record, **operation_record(answer.point)}
-    if answer.gains is not None:
-        for device in record["devices"]:
-            device["gain"] = answer.gains.by_branch[device["branch"] - 1]
-    return record
 
 
 def optimum_state(answer: Answer) -> OptimumState:
-    record: OptimumState = {"name": answer.circuit.state.name, **optimum_record(answer)}
+    unset: UnsetSites = {}
     if answer.unset is not None:
-        record["sites"] = sorted((answer.unset.branch + 1).tolist())
-    return record
+        unset["sites"] = sorted((answer.unset.branch + 1).tolist())
+    return {"name": answer.circuit.state.name, **optimum_record(answer), **unset}
 
 
 def _details(answer: Answer) -> OptimumDetails:
     goal = answer.goal
     objective = answer.objective
-    details: OptimumDetails = {**goal_values(goal, objective, answer.baseline, answer.installed)}
+    details: OptimumDetails = {}
     if objective is not None and answer.bound is not None:
         details["bound"] = goal.reported(min(answer.bound, objective))
         details["gap"] = relative_gap(objective, answer.bound)

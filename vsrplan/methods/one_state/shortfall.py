@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsrplan.arrays import Floats
-from vsrplan.dc.state import StateProgram
+from vsrplan.dc.state import OptimalFlow
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.run.clock import Deadline
 from vsrplan.solve.milp import Solver
@@ -37,10 +37,10 @@ class Rescue:
 
 
 def shortfall(
-    circuit: Circuit, goal: Goal, devices: Devices, deadline: Deadline, flow: Floats | None = None
+    circuit: Circuit, goal: Goal, devices: Controls, deadline: Deadline, flow: Floats | None = None
 ) -> Shortfall:
     """With `flow`, the devices keep its directions, which is quick and may overstate the answer."""
-    state = StateProgram(circuit, goal, devices, elastic=True)
+    state = OptimalFlow(circuit, goal, devices, relaxed="elastic")
     outcome = state.exact(deadline) if flow is None else state.two_lp(deadline, flow)
     if not outcome.found or outcome.duals is None:
         return Shortfall(outcome.objective, np.zeros(len(circuit.x)))
@@ -50,12 +50,12 @@ def shortfall(
 
 
 def is_infeasible(
-    circuit: Circuit, goal: Goal, devices: Devices, deadline: Deadline
+    circuit: Circuit, goal: Goal, devices: Controls, deadline: Deadline
 ) -> bool | None:
     """At every setting of these devices. None if neither a point nor a proof was found."""
     if deadline.passed:
         return None
-    outcome = StateProgram(circuit, goal, devices).exact(deadline, Solver(gap=ANY_ANSWER))
+    outcome = OptimalFlow(circuit, goal, devices).exact(deadline, Solver(gap=ANY_ANSWER))
     if outcome.found or outcome.status == "unbounded":
         return False
     return True if outcome.status == "infeasible" else None
@@ -63,11 +63,11 @@ def is_infeasible(
 
 def lacks_capacity(circuit: Circuit, goal: Goal, deadline: Deadline) -> bool:
     """Infeasible even if power could take any path, so that no device can help."""
-    return StateProgram(circuit, goal, transport=True).relax(deadline).status == "infeasible"
+    return OptimalFlow(circuit, goal, relaxed="transport").relax(deadline).status == "infeasible"
 
 
 def rescue(
-    circuit: Circuit, goal: Goal, installed: Devices, candidates: Devices, deadline: Deadline
+    circuit: Circuit, goal: Goal, installed: Controls, candidates: Controls, deadline: Deadline
 ) -> Rescue:
     """Add the candidates to which the shortfall is most sensitive, until it is gone."""
     sites = frozenset[int]()

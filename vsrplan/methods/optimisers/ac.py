@@ -9,7 +9,7 @@ from vsrplan.ac.goals import GOALS
 from vsrplan.ac.settings import SettingSearch
 from vsrplan.ac.solver import Solution
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.grid.state import Outage
 from vsrplan.methods.one_state import own_load
@@ -58,7 +58,7 @@ class AcOptimiser:
         return replace(answer, gains=self._gains(solver, solution, offer, deadline))
 
     def settle(
-        self, circuit: Circuit, devices: Devices, installed: Devices | None, context: Context
+        self, circuit: Circuit, devices: Controls, installed: Controls | None, context: Context
     ) -> Answer:
         deadline = context.deadline
         solver = self._kept_solver(circuit, context)
@@ -70,7 +70,7 @@ class AcOptimiser:
             old = solution if len(installed) == len(devices) else solver.aside(installed, deadline)
         return _answer(solver, solution, devices, old, deadline)
 
-    def follow(self, circuit: Circuit, devices: Devices, context: Context) -> Answer:
+    def follow(self, circuit: Circuit, devices: Controls, context: Context) -> Answer:
         deadline = context.deadline
         warm = self._followed
         start = starting_point(self._problem, context, circuit) if warm is None else None
@@ -86,7 +86,7 @@ class AcOptimiser:
         return own_load.checked(ac_answer(circuit, self._goal, solution), serves)
 
     def sensitivity(
-        self, circuit: Circuit, installed: Devices, new: Devices, context: Context, measure: bool
+        self, circuit: Circuit, installed: Controls, new: Controls, context: Context, measure: bool
     ) -> Sensitivity:
         devices = installed.joined(new)
         solver = self._kept_solver(circuit, context)
@@ -125,12 +125,16 @@ class AcOptimiser:
         if offer.budget is not None:
             # The others keep their own reactance at most, so the freed budget hides nothing.
             now = setting[used.branch]
-            used = Devices(used.branch, np.minimum(now, 0), np.maximum(now, 0))
+            used = Controls(used.branch, np.minimum(now, 0), np.maximum(now, 0))
         return bypass_gains(solver, solution, used, deadline)
 
 
 def _answer(
-    solver: AcSolver, solution: Solution, devices: Devices, old: Solution | None, deadline: Deadline
+    solver: AcSolver,
+    solution: Solution,
+    devices: Controls,
+    old: Solution | None,
+    deadline: Deadline,
 ) -> Answer:
     """`old` is the solution with the installed devices alone, if the new are compared with it."""
     answer = solver.answer(solution)
@@ -140,7 +144,7 @@ def _answer(
     return own_load.checked(answer, serves)
 
 
-def _bought(offer: Offer, solution: Solution) -> Devices:
+def _bought(offer: Offer, solution: Solution) -> Controls:
     """The candidates in use. A budget buys no more of their range than these settings."""
     setting = solution.point.setting
     chosen = offer.candidates.take(setting[offer.candidates.branch] != 0)

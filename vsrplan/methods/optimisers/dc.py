@@ -4,9 +4,9 @@ from dataclasses import replace
 from functools import cached_property, partial
 from math import inf
 
-from vsrplan.dc.state import StateProgram
+from vsrplan.dc.state import OptimalFlow
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.methods.one_state import own_load
 from vsrplan.methods.one_state.answer import SETTINGS_UNKNOWN, Answer, gains_by_bypassing
@@ -18,7 +18,7 @@ from vsrplan.methods.solvers import milp_solver
 from vsrplan.problem.problem import Problem
 from vsrplan.run.clock import Deadline
 from vsrplan.run.context import Context
-from vsrplan.solve.milp import Solver, final_status
+from vsrplan.solve.milp import Solver
 from vsrplan.solve.program import relative_gap
 
 STATE_GAP = 1e-7  # one state is cheap to solve, so it is held to more than the study's gap
@@ -31,7 +31,7 @@ class DcOptimiser(DcEstimator):
         super().__init__(goal)
         self._problem = problem
         self._two_lp = problem.options.method == "two-lp"
-        self._followed: StateProgram | None = None
+        self._followed: OptimalFlow | None = None
 
     @cached_property
     def _solver(self) -> Solver:
@@ -46,7 +46,7 @@ class DcOptimiser(DcEstimator):
                 "a reactance budget is not linear in the DC model; use --count, or --model ac",
             )
         old = self._solve(circuit, installed, deadline) if offer.extends_installed else None
-        candidates = Devices.none() if offer.budget == 0 else offer.candidates
+        candidates = Controls.none() if offer.budget == 0 else offer.candidates
         if offer.count is not None and offer.count < len(candidates):
             siting = Siting([circuit], self._goal, False, installed, candidates)
             answer, devices = self._best_few(siting, offer.count, context)
@@ -66,7 +66,7 @@ class DcOptimiser(DcEstimator):
         return answer
 
     def settle(
-        self, circuit: Circuit, devices: Devices, installed: Devices | None, context: Context
+        self, circuit: Circuit, devices: Controls, installed: Controls | None, context: Context
     ) -> Answer:
         deadline = context.deadline
         solver = replace(self._solver, gap=STATE_GAP, edit=None)
@@ -77,25 +77,25 @@ class DcOptimiser(DcEstimator):
         old, _ = solve_dc(circuit, self._goal, installed, deadline, solver)
         return replace(answer, installed=old.minimised)
 
-    def follow(self, circuit: Circuit, devices: Devices, context: Context) -> Answer:
+    def follow(self, circuit: Circuit, devices: Controls, context: Context) -> Answer:
         deadline = context.deadline
         solver = self._solver
         if "gap" not in self._problem.options.model_fields_set:
             solver = replace(solver, gap=STATE_GAP)
-        program = StateProgram(circuit, self._goal, devices, like=self._followed)
+        program = OptimalFlow(circuit, self._goal, devices, like=self._followed)
         best = program.tidied(program.exact(deadline, solver, like=self._followed), deadline)
         answer = dc_answer(program, best)
         if answer.point is not None:
             self._followed = program
         return own_load.checked(answer, partial(program.serves_own_load, deadline, best))
 
-    def _solve(self, circuit: Circuit, devices: Devices, deadline: Deadline) -> Answer:
+    def _solve(self, circuit: Circuit, devices: Controls, deadline: Deadline) -> Answer:
         solver = self._solver
         if len(devices) <= STATE_GAP_UP_TO:
             solver = replace(solver, gap=STATE_GAP)
         return solve_dc(circuit, self._goal, devices, deadline, solver, self._two_lp)[0]
 
-    def _best_few(self, offered: Siting, count: int, context: Context) -> tuple[Answer, Devices]:
+    def _best_few(self, offered: Siting, count: int, context: Context) -> tuple[Answer, Controls]:
         """The answer, and the devices that it has: the installed and the chosen."""
         circuit = offered.circuits[0]
         chosen = choose_sites(self._problem, context, offered, [count], exact=not self._two_lp)
@@ -106,27 +106,26 @@ class DcOptimiser(DcEstimator):
         if choice.sites is None and answer.status != "unbounded":
             message = no_sites(choice.status, count) if chosen.siting.circuits else answer.message
             return replace(unsolved, message=message), devices
-        stopped = choice.status
         if answer.status == "time_limit" and (
             answer.objective is None or relative_gap(answer.objective, choice.objective) > STATE_GAP
         ):
-            stopped = "time_limit"
+            choice = replace(choice, status="time_limit")
             answer = replace(
                 unsolved, message=SETTINGS_UNKNOWN, objective=choice.objective, unset=devices
             )
         if answer.objective is None:
             return answer, devices
-        status = final_status(stopped, answer.objective, choice.bound, self._problem.options.gap)
+        status = choice.status_at(answer.objective, self._problem.options.gap)
         candidates = chosen.siting.candidates
         return replace(answer, status=status, bound=choice.bound, candidates=candidates), devices
 
-    def _with_gains(self, answer: Answer, used: Devices, deadline: Deadline) -> Answer:
+    def _with_gains(self, answer: Answer, used: Controls, deadline: Deadline) -> Answer:
         circuit = answer.circuit
         small = 0 < len(used) * len(circuit.load) <= EXACT_GAINS_UP_TO
         if not small and not self._problem.options.exact_gains:
             return answer
 
-        def optimum(devices: Devices) -> float | None:
+        def optimum(devices: Controls) -> float | None:
             return self._solve(circuit, devices, deadline).objective
 
         return replace(answer, gains=gains_by_bypassing(used, answer.minimised, optimum, deadline))
@@ -136,5 +135,5 @@ def _transport_cost(circuit: Circuit, deadline: Deadline) -> float:
     """The least cost if power could take any path, which no device can beat."""
     if deadline.passed:
         return inf
-    program = StateProgram(circuit, Goal.COST, transport=True)
+    program = OptimalFlow(circuit, Goal.COST, relaxed="transport")
     return program.value(program.relax(deadline))

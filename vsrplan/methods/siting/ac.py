@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.grid.state import State
 from vsrplan.methods.one_state.answer import blackout
@@ -36,7 +36,7 @@ def improve(
 ) -> Choices:
     """For each count, sites no worse than those in `starts`."""
 
-    def optima(circuits: list[Circuit], new: Devices, measure: bool) -> list[Sensitivity]:
+    def optima(circuits: list[Circuit], new: Controls, measure: bool) -> list[Sensitivity]:
         task = partial(_sensitivity, optimiser, offered.goal, offered.installed, new, measure)
         return workers.map(task, [circuit.state for circuit in circuits], deadline)
 
@@ -75,7 +75,7 @@ def _unserved(circuits: list[Circuit], optima: list[Sensitivity]) -> list[Circui
 
 
 def _searched(
-    search: Search, candidates: Devices, count: int, start: Choice, deadline: Deadline
+    search: Search, candidates: Controls, count: int, start: Choice, deadline: Deadline
 ) -> Choice:
     search.value(start.sites or frozenset())
     grown = search.grow(frozenset(), count)
@@ -101,8 +101,8 @@ def _searched(
 def _sensitivity(
     optimiser: OptimiserClass,
     goal: Goal,
-    installed: Devices,
-    new: Devices,
+    installed: Controls,
+    new: Controls,
     measure: bool,
     problem: Problem,
     context: Context,

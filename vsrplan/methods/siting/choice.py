@@ -14,6 +14,7 @@ from vsrplan.run.context import Context
 log = logging.getLogger(__name__)
 
 CLOSING_SECONDS = 60  # to work out the settings of the best plan once time is up
+LOGGED = 50  # branches in one line of the log: a default shortlist fits
 SHORTLIST_SHARE = 0.3  # of the time; the search among the shortlist needs more
 
 
@@ -28,7 +29,7 @@ def choose_sites(
     if problem.options.candidates is None:
         shortlist = promising(hopeful, max(counts), context.deadline.share(SHORTLIST_SHARE))
         siting = replace(hopeful, candidates=shortlist)
-        log.info("chose the candidates %s", listing(shortlist.branch + 1, 50) or "(none)")
+        log.info("chose the candidates %s", listing(shortlist.branch + 1, LOGGED) or "(none)")
     first = dc.choose(problem, context, siting, counts, exact)
     unserved = [n for n, choice in first.by_count.items() if n and choice.status == "infeasible"]
     if not unserved or len(siting.candidates) == len(hopeful.candidates):

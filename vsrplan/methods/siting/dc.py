@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
 from vsrplan.methods.one_state.answer import blackout
 from vsrplan.methods.one_state.shortfall import is_infeasible, lacks_capacity, rescue
 from vsrplan.methods.siting.exact import Decomposition
@@ -33,7 +33,7 @@ def _is_hopeless(context: Context, siting: Siting, circuit: Circuit) -> bool:
     deadline = context.deadline
     if blackout(circuit, goal):
         return True
-    if not is_infeasible(circuit, goal, Devices.none(), deadline):
+    if not is_infeasible(circuit, goal, Controls.none(), deadline):
         return False
     if lacks_capacity(circuit, goal, deadline):
         return True

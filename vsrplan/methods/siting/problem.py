@@ -8,12 +8,13 @@ import numpy as np
 
 from vsrplan.arrays import Floats
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.methods.one_state.interface import Sensitivity
 from vsrplan.methods.weighted import combined
 from vsrplan.records.common import Status
 from vsrplan.solve.exchange import Sites, Trial
+from vsrplan.solve.milp import final_status
 
 AS_BAD = 1e-6  # a state this near to the worst is a worst state too
 TIE_BREAK = 1e-3  # the weight of the other states, when only the worst counts
@@ -24,8 +25,8 @@ class Siting:
     circuits: list[Circuit]
     goal: Goal
     worst: bool  # only the worst state counts
-    installed: Devices
-    candidates: Devices
+    installed: Controls
+    candidates: Controls
 
     @property
     def weights(self) -> Floats:
@@ -36,7 +37,7 @@ class Siting:
     def total(self, objectives: Floats | list[float]) -> float:
         return combined(objectives, self.weights, self.worst)
 
-    def equipped(self, sites: Sites) -> Devices:
+    def equipped(self, sites: Sites) -> Controls:
         return self.installed.joined(self.candidates.on(sites))
 
     def trial(self, states: list[Sensitivity]) -> Trial:
@@ -70,6 +71,13 @@ class Choice:
     def without_value(cls, status: Status, sites: Sites | None = None) -> Self:
         return cls(sites, inf, -inf, status)
 
+    def status_at(self, objective: float, gap: float) -> Status:
+        """Once the sites are worked out to this objective: optimal only if the bound proves it."""
+        stopped = self.status
+        return final_status(
+            "feasible" if stopped == "locally_optimal" else stopped, objective, self.bound, gap
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Choices:
@@ -78,11 +86,3 @@ class Choices:
     siting: Siting
     by_count: dict[int, Choice]
     history: list[tuple[float, float]]  # of the objective and the bound
-
-
-def __getattr__(name: str) -> object:  # RENAMED
-    if name in ("promising", "CHOSEN_CANDIDATES"):
-        from importlib import import_module
-
-        return getattr(import_module("vsrplan.methods.siting.shortlist"), name)
-    raise AttributeError(name)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
 from vsrplan.methods.one_state.answer import blackout
 from vsrplan.methods.one_state.dc import DcEstimator
 from vsrplan.methods.one_state.shortfall import is_infeasible, rescue
@@ -40,7 +40,7 @@ class Estimate:
         return siting.trial(states)
 
 
-def promising(siting: Siting, count: int, deadline: Deadline) -> Devices:
+def promising(siting: Siting, count: int, deadline: Deadline) -> Controls:
     """The candidates with the greatest sensitivity: of the objective, and of any infeasibility."""
     candidates = siting.candidates
     if len(candidates) <= CHOSEN_CANDIDATES:
