@@ -3,6 +3,7 @@ import json
 import os
 import re
 import shutil
+import signal
 import subprocess
 from pathlib import Path
 
@@ -12,7 +13,12 @@ from grids import edited
 from matplotlib.image import imread
 
 import vsrplan as vp
+from vsrplan.io.plans import WrongCaseError
+from vsrplan.report import plots
+from vsrplan.report.views import VIEWS
+from vsrplan.studies import validate
 
+STORED = Path(__file__).parent / "stored" / "v1"
 HOSTILE = "=1+1 <script>alert(1)</script> [red]$x^$\x1b[2J"
 RESULTS = {
     "info": (lambda: vp.info("corridor"), []),
@@ -126,7 +132,77 @@ def test_a_damaged_result_is_named(cli):
     del data["devices"]
     Path("r.json").write_text(json.dumps(data))
     run = cli("report r.json")
-    assert (run.exit_code, "r.json: incomplete or damaged" in run.stderr) == (2, True)
+    assert run.exit_code == 2
+    assert "r.json: incomplete or damaged: devices is missing" in run.stderr
+
+
+@pytest.mark.parametrize("suffix", [".html", ".csv"])
+@pytest.mark.parametrize(
+    ("damage", "fault"),
+    [
+        (lambda r: r.update(total_cost="12"), "total_cost should be a valid number"),
+        (lambda r: r.update(command="invset"), "command: there is no 'invset'"),
+        (lambda r: r.update(status="best"), "status should be 'failed'"),
+        (lambda r: r.pop("fingerprint"), "fingerprint is missing"),
+        (lambda r: r.pop("saving"), "saving is missing"),
+        (lambda r: r.pop("buses"), "buses is missing"),
+        (lambda r: r["states"][1].pop("name"), "states[1].name is missing"),
+        (lambda r: r["states"][1].pop("devices"), "states[1].devices is missing"),
+        (lambda r: r["branches"][2].update(to_bus=77), "branches[2].to_bus: there is no bus 77"),
+    ],
+)
+def test_the_place_of_the_damage_is_named(damage, fault, suffix, tmp_path):
+    data = json.loads((STORED / "invest.json").read_text())
+    damage(data)
+    with pytest.raises(vp.InputError, match=re.escape(f"incomplete or damaged: {fault}")):
+        vp.report(data, out=tmp_path / f"study{suffix}")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_fault_of_ours_is_not_blamed_on_the_result(tmp_path, monkeypatch):
+    monkeypatch.setattr(VIEWS["invest"], "tables", lambda view: view.result["misspelt"])
+    with pytest.raises(KeyError, match="misspelt"):
+        page_of(STORED / "invest.json", tmp_path, validation="none")
+
+
+def test_an_allocation_without_the_keys_added_since_the_first_release_opens(tmp_path):
+    data = vp.allocate("corridor", count=1).to_dict()
+    complete = page_of(data, tmp_path, validation="none")
+    del data["hopeless_states"]
+    for outage in data["screening"]["ranking"]:
+        del outage["status"]
+    assert page_of(data, tmp_path, validation="none") == complete
+
+
+def test_a_result_is_not_checked_on_another_case(tmp_path):
+    with pytest.raises(WrongCaseError, match="made for another case"):
+        page_of(vp.operate("corridor", sites=[4]), tmp_path, case="case30")
+    assert not list(tmp_path.iterdir())
+
+
+def pressing_ctrl_c(function):
+    def pressed(*arguments):
+        signal.raise_signal(signal.SIGINT)
+        return function(*arguments)
+
+    return pressed
+
+
+@pytest.mark.parametrize(
+    ("module", "step", "figures", "verdict"),
+    [(validate, "run", 0, 'open">The plan is NOT SHOWN'), (plots, "svg_of", 1, '">The plan ')],
+    ids=["while checking in AC", "while drawing"],
+)
+def test_ctrl_c_gives_the_page_so_far(module, step, figures, verdict, tmp_path, monkeypatch):
+    result = vp.operate("corridor", sites=[4], outages=[2])
+    monkeypatch.setattr(module, step, pressing_ctrl_c(getattr(module, step)))
+    written = vp.report(result, out=tmp_path / "study.html")
+    page = (tmp_path / "study.html").read_text(encoding="utf-8")
+    assert "Ctrl-C" in written.warnings[0]
+    assert written.warnings[0] in page
+    assert page.count("<figure") == figures
+    assert verdict in page
+    assert "<h3>Settings</h3>" in page
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium on the PATH")

@@ -1,28 +1,40 @@
 """Tables of text, which the terminal and the HTML page both draw."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-Data = dict[str, Any]
-Column = tuple[str, str, str]  # heading, key, number format ("" for text)
+Row = Mapping[str, object]
+MOST_LISTED = 12  # items of a list that fit in a cell or a sentence
+
+
+@dataclass(frozen=True)
+class Column:
+    heading: str
+    key: str
+    style: str = ""  # a format for numbers; a column that has one is aligned right
 
 
 @dataclass(frozen=True)
 class Table:
     title: str
-    columns: list[Column]
-    records: list[Data]
+    columns: Sequence[Column]
+    records: Sequence[Row]
     note: str = ""
 
     def filled(self) -> list[Column]:
         """The columns that have something to show."""
         return [
-            c for c in self.columns if any(r.get(c[1]) not in (None, "", []) for r in self.records)
+            column
+            for column in self.columns
+            if any(record.get(column.key) not in (None, "", []) for record in self.records)
         ]
 
     def cells(self, most: int) -> list[list[str]]:
         columns = self.filled()
-        return [[text(r.get(key), style) for _, key, style in columns] for r in self.records[:most]]
+        return [
+            [text(record.get(column.key), column.style) for column in columns]
+            for record in self.records[:most]
+        ]
 
 
 def printable(words: str) -> str:
@@ -30,26 +42,34 @@ def printable(words: str) -> str:
     return "".join(char if char.isprintable() else " " for char in words)
 
 
-def text(value: Any, style: str = "") -> str:
+def text(value: object, style: str = "") -> str:
     if value is None:
         return "-"
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, list):
-        more = f" and {len(value) - 12} more" if len(value) > 12 else ""
-        return ", ".join(text(item, style) for item in value[:12]) + more
+        more = f" and {len(value) - MOST_LISTED} more" if len(value) > MOST_LISTED else ""
+        return ", ".join(text(item, style) for item in value[:MOST_LISTED]) + more
     return printable(value) if isinstance(value, str) else format(value, style)
 
 
-def facts(title: str, data: Data, lines: list[Column]) -> Table:
+def facts(title: str, values: Row, lines: Sequence[Column]) -> Table:
     """Single values, one a row."""
     records = [
-        {"name": n, "value": text(data[key], style)}
-        for n, key, style in lines
-        if data.get(key) is not None
+        {"name": line.heading, "value": text(values[line.key], line.style)}
+        for line in lines
+        if values.get(line.key) is not None
     ]
-    return Table(title, [("", "name", ""), ("", "value", "s")], records)
+    return Table(title, [Column("", "name"), Column("", "value", "s")], records)
 
 
 def plural(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 'es' if noun.endswith(('s', 'ch')) else 's'}"
+    if count == 1:
+        return f"1 {noun}"
+    return f"{count} {noun}es" if noun.endswith(("s", "ch")) else f"{count} {noun}s"
+
+
+def number(row: Row, key: str) -> float | None:
+    """For a key that is put together from parts, which a type checker cannot follow."""
+    value = row.get(key)
+    return value if isinstance(value, int | float) else None

@@ -1,138 +1,127 @@
 """The network, coloured by loading, with devices and new lines marked."""
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from vsrplan.report.blocks import Data
+from vsrplan.arrays import Floats, Ints
+from vsrplan.report.charts import Coordinates, DrawnBranch, NetworkChart
 from vsrplan.report.layout import neighbourhood, positions
 
-Coordinates = dict[int, tuple[float, float]]
-STEPS = [0, 50, 75, 90, 99.5, 100.5, 120]
+STEPS = [0, 50, 75, 90, 99.5, 100.5, 120]  # % of rating; the narrow band is "at limit"
 COLOURS = ["#b8c4ce", "#6f9fc4", "#e9c46a", "#f08a3c", "#d1342f", "#7a0177"]
-DEVICE, NEW, INK = "#1b1b1b", "#2a9d6f", "#333333"
+DEVICE = "#1b1b1b"
+NEW = "#2a9d6f"
+INK = "#333333"
+HEAVY = 90  # % of rating; such a branch is drawn over the others
+CROWDED = 45  # buses; from here on their numbers are written smaller
+BOW = 0.025  # of the drawing's size, between parallel circuits
+SHORTEST = 1e-12  # a user's coordinates may put both ends of a branch on one spot
+# A large grid is drawn around this many branches of each kind, so that it stays legible.
+MOST_EQUIPPED = 14
+MOST_BINDING = 5
+MOST_LOADED = 4
 
 
-def network(r: Data, coordinates: Coordinates | None = None) -> Figure | None:
-    if not r.get("branches") or not isinstance(r["branches"], list):
-        return None
-    numbers = np.array([bus["bus"] for bus in r["buses"]])
-    at = {number: place for place, number in enumerate(numbers.tolist())}
-    plan = r.get("plan") or {}
-    sites, new = ({item["branch"] for item in plan.get(key, [])} for key in ("sites", "lines"))
-    branches = [
-        branch for branch in r["branches"] if branch["in_service"] or branch["branch"] in new
-    ]
-    if not branches:
-        return None
-    ends = np.array([[at[branch["from_bus"]], at[branch["to_bus"]]] for branch in branches])
-    shown = neighbourhood(
-        len(numbers), ends, np.unique(ends[_of_interest(r, branches, sites | new)])
-    )
-    inside = np.flatnonzero(np.isin(ends, shown).all(axis=1))
-    ends, branches = (
-        np.searchsorted(shown, ends[inside]),
-        [branches[k] for k in inside],
-    )
-    numbers = numbers[shown].tolist()
-    place = (
-        np.array([coordinates[number] for number in numbers])
-        if coordinates
-        else positions(len(shown), ends)
-    )
-
+def network(chart: NetworkChart, coordinates: Coordinates | None) -> Figure:
+    buses, branches, ends = _part_drawn(chart)
+    given = [coordinates[bus] for bus in buses] if coordinates else None
+    place = np.array(given) if given else positions(len(buses), ends)
     figure = Figure(figsize=(9, 6.2), layout="constrained")
-    axes: Any = figure.subplots()
+    axes = figure.subplots()
     scale = ScalarMappable(BoundaryNorm(STEPS, len(COLOURS), clip=True), ListedColormap(COLOURS))
-    size = float(np.ptp(place, axis=0).max()) or 1.0
-    for branch, path in zip(branches, _paths(place, ends, size), strict=True):
-        _draw_branch(axes, branch, path, scale, branch["branch"] in sites, branch["branch"] in new)
-    producing = {unit["bus"] for unit in r["generators"] if unit["in_service"]}
-    axes.scatter(
-        *place.T,
-        s=22,
-        c=[INK if n in producing else "white" for n in numbers],
-        edgecolors=INK,
-        linewidths=0.8,
-        zorder=4,
-    )
-    for number, point in zip(numbers, place, strict=True):
-        axes.annotate(
-            str(number),
-            point,
-            (3, 3),
-            textcoords="offset points",
-            fontsize=8 if len(numbers) < 45 else 5.5,
-            color=INK,
-            zorder=6,
-        )
+    for branch, path in zip(branches, _paths(place, ends), strict=True):
+        _draw_branch(axes, chart, branch, path, scale)
+    _draw_buses(axes, buses, place, chart.generator_buses)
     axes.set_axis_off()
     axes.set_aspect("equal", adjustable="datalim")
-    at_most = ", at its greatest load" * ("loadability" in r["states"][0])
-    part = (
-        f"; {len(numbers)} of {len(at):,} buses, around the bottlenecks"
-        if len(numbers) < len(at)
-        else ""
-    )
-    axes.set_title(f"Loading ({r.get('state', 'base')}{at_most}){part}", loc="left")
+    title = f"Loading ({chart.state})"
+    if len(buses) < len(chart.buses):
+        title += f"; {len(buses)} of {len(chart.buses):,} buses, around the bottlenecks"
+    axes.set_title(title, loc="left")
     bar = figure.colorbar(
         scale, ax=axes, shrink=0.55, aspect=25, pad=0.01, label="Loading, % of rating"
     )
     bar.set_ticks([0, 50, 75, 90, 100, 110], labels=["0", "50", "75", "90", "at limit", "over"])
-    marks: list[Any] = [
-        ("generator bus", {"marker": "o", "color": INK}, True),
-        ("device", {"marker": "D", "color": DEVICE, "mfc": "white"}, sites),
-    ]
-    handles = [
-        Line2D([], [], label=label, ls="", **style) for label, style, there in marks if there
-    ]
-    handles += [Line2D([], [], label="new circuit", color=NEW, lw=6, alpha=0.45)] * bool(new)
-    figure.legend(handles=handles, loc="outside lower left", ncols=3, frameon=False)
+    figure.legend(handles=_legend(chart), loc="outside lower left", ncols=3, frameon=False)
     return figure
 
 
-def _of_interest(r: Data, branches: list[Data], marked: set[int]) -> list[int]:
-    binding = [limit["branch"] for limit in r.get("binding", []) if "branch" in limit][:5]
-    heaviest = sorted(range(len(branches)), key=lambda k: -(branches[k]["loading"] or 0))
-    chosen = [k for k in heaviest if branches[k]["branch"] in marked][:14]
-    return (
-        chosen
-        + [k for k in heaviest if branches[k]["branch"] in binding]
-        + heaviest[: 1 if binding else 4]
-    )
+def _part_drawn(chart: NetworkChart) -> tuple[list[int], list[DrawnBranch], Ints]:
+    """Its buses, its branches, and their ends as positions among those buses."""
+    at = {bus: position for position, bus in enumerate(chart.buses)}
+    ends = np.array([[at[branch.from_bus], at[branch.to_bus]] for branch in chart.branches])
+    kept = neighbourhood(len(chart.buses), ends, np.unique(ends[_of_interest(chart)]))
+    inside = np.flatnonzero(np.isin(ends, kept).all(axis=1)).tolist()
+    buses = [chart.buses[k] for k in kept]
+    return buses, [chart.branches[k] for k in inside], np.searchsorted(kept, ends[inside])
 
 
-def _paths(place: Any, ends: Any, size: float) -> list[Any]:
+def _of_interest(chart: NetworkChart) -> list[int]:
+    branches = chart.branches
+    heaviest = sorted(range(len(branches)), key=lambda k: -(branches[k].loading or 0))
+    equipped = [k for k in heaviest if branches[k].row in chart.sites | chart.new_lines]
+    binding = [k for k in heaviest if branches[k].row in chart.binding[:MOST_BINDING]]
+    return equipped[:MOST_EQUIPPED] + binding + heaviest[: 1 if chart.binding else MOST_LOADED]
+
+
+def _paths(place: Floats, ends: Ints) -> list[Floats]:
     """Three points for each branch; parallel circuits bow apart."""
+    size = float(np.ptp(place, axis=0).max()) or 1.0
     corridors = [tuple(sorted(pair)) for pair in ends.tolist()]
-    total, seen, paths = Counter(corridors), Counter[tuple[int, ...]](), []
+    total = Counter(corridors)
+    seen = Counter[tuple[int, ...]]()
+    paths = []
     for corridor in corridors:
         start, end = place[list(corridor)]
-        across = (end - start)[::-1] * [1, -1] / max(np.linalg.norm(end - start), 1e-12)
-        bow = (seen[corridor] - (total[corridor] - 1) / 2) * 0.025 * size
+        across = (end - start)[::-1] * [1, -1] / max(float(np.linalg.norm(end - start)), SHORTEST)
+        bow = (seen[corridor] - (total[corridor] - 1) / 2) * BOW * size
         seen[corridor] += 1
         paths.append(np.array([start, (start + end) / 2 + bow * across, end]))
     return paths
 
 
 def _draw_branch(
-    axes: Any, branch: Data, path: Any, scale: Any, has_device: bool, is_new: bool
+    axes: Axes, chart: NetworkChart, branch: DrawnBranch, path: Floats, scale: ScalarMappable
 ) -> None:
-    loading = 100 * (branch["loading"] or 0)
-    if is_new:
+    loading = 100 * (branch.loading or 0)
+    if branch.row in chart.new_lines:
         axes.plot(*path.T, color=NEW, lw=7, alpha=0.45, solid_capstyle="round", zorder=1)
-    style = ":" if branch["loading"] is None or not branch["in_service"] else "-"
     axes.plot(
         *path.T,
-        style,
-        color=scale.to_rgba(loading),
+        ":" if branch.loading is None or not branch.in_service else "-",
+        color=scale.to_rgba(np.array([loading]))[0],
         lw=1.2 + 1.8 * min(loading / 100, 1) ** 3,
-        zorder=2 + (loading > 90),
+        zorder=3 if loading > HEAVY else 2,
     )
-    if has_device:
+    if branch.row in chart.sites:
         axes.plot(*path[1], "D", color=DEVICE, mfc="white", mew=1.6, ms=6.5, zorder=5)
+
+
+def _draw_buses(axes: Axes, buses: list[int], place: Floats, generator_buses: set[int]) -> None:
+    fill = [INK if bus in generator_buses else "white" for bus in buses]
+    axes.scatter(place[:, 0], place[:, 1], s=22, c=fill, edgecolors=INK, linewidths=0.8, zorder=4)
+    for bus, point in zip(buses, place, strict=True):
+        axes.annotate(
+            str(bus),
+            point,
+            (3, 3),
+            textcoords="offset points",
+            fontsize=8 if len(buses) < CROWDED else 5.5,
+            color=INK,
+            zorder=6,
+        )
+
+
+def _legend(chart: NetworkChart) -> list[Line2D]:
+    marks = [Line2D([], [], label="generator bus", ls="", marker="o", color=INK)]
+    if chart.sites:
+        marks.append(Line2D([], [], label="device", ls="", marker="D", color=DEVICE, mfc="white"))
+    if chart.new_lines:
+        marks.append(Line2D([], [], label="new circuit", color=NEW, lw=6, alpha=0.45))
+    return marks

@@ -2,12 +2,11 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
 from vsrplan.errors import InputError
 from vsrplan.io.spreadsheet import Rows, write_csv, write_sheets
-from vsrplan.report.blocks import Data
-from vsrplan.report.summary import headline
+from vsrplan.report.blocks import Row
+from vsrplan.report.summary import AnyResult, headline
 
 _PER_STATE = {
     "devices": "state_devices",
@@ -16,9 +15,9 @@ _PER_STATE = {
 }
 
 
-def export(r: Data, path: Path) -> list[str]:
+def export(result: AnyResult, path: Path) -> list[str]:
     """study.csv holds the summary, and study_TABLE.csv each table. Returns the files written."""
-    sheets = _sheets(r)
+    sheets = _sheets(result)
     if path.suffix.lower() == ".xlsx":
         write_sheets(sheets, path)
         return [str(path)]
@@ -32,34 +31,32 @@ def export(r: Data, path: Path) -> list[str]:
     return [str(target) for target in paths]
 
 
-def _is_table(value: Any) -> bool:
+def _is_table(value: object) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(row, dict) for row in value)
 
 
-def _sheets(r: Data) -> dict[str, Rows]:
-    tables = {key: value for key, value in r.items() if _is_table(value) and key.isidentifier()}
+def _sheets(result: AnyResult) -> dict[str, Rows]:
+    tables = {key: rows for key, rows in result.items() if _is_table(rows) and key.isidentifier()}
     for key, name in _PER_STATE.items():
-        if rows := [
+        rows = [
             {"state": state["name"]} | row
-            for state in r.get("states", [])
+            for state in result.get("states", [])
             for row in state.get(key, [])
-        ]:
+        ]
+        if rows:
             tables[name] = rows
-    summary = [[key, _cell(value)] for key, value in r.items() if key not in tables]
-    sheets: dict[str, Rows] = {"summary": [["key", "value"], ["answer", headline(r)], *summary]}
-    for name, records in tables.items():
-        nested = {key for record in records for key, value in record.items() if _is_table(value)}
-        columns = [
-            key
-            for key in dict.fromkeys(key for record in records for key in record)
-            if key not in nested
-        ]
-        sheets[name] = [
-            columns,
-            *([_cell(record.get(key)) for key in columns] for record in records),
-        ]
-    return sheets
+    summary: Rows = [["key", "value"], ["answer", headline(result)]]
+    summary += [[key, _cell(value)] for key, value in result.items() if key not in tables]
+    return {"summary": summary} | {name: _sheet(records) for name, records in tables.items()}
 
 
-def _cell(value: Any) -> Any:
+def _sheet(records: list[Row]) -> Rows:
+    """A table inside a record does not fit in a cell, and is left out."""
+    nested = {key for record in records for key, value in record.items() if _is_table(value)}
+    keys = dict.fromkeys(key for record in records for key in record)
+    columns = [key for key in keys if key not in nested]
+    return [list(columns), *([_cell(record.get(key)) for key in columns] for record in records)]
+
+
+def _cell(value: object) -> object:
     return json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value

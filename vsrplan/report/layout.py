@@ -6,8 +6,12 @@ from scipy.sparse.csgraph import dijkstra
 
 from vsrplan.arrays import Floats, Ints
 
-MOST_BUSES = 130
+MOST_BUSES = 130  # more cannot be read on a page
+BUSES_PER_SEED = 8  # enough to show what a bottleneck connects
 FAR = 7  # branches; buses further apart than this are all simply far
+JITTER = 0.05  # of a branch's length; parts buses that the first guess puts on one spot
+SWEEPS = 300  # by then the picture no longer changes to the eye
+SAME_SPOT = 1e-9  # a floor under distances that are divided by
 
 
 def _graph(size: int, ends: Ints) -> coo_array:
@@ -21,7 +25,7 @@ def neighbourhood(size: int, ends: Ints, seeds: Ints) -> Ints:
     steps = dijkstra(
         _graph(size, ends), directed=False, indices=seeds, unweighted=True, min_only=True
     )
-    nearest = np.argsort(steps, kind="stable")[: min(MOST_BUSES, 8 * len(seeds))]
+    nearest = np.argsort(steps, kind="stable")[: min(MOST_BUSES, BUSES_PER_SEED * len(seeds))]
     nearest = nearest[np.isfinite(steps[nearest])]
     return np.sort(nearest)
 
@@ -33,14 +37,18 @@ def positions(size: int, ends: Ints) -> Floats:
     distance = dijkstra(_graph(size, ends), directed=False, unweighted=True)
     apart = ~np.isfinite(distance)
     distance[apart] = min(distance[~apart].max() + 1, FAR)
-    centred = distance**2 - (distance**2).mean(axis=0)
-    values, vectors = np.linalg.eigh(-(centred - centred.mean(axis=1)[:, None]) / 2)
-    place = vectors[:, [-1, -2]] * np.sqrt(np.abs(values[[-1, -2]])) + np.random.default_rng(
-        0
-    ).normal(0, 0.05, (size, 2))
+    place = _classical_scaling(distance) + np.random.default_rng(0).normal(0, JITTER, (size, 2))
     weight = 1 / np.where(distance > 0, distance, np.inf) ** 2
     spread = np.linalg.pinv(np.diag(weight.sum(axis=1)) - weight)
-    for _ in range(300):
-        pull = weight * distance / np.maximum(np.linalg.norm(place[:, None] - place, axis=2), 1e-9)
+    for _ in range(SWEEPS):
+        on_paper = np.linalg.norm(place[:, None] - place, axis=2)
+        pull = weight * distance / np.maximum(on_paper, SAME_SPOT)
         place = spread @ (np.diag(pull.sum(axis=1)) - pull) @ place
+    return place
+
+
+def _classical_scaling(distance: Floats) -> Floats:
+    centred = distance**2 - (distance**2).mean(axis=0)
+    values, vectors = np.linalg.eigh(-(centred - centred.mean(axis=1)[:, None]) / 2)
+    place: Floats = vectors[:, [-1, -2]] * np.sqrt(np.abs(values[[-1, -2]]))
     return place

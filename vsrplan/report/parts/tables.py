@@ -1,0 +1,54 @@
+"""Columns and tables that several views share."""
+
+from collections.abc import Sequence
+
+from vsrplan.records.common import OptimumState
+from vsrplan.report.blocks import Column, Row, Table, text
+
+STATE = Column("State", "name")
+STATUS = Column("Status", "status")
+BRANCH = [Column("Row", "branch", "d"), Column("Branch", "name")]
+SETTING = [
+    Column("Setting", "setting", "+.1%"),
+    Column("Added pu", "x_pu", ".5f"),
+    Column("Added ohm", "x_ohm", ".2f"),
+]
+RANGE = [Column("Least", "low", "+.1%"), Column("Most", "high", "+.1%")]
+
+
+def violations_table(title: str, records: Sequence[Row]) -> Table:
+    columns = [
+        Column("State", "state"),
+        Column("Kind", "kind"),
+        Column("Where", "where"),
+        Column("Value", "value", ".5g"),
+        Column("Limit", "limit", ".5g"),
+        Column("Unit", "unit"),
+        Column("From", "origin"),
+    ]
+    return Table(title, columns, records)
+
+
+def states_table(states: Sequence[OptimumState], key: str, style: str) -> Table:
+    """`key` is that of the goal's value."""
+    columns = [
+        STATE,
+        Column("Weight", "weight", ".3g"),
+        STATUS,
+        Column("No devices", f"baseline_{key}", style),
+        Column("Installed alone", f"installed_{key}", style),
+        Column("With devices", key, style),
+        Column("In use", "in_use"),
+        Column("Splits grid", "split"),
+    ]
+    records = [
+        {
+            **state,
+            "in_use": [device["branch"] for device in state["devices"] if device["on"]],
+            "split": f"{text(state['load_cut_off_mw'], ',.1f')} MW cut off"
+            if state["splits_grid"]
+            else "",
+        }
+        for state in states
+    ]
+    return Table("States", columns, records)

@@ -1,0 +1,116 @@
+"""What `operate` and `allocate` share: one objective over states with weights."""
+
+from typing import TypeVar
+
+from vsrplan.records.common import OptimumRecord
+from vsrplan.records.operate import OperateRecord
+from vsrplan.report.blocks import Column, Row, Table, plural, text
+from vsrplan.report.charts import Chart
+from vsrplan.report.parts import words
+from vsrplan.report.parts.charts import drawn_state, network_chart, settings_chart, states_chart
+from vsrplan.report.parts.each_state import Measure
+from vsrplan.report.parts.tables import STATE, states_table
+from vsrplan.report.view import Banner, View
+
+R = TypeVar("R", bound=OperateRecord)
+MOST_SITES = 12  # columns of settings that fit across a page
+OBJECTIVES = {"mean": "mean loadability", "worst": "worst loadability", "cost": "mean cost"}
+
+
+class WeightedView(View[R]):
+    def measure(self) -> Measure:
+        if self.result["objective_kind"] == "cost":
+            return Measure("cost", ",.2f", " $/h")
+        return Measure("loadability", ".4f", "")
+
+    def required_keys(self) -> list[str]:
+        return ["states.devices"]
+
+    def is_answer(self) -> bool:
+        return words.answers(self.result["status"], self.result["objective"])
+
+    def objective(self, gap: float | None) -> str:
+        """The end of the headline: the value, and what it compares with."""
+        r = self.result
+        without = f"{self._value(r['baseline_objective'])} with no devices"
+        if "installed_objective" in r:
+            installed = self._value(r["installed_objective"])
+            without = f"{installed} with the installed devices alone and {without}"
+        counted = plural(len(r["states"]) - len(r["infeasible_states"]), "state")
+        return (
+            f"a {OBJECTIVES[r['objective_kind']]} of {self._value(r['objective'])} over {counted}, "
+            f"against {without} {words.quality(r['model'], r['status'], gap)}."
+        )
+
+    def remedy(self) -> str:
+        """What was tried on the states that are left out."""
+        return "settings"
+
+    def unserved(self) -> list[str]:
+        sentences = words.own_load_unserved(self._named())
+        if self.result["infeasible_states"]:
+            names = text(self.result["infeasible_states"])
+            left_out = f"INFEASIBLE AND LEFT OUT: no {self.remedy()} can save state {names}."
+            sentences.insert(0, left_out)
+        return sentences
+
+    def omissions(self) -> list[str]:
+        r = self.result
+        sentences = words.load_cut_off(self._named())
+        if "screening" in r:
+            studied = [state["outage"] for state in r["states"]]
+            dropped = [row for row in r["screening"]["infeasible"] if [row] not in studied]
+            if dropped:
+                sentences.append(
+                    f"Infeasible with no devices and not studied: outage {text(dropped)}."
+                )
+        return sentences + words.settings_unknown(self._named())
+
+    def banner(self, unchecked: str) -> Banner:
+        r = self.result
+        if not self.is_answer():
+            return words.NO_ANSWER
+        if r["model"] == "ac" and r["infeasible_states"]:
+            names = text(r["infeasible_states"])
+            return Banner("bad", f"In AC no operating point was found in: {names}")
+        return words.solved_banner(r["model"], unchecked, self._named())
+
+    def state_tables(self) -> list[Table]:
+        measure = self.measure()
+        return [states_table(self.result["states"], measure.key, measure.style), self._settings()]
+
+    def network_chart(self) -> Chart | None:
+        r = self.result
+        return network_chart(r, drawn_state("base", r["states"]), r["plan"])
+
+    def state_charts(self) -> list[Chart | None]:
+        r = self.result
+        return [
+            states_chart(r["states"], self.measure().key, {r["model"]: ""}),
+            settings_chart(r["plan"], r["states"]),
+        ]
+
+    def _named(self) -> list[tuple[str, OptimumRecord]]:
+        return [(state["name"], state) for state in self.result["states"]]
+
+    def _value(self, value: float | None) -> str:
+        measure = self.measure()
+        return words.reference(value, self.result["status"], measure.style, measure.unit)
+
+    def _settings(self) -> Table:
+        plan = self.result["plan"]
+        sites = sorted(plan["sites"] if plan else [], key=lambda site: site["branch"])
+        columns = [
+            Column(f"{site['branch']}: {site['name']}", str(site["branch"]), "+.1%")
+            for site in sites[:MOST_SITES]
+        ]
+        records: list[Row] = []
+        for state in self.result["states"]:
+            settings = {
+                str(device["branch"]): device["setting"] if device["on"] else "off"
+                for device in state.get("settings", [])
+            }
+            if settings:
+                records.append({"name": state["name"], **settings})
+        note = "Added reactance, as a share of the branch's own."
+        return Table("Settings", [STATE, *columns], records, note)

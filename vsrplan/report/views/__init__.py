@@ -1,0 +1,33 @@
+"""One view for each command. A new command adds its module here, and one line below."""
+
+from typing import Any
+
+from vsrplan.report.view import View
+from vsrplan.report.views import (
+    allocate,
+    dispatch,
+    expand,
+    files,
+    info,
+    invest,
+    loadability,
+    online,
+    operate,
+    powerflow,
+    validate,
+)
+
+VIEWS: dict[str, type[View[Any]]] = {
+    "info": info.InfoView,
+    "powerflow": powerflow.PowerflowView,
+    "loadability": loadability.LoadabilityView,
+    "dispatch": dispatch.DispatchView,
+    "allocate": allocate.AllocateView,
+    "operate": operate.OperateView,
+    "operator": online.OperatorView,
+    "invest": invest.InvestView,
+    "expand": expand.ExpandView,
+    "validate": validate.ValidateView,
+    "report": files.FilesView,
+    "init": files.FilesView,
+}

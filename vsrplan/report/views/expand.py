@@ -1,0 +1,142 @@
+"""The view of `expand`."""
+
+from vsrplan.records.expand import ExpandRecord
+from vsrplan.report.blocks import Column, Row, Table, number, plural
+from vsrplan.report.charts import Chart
+from vsrplan.report.parts import words
+from vsrplan.report.parts.charts import (
+    convergence_chart,
+    costs_chart,
+    network_chart,
+    settings_chart,
+)
+from vsrplan.report.parts.tables import BRANCH, RANGE, STATE
+from vsrplan.report.view import Banner, View
+
+STAGE = Column("Stage", "stage", "d")
+COST = Column("Cost", "cost", ",.3f")
+LINES = [*BRANCH, STAGE, Column("x pu", "x_pu", ".4f"), Column("Rating", "rating_mw", ",.0f"), COST]
+BANKS = [
+    Column("Bus", "bus", "d"),
+    STAGE,
+    Column("MVAr a step", "mvar", "+g"),
+    Column("Steps", "steps", "d"),
+    Column("Cost a step", "cost", ",.3f"),
+]
+CORRIDORS = [
+    Column("From", "from_bus", "d"),
+    Column("To", "to_bus", "d"),
+    Column("Circuits", "circuits", "d"),
+]
+COSTS = {
+    "line_cost": "Lines",
+    "device_cost": "Devices",
+    "bank_cost": "Shunt banks",
+    "operating_cost": "Generation",
+    "loss_cost": "Losses",
+    "shed_cost": "Shed load",
+    "total_cost": "Total",
+    "bound": "Proven bound",
+}
+
+
+class ExpandView(View[ExpandRecord]):
+    title = "Expansion plan"
+    record = ExpandRecord
+
+    def required_keys(self) -> list[str]:
+        if self.result["total_cost"] is None:
+            return []
+        keys = ["new_devices", "shed_mw", "states.shed_mw"]
+        if self.result.get("ac_secure"):
+            keys.append("extra_investment")
+        return keys
+
+    def is_answer(self) -> bool:
+        r = self.result
+        return words.answers(r["status"], r["total_cost"]) and r.get("ac_secure", True)
+
+    def headline(self) -> str:
+        r = self.result
+        if not self.is_answer():
+            return words.no_answer(r["status"], r.get("message"), r["states"])
+        parts = [plural(len(r["lines"]), "circuit"), plural(len(r["sites"]), "device")]
+        if r.get("banks"):
+            parts.append(plural(sum(bank["steps"] for bank in r["banks"]), "shunt step"))
+        unit = r["cost_unit"]
+        quality = words.quality(r["model"], r["status"], r["gap"])
+        sentences = [
+            f"Build {', '.join(parts[:-1])} and {parts[-1]}, "
+            f"at a total cost of {r['total_cost']:,.3f} {unit} {quality}."
+        ]
+        if r.get("ac_secure"):
+            extra = f"{r['extra_investment']:,.3f} {unit}"
+            sentences.append(f"It holds in AC, for {extra} of equipment above the DC plan.")
+        if r["heuristic"]:
+            sentences.append("The method is heuristic.")
+        if r["shed_mw"]:
+            sentences.append(f"LOAD IS SHED: up to {r['shed_mw']:,.2f} MW.")
+        return " ".join(sentences)
+
+    def banner(self, unchecked: str) -> Banner:
+        if not self.is_answer():
+            return words.NO_ANSWER
+        return words.solved_banner(self.result["model"], unchecked)
+
+    def tables(self) -> list[Table]:
+        r = self.result
+        if r["total_cost"] is None:
+            return []
+        return [
+            Table("New circuits", LINES, r["lines"]),
+            Table("New devices", [*BRANCH, STAGE, *RANGE, COST], r["new_devices"]),
+            self._costs(),
+            Table("New shunt banks", BANKS, r.get("banks", [])),
+            Table("Circuits that the new devices avoid", CORRIDORS, r.get("avoided_lines", [])),
+            Table("Circuits built only with the new devices", CORRIDORS, r.get("extra_lines", [])),
+            self._states(),
+        ]
+
+    def charts(self) -> list[Chart | None]:
+        r = self.result
+        keys = ("line_cost", "device_cost", "bank_cost", "loss_cost", "shed_cost")
+        costs = {key.replace("_", " "): number(r, key) for key in keys if r.get(key)}
+        return [
+            network_chart(r, r.get("state", "base"), r["plan"]),
+            settings_chart(r["plan"], r["states"]),
+            costs_chart(f"Costs apart from generation, present value in {r['cost_unit']}", costs),
+            convergence_chart(r["history"], r["cost_unit"]),
+        ]
+
+    def _costs(self) -> Table:
+        r = self.result
+        other: Row = r.get("without_devices") or r.get("dc_plan") or {}
+        columns = [
+            Column("", "name"),
+            Column("Plan", "plan", ",.3f"),
+            Column("DC plan" if "dc_plan" in r else "Without new devices", "other", ",.3f"),
+        ]
+        records = [
+            {"name": name, "plan": r.get(key), "other": other.get(key)}
+            for key, name in COSTS.items()
+            if r.get(key) or other.get(key)
+        ]
+        return Table(f"Costs, present value in {r['cost_unit']}", columns, records)
+
+    def _states(self) -> Table:
+        columns = [
+            STATE,
+            Column("AC verdict", "verdict"),
+            Column("Highest loading", "max_loading", ".1%"),
+            Column("Shed MW", "shed", ",.2f"),
+            Column("Settings", "in_use"),
+        ]
+        records = [
+            {
+                **state,
+                "in_use": [f"{d['branch']}: {d['setting']:+.0%}" for d in state.get("devices", [])],
+                "shed": state["shed_mw"] or None,
+            }
+            for state in sorted(self.result["states"], key=lambda state: -(state["shed_mw"] or 0))
+        ]
+        return Table("States", columns, records)

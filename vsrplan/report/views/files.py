@@ -1,0 +1,16 @@
+"""The view of `report` and `init`, which write files."""
+
+from vsrplan.records.files import FilesRecord
+from vsrplan.report.blocks import text
+from vsrplan.report.view import Banner, View
+
+
+class FilesView(View[FilesRecord]):
+    title = "Files written"
+    record = FilesRecord
+
+    def headline(self) -> str:
+        return f"Wrote {text(self.result['files'])}"
+
+    def banner(self, unchecked: str) -> Banner:
+        return Banner("open", "Nothing was solved.")

@@ -1,0 +1,143 @@
+"""The view of `invest`."""
+
+from vsrplan.records.invest import InvestRecord
+from vsrplan.report.blocks import Column, Table, facts, text
+from vsrplan.report.charts import Chart
+from vsrplan.report.parts import words
+from vsrplan.report.parts.charts import (
+    convergence_chart,
+    costs_chart,
+    network_chart,
+    settings_chart,
+    states_chart,
+)
+from vsrplan.report.parts.tables import BRANCH
+from vsrplan.report.view import Banner, View
+
+DEVICES = [
+    *BRANCH,
+    Column("Capital", "capital_cost", ",.3f"),
+    Column("Cost a year", "annual_cost", ",.4f"),
+    Column("Saving a year", "saving", ",.4f"),
+    Column("Payback, years", "payback_years", ".1f"),
+]
+SAVING = "Saving: the operating cost that this device saves beside the others, installed or new."
+
+
+class InvestView(View[InvestRecord]):
+    title = "Device investment"
+    record = InvestRecord
+
+    def required_keys(self) -> list[str]:
+        if self.result["total_cost"] is None:
+            return []
+        return [
+            "saving",
+            "new_devices",
+            "costs",
+            "outages",
+            "curtailed_mwh",
+            "baseline_curtailed_mwh",
+        ]
+
+    def is_answer(self) -> bool:
+        return words.answers(self.result["status"], self.result["total_cost"])
+
+    def headline(self) -> str:
+        r = self.result
+        if not self.is_answer():
+            return words.no_answer(r["status"], r["message"], r["states"])
+        unit = f"{r['cost_unit']} a year"
+        total = f"{r['total_cost']:,.4f} {unit} {words.quality(r['model'], r['status'], r['gap'])}"
+        if not r["sites"]:
+            return f"No new device was found to pay for itself; the cost is {total}."
+        if r["saving"] is None:
+            gain = "make the grid operable"
+        else:
+            gain = f"save {r['saving']:,.4f} {unit} after their own cost"
+        return f"Devices on branch rows {text(r['sites'])} {gain}; the total is {total}."
+
+    def banner(self, unchecked: str) -> Banner:
+        if not self.is_answer():
+            return words.NO_ANSWER
+        return words.solved_banner(self.result["model"], unchecked)
+
+    def tables(self) -> list[Table]:
+        r = self.result
+        if r["total_cost"] is None:
+            return []
+        devices = Table(f"New devices, {r['cost_unit']}", DEVICES, r["new_devices"], SAVING)
+        return [devices, self._costs(), self._quality(), self._outages()]
+
+    def charts(self) -> list[Chart | None]:
+        r = self.result
+        return [
+            network_chart(r, r.get("state", "base"), r["plan"]),
+            states_chart(r["states"], "cost", {r["model"]: ""}, self.baseline_name()),
+            settings_chart(r["plan"], r["states"]),
+            self._changes(),
+            convergence_chart(r["history"], r["cost_unit"]),
+        ]
+
+    def baseline_name(self) -> str:
+        """A result with no `installed_cost` counts the installed devices in its baseline."""
+        counted = self._has_installed() and "installed_cost" not in self.result
+        return "no new devices" if counted else "no devices"
+
+    def _has_installed(self) -> bool:
+        plan = self.result["plan"]
+        return plan is not None and len(plan["sites"]) > len(self.result["sites"])
+
+    def _if_installed(self, column: Column) -> list[Column]:
+        return [column] if self._has_installed() and "installed_cost" in self.result else []
+
+    def _costs(self) -> Table:
+        columns = [
+            Column("", "item"),
+            Column(self.baseline_name().capitalize(), "without_devices", ",.4f"),
+            *self._if_installed(Column("Installed devices only", "installed_only", ",.4f")),
+            Column("With the new devices", "with_devices", ",.4f"),
+        ]
+        return Table(f"Costs, {self.result['cost_unit']} a year", columns, self.result["costs"])
+
+    def _quality(self) -> Table:
+        r = self.result
+        lines = [
+            Column("Proven bound", "bound", ",.4f"),
+            Column("Gap", "gap", ".4%"),
+            Column("Gap as a share of the saving", "gap_share_of_saving", ".1%"),
+        ]
+        if r["curtailed_mwh"] or r["baseline_curtailed_mwh"]:
+            installed = Column("Curtailed with installed only", "installed_curtailed_mwh", ",.0f")
+            lines += [
+                Column("Curtailed, MWh a year", "curtailed_mwh", ",.0f"),
+                Column(f"Curtailed with {self.baseline_name()}", "baseline_curtailed_mwh", ",.0f"),
+                *self._if_installed(installed),
+            ]
+        if r["candidates_chosen"]:
+            lines.append(Column("Candidates, chosen by sensitivity", "candidates", "d"))
+        return facts("Quality", r, lines)
+
+    def _outages(self) -> Table:
+        columns = [Column("Outage", "outage"), Column("Hours", "hours", ",.1f")]
+        for name, key in (("Shed", "shed_mwh"), ("Moved", "redispatch_mwh")):
+            columns += [
+                Column(name, key, ",.1f"),
+                Column(f"{name}, {self.baseline_name()}", f"baseline_{key}", ",.1f"),
+                *self._if_installed(Column(f"{name}, installed only", f"installed_{key}", ",.1f")),
+            ]
+        rows = sorted(
+            self.result["outages"], key=lambda row: (-row["shed_mwh"], -row["redispatch_mwh"])
+        )
+        return Table("Shedding and redispatch, MWh a year", columns, rows)
+
+    def _changes(self) -> Chart | None:
+        """The totals would dwarf what the plan changes, so this shows the differences."""
+        r = self.result
+        changes = {}
+        for row in r.get("costs", []):
+            before = row.get("installed_only", row["without_devices"])
+            if before is None:
+                return None
+            changes[row["item"]] = row["with_devices"] - before
+        return costs_chart(f"What the new devices change, {r['cost_unit']} a year", changes)
