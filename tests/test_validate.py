@@ -7,7 +7,7 @@ from grids import bus, edited, gen, grid, line
 from peers import assert_within_limits, pypower_case, pypower_flow
 
 import vsrplan as vp
-from vsrplan.ac import solver
+from vsrplan.ac import ipopt_options
 
 
 def confirm(result):
@@ -161,7 +161,7 @@ def test_a_wider_outage_list_and_islanding():
 
 
 def test_non_convergence_is_neither_a_pass_nor_a_failure(monkeypatch):
-    monkeypatch.setitem(solver._OPTIONS, "max_iter", 1)
+    monkeypatch.setitem(ipopt_options.STANDARD, "max_iter", 1)
     result = vp.validate(FAILURES["voltage_collapse"][0])
     assert (result.passed, result.states.verdict[0]) == (False, "undetermined")
 
@@ -216,3 +216,24 @@ def test_installed_devices_count():
     assert state.ac_loadability == pytest.approx(
         vp.loadability("corridor", sites=[4, 7]).loadability, abs=1e-6
     )
+
+
+def test_flows_only_outages_leave_out_the_lists_by_unit():
+    base, outage = vp.validate("corridor", outages=[2], flows_only=True).to_dict()["states"]
+    by_unit = {
+        "dispatch_mw",
+        "dispatch_mvar",
+        "schedule_mw",
+        "setpoints_pu",
+        "voltage_targets_pu",
+        "unit_losses_mw",
+    }
+    assert by_unit <= base.keys()
+    assert not by_unit & outage.keys()
+    assert outage["loss_mw"] > 0
+
+
+def test_a_stage_that_the_study_lacks_is_refused():
+    plan = {"sites": [{"branch": 2, "low": 0, "high": 0.2, "stage": 2}]}
+    with pytest.raises(vp.InputError, match="stage 2, which the study does not have"):
+        vp.validate("corridor", plan=plan)

@@ -11,12 +11,18 @@ from vsrplan.ac.point import Point
 from vsrplan.ac.settings import SettingSearch
 from vsrplan.ac.solver import Solution
 from vsrplan.arrays import Floats, Ints, Mask
+from vsrplan.controls import KINDS
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import BANK, PHASE_SHIFTER, REACTOR, Controls
 from vsrplan.run.clock import Deadline
 
 # Per unit of each control, against 1 for redispatch: setpoints, devices and banks come first.
-PRICE = {"vm": 1.0, "setting": 0.1, "shift": 0.1, "susceptance": 0.02, "q": 0.02, "move": 1.0}
+PRICE: dict[str, float] = {
+    "vm": 1.0,
+    "q": 0.02,
+    "move": 1.0,
+    **{KINDS[name].quantity: KINDS[name].change.price for name in (REACTOR, PHASE_SHIFTER, BANK)},
+}
 SHED_PRICE = 300.0
 LEAST_EFFORT = 1e-4  # at which the changes no longer compete with shed load
 INTERIOR = 1e-6  # per unit of room in rows that would otherwise leave the barrier none
@@ -37,7 +43,7 @@ class Planned:
     circuit: Circuit
     schedule: Floats  # `p` without the losses in it
     setting: Floats
-    devices: Devices
+    devices: Controls
     shares: Floats
     pinned: Mask  # units that may not move, but must supply the losses because no other can
     most_fall: Floats  # by island: how far the losses may lie below what `p` allows for

@@ -14,7 +14,7 @@ from vsrplan.ac.point import Point
 from vsrplan.ac.start import flat_angles, middle_voltages
 from vsrplan.arrays import Floats, Ints, mask
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
 
 Sparse: TypeAlias = Any  # a SciPy sparse array, or a dense one to be made sparse
 Values: TypeAlias = Floats | float  # one for each variable or row, or one for all
@@ -39,7 +39,7 @@ class Rows:
 class Model:
     """Minimises the variables' costs. `setting` and `shift` have one entry for every branch."""
 
-    def __init__(self, circuit: Circuit, devices: Devices | None = None) -> None:
+    def __init__(self, circuit: Circuit, devices: Controls | None = None) -> None:
         c = self.circuit = circuit
         self.variables: dict[str, Variables] = {}
         self.rows: dict[str, Rows] = {}

@@ -118,7 +118,7 @@ class Newton:
         try:
             rise = self._factorise(c, point.flows, point.vm, free, sharing)(support)[1::2]
         except RuntimeError:  # singular: on the nose itself
-            return floating & False
+            return np.zeros(len(floating), dtype=bool)
         # Beside a series capacitor or a star leg it falls on the upper root too.
         negative = c.closed & (c.x < 0)
         beside = mask(len(c.vm), np.append(c.from_bus[negative], c.to_bus[negative]))

@@ -10,7 +10,7 @@ from vsrplan.ac.point import Point
 from vsrplan.ac.solver import WARM_BARRIER, Solution, solve
 from vsrplan.arrays import Floats, Ints, Mask
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
 from vsrplan.run.clock import Deadline
 
 # Shares of the objective.
@@ -39,7 +39,7 @@ class Budget:
     reactance: float
 
     @classmethod
-    def share_of(cls, share: float, candidates: Devices, circuit: Circuit) -> "Budget":
+    def share_of(cls, share: float, candidates: Controls, circuit: Circuit) -> "Budget":
         return cls(
             candidates.branch, share * float(circuit.x[candidates.branch] @ candidates.reach)
         )
@@ -56,11 +56,11 @@ class SettingSearch:
     budget: Budget | None = None
 
     def baseline(self, warm: Solution | None = None) -> Solution:
-        return solve(self._model(Devices.none()), self.deadline, warm)
+        return solve(self._model(Controls.none()), self.deadline, warm)
 
     def best(
         self,
-        devices: Devices,
+        devices: Controls,
         warm: Solution | None,
         allowance: float = LEAST_ALLOWANCE,
         barrier: float = WARM_BARRIER,
@@ -86,7 +86,7 @@ class SettingSearch:
                 break
         return self._without_residues(devices, self._permitted(devices, full, size), size)
 
-    def _without_residues(self, devices: Devices, solution: Solution, size: float) -> Solution:
+    def _without_residues(self, devices: Controls, solution: Solution, size: float) -> Solution:
         """Bypass the devices that the barrier left a hair off 0, and solve and check again."""
         worst = solution.objective + RESIDUE_ALLOWANCE * size
         while solution.solved:
@@ -102,15 +102,15 @@ class SettingSearch:
             solution = lean
         return solution
 
-    def permitted(self, devices: Devices, warm: Solution | None) -> Solution:
+    def permitted(self, devices: Controls, warm: Solution | None) -> Solution:
         """Any best permitted settings, with no effort to use few devices."""
         devices = devices.take(self.circuit.closed[devices.branch] & (devices.reach > 0))
         warm = warm if warm is not None and warm.solved else None
         return self._permitted(devices, self._solve(devices, warm, 0.0, WARM_BARRIER), 0.0)
 
     def _priced_in(
-        self, devices: Devices, warm: Solution | None, size: float, barrier: float
-    ) -> tuple[Devices, Solution]:
+        self, devices: Controls, warm: Solution | None, size: float, barrier: float
+    ) -> tuple[Controls, Solution]:
         """A small budget buys few devices: start with the likeliest, and add any that would pay."""
         chosen = np.ones(len(devices), dtype=bool)
         budget = self.budget
@@ -135,7 +135,7 @@ class SettingSearch:
                 return devices.take(chosen), warm
             chosen |= pays
 
-    def _permitted(self, devices: Devices, solution: Solution, size: float) -> Solution:
+    def _permitted(self, devices: Controls, solution: Solution, size: float) -> Solution:
         """Move settings out of the gap between bypass and the least setting, by rounding."""
         on = np.zeros(len(devices), dtype=bool)
         while solution.solved:
@@ -153,7 +153,7 @@ class SettingSearch:
             solution, devices, on = min(trials, key=lambda t: (not t[0].solved, t[0].objective))
         return solution
 
-    def _model(self, devices: Devices) -> Model:
+    def _model(self, devices: Controls) -> Model:
         model = Model(self.circuit, devices)
         if self.start is not None:
             model.start_from(self.start)
@@ -162,7 +162,7 @@ class SettingSearch:
 
     def _solve(
         self,
-        devices: Devices,
+        devices: Controls,
         warm: Solution | None,
         size: float,
         barrier: float,
@@ -184,10 +184,7 @@ class SettingSearch:
         return replace(solution, objective=solution.objective - USE_PRICE * size * float(used))
 
 
-StateProblem = SettingSearch  # RENAMED
-
-
-def _magnitudes(model: Model, devices: Devices) -> dict[str, Floats]:
+def _magnitudes(model: Model, devices: Controls) -> dict[str, Floats]:
     """|setting| as factors on variables; a range that spans 0 needs a variable of its own."""
     sign = np.zeros(len(model.circuit.x))
     joint = np.zeros(len(sign))
@@ -206,7 +203,7 @@ def _magnitudes(model: Model, devices: Devices) -> dict[str, Floats]:
     return {"setting": sign, "magnitude": joint}
 
 
-def _dispensable(devices: Devices, solution: Solution, share: float, size: float) -> Mask:
+def _dispensable(devices: Controls, solution: Solution, share: float, size: float) -> Mask:
     """The cheapest devices to lose. One inside its range has no slope but may matter, so stays."""
     setting = solution.point.setting[devices.branch]
     used = np.abs(setting) / np.maximum(

@@ -1,18 +1,21 @@
 """A plan set up in one state, as a circuit and as a case."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TypeVar, cast
 
 import numpy as np
 
-from vsrplan.arrays import Floats
+from vsrplan.arrays import Complexes, Floats
 from vsrplan.grid.circuit import Circuit, Keep
 from vsrplan.grid.naming import find_bus
 from vsrplan.grid.network import ISOLATED, PQ, PV, REFERENCE, Network
 from vsrplan.grid.plan import Plan
 from vsrplan.grid.state import State
 from vsrplan.problem.problem import Problem
+from vsrplan.records.common import AcOperation, PlannedOperation
 from vsrplan.run.context import Cache, Context
+
+Record = TypeVar("Record", bound=PlannedOperation)
 
 
 @dataclass
@@ -48,57 +51,89 @@ def planned_circuit(
     context: Context,
     plan: Plan,
     state: State,
-    operation: dict[str, Any],
+    operation: PlannedOperation,
     keep: Keep = "all",
 ) -> tuple[Circuit, Floats]:
-    """The circuit at what `operation`, a state's record, says; and the settings by branch.
+    """The circuit at what `operation`, a state's record, says; and the settings by branch."""
+    given = cast(AcOperation, operation)  # which adds only optional keys
+    c = _scheduled(problem, state, keep, plan_network(problem, context, plan, state.stage))
+    c = replace(c, load=_served_load(c, given), shift=_shifts(c, given), shunt=_shunts(c, given))
+    return _with_units_set(c, given), _settings(c, plan, given) * c.closed
 
-    A fixed dispatch becomes a schedule within the units' real limits, as losses need room.
-    """
-    network = plan_network(problem, context, plan, state.stage)
+
+def without(operation: Record, *keys: str) -> Record:
+    """A copy that lacks these optional keys."""
+    return cast(Record, {key: value for key, value in operation.items() if key not in keys})
+
+
+def _scheduled(problem: Problem, state: State, keep: Keep, network: Network) -> Circuit:
+    """A fixed dispatch becomes a schedule within the units' real limits, as losses need room."""
     scheduled = problem.free_circuit(state, keep, network)
-    c = scheduled
-    if state.scenario.fixed_mw:
-        c = problem.free_circuit(
-            replace(state, scenario=replace(state.scenario, fixed_mw=())), keep, network
-        )
-        c = replace(
-            c,
-            state=state,
-            p=scheduled.p,
-            pmin=np.minimum(c.pmin, scheduled.p),
-            pmax=np.maximum(c.pmax, scheduled.p),
-        )
-    setting, load, shift, shunt = np.zeros(len(c.x)), c.load.copy(), c.shift.copy(), c.shunt.copy()
+    if not state.scenario.fixed_mw:
+        return scheduled
+    unfixed = replace(state, scenario=replace(state.scenario, fixed_mw=()))
+    c = problem.free_circuit(unfixed, keep, network)
+    return replace(
+        c,
+        state=state,
+        p=scheduled.p,
+        pmin=np.minimum(c.pmin, scheduled.p),
+        pmax=np.maximum(c.pmax, scheduled.p),
+    )
+
+
+def _settings(c: Circuit, plan: Plan, operation: AcOperation) -> Floats:
+    setting = np.zeros(len(c.x))
     if "devices" not in operation:
-        ready = plan.devices(state.stage).branch
+        ready = plan.devices(c.state.stage).branch
         setting[ready] = [site.setting for site in plan.sites if site.branch in ready]
     for device in operation.get("devices", []):
         setting[device["branch"] - 1] = device["setting"]
+    return setting
+
+
+def _served_load(c: Circuit, operation: AcOperation) -> Complexes:
+    load = c.load.copy()
     for number, mw in operation.get("shed_by_bus_mw", {}).items():
-        bus = find_bus(network, int(number))
-        load[bus] *= max(1 - mw / c.base_mva / load[bus].real, 0.0) if load[bus].real > 0 else 1
+        bus = find_bus(c.network, int(number))
+        if load[bus].real > 0:
+            load[bus] *= max(1 - mw / c.base_mva / load[bus].real, 0.0)
+    return load
+
+
+def _shifts(c: Circuit, operation: AcOperation) -> Floats:
+    shift = c.shift.copy()
     for row, degrees in operation.get("shifts_deg", {}).items():
         shift[int(row) - 1] = np.radians(degrees)
+    return shift
+
+
+def _shunts(c: Circuit, operation: AcOperation) -> Complexes:
+    shunt = c.shunt.copy()
     for number, mvar in operation.get("banks_mvar", {}).items():
-        bus = find_bus(network, int(number))
+        bus = find_bus(c.network, int(number))
         shunt[bus] += 1j * mvar / c.base_mva * c.live[bus]
-    given = {
-        name: np.array(operation[key]) / unit * (c.running if name != "setpoint" else 1)
-        for name, key, unit in (
-            ("p", "dispatch_mw", c.base_mva),
-            ("q", "dispatch_mvar", c.base_mva),
-            ("setpoint", "setpoints_pu", 1),
-            ("setpoint", "voltage_targets_pu", 1),  # differs where a unit is at its MVAr limit
-        )
-        if key in operation
-    }
-    return replace(c, load=load, shift=shift, shunt=shunt, **given), setting * c.closed
+    return shunt
+
+
+def _with_units_set(c: Circuit, operation: AcOperation) -> Circuit:
+    p = c.p
+    q = c.q
+    if "dispatch_mw" in operation:
+        p = np.array(operation["dispatch_mw"]) / c.base_mva * c.running
+    if "dispatch_mvar" in operation:
+        q = np.array(operation["dispatch_mvar"]) / c.base_mva * c.running
+    # The two differ where a unit is at its MVAr limit.
+    targets = operation.get("voltage_targets_pu", operation.get("setpoints_pu"))
+    setpoint = c.setpoint if targets is None else np.array(targets, dtype=float)
+    return replace(c, p=p, q=q, setpoint=setpoint)
 
 
 def as_case(c: Circuit, setting: Floats) -> Network:
     """The state as a case of its own: any power flow program finds the same point in it."""
-    network, base, count = c.network, c.base_mva, len(c.network.generators)
+    network = c.network
+    base = c.base_mva
+    count = len(network.generators)
     kind = np.where(c.regulated, PV, PQ)
     kind[c.reference] = REFERENCE
     buses = replace(
@@ -117,9 +152,9 @@ def as_case(c: Circuit, setting: Floats) -> Network:
         setpoint_pu=c.setpoint[:count],
         in_service=c.running[:count],
     )
-    (sent, received), (from_q, to_q), (from_v, to_v) = (
-        v[count:].reshape(2, -1) for v in (c.p * base, c.q * base, c.setpoint)
-    )
+    sent, received = c.p[count:].reshape(2, -1) * base
+    from_q, to_q = c.q[count:].reshape(2, -1) * base
+    from_v, to_v = c.setpoint[count:].reshape(2, -1)
     dc_lines = replace(
         network.dc_lines,
         from_mw=-sent,

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from vsrplan.ac.newton import Newton, PowerFlow
 from vsrplan.ac.point import Point
+from vsrplan.arrays import Floats
 from vsrplan.dc.flow import DcPoint, balanced, power_flow
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.limits import Violation
@@ -16,69 +17,87 @@ from vsrplan.methods.records import grid_tables, state_record, unsolved_record
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.soundness import warn_if_cut
 from vsrplan.problem.states import read_states
+from vsrplan.records.common import CutOffRecord, GridTables, Model
+from vsrplan.records.powerflow import FlowRecord, FlowState, PowerflowRecord
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
 
-WORSE = 0.01  # per unit of power, or radians; a tenth of it in voltage
+# How much worse than in the base state a broken limit must be, to be listed after an outage.
+WORSE = 0.01  # per unit of power, or radians
+WORSE_VOLTAGE = 0.001  # per unit
+_UNSOLVED: FlowRecord = {"converged": False, "loss_mw": None, "vmin_pu": None, "vmax_pu": None}
+_NAMES_A_STATE = ("name", "outage", "generator_outage")
 
 
-def run(problem: Problem, context: Context) -> dict[str, Any]:
-    model = problem.choice("model", "ac", "dc")
+class _Headline(CutOffRecord, FlowRecord):
+    """The base state's record, without what names it."""
+
+
+def run(problem: Problem, context: Context) -> PowerflowRecord:
+    model: Model = problem.choice("model", "ac", "dc")
     if problem.network.dc_lines.in_service.any() and not problem.options.dc_lines:
         context.warn("the DC lines are left out, as in MATPOWER; add --dc-lines to include them")
     base, *outages = read_states(problem, context).each()
     record, point = _solve(model, problem, context, base)
     broken = point.violations() if point else []
-    records = [record | _listed(problem, broken, broken) if point else record]
+    states = [_with_violations(problem, record, broken, broken) if point else record]
+    excess_before = {(v.kind, v.index): v.excess for v in broken}
     with Workers(problem, context) as workers:
-        before = {(v.kind, v.index): v.excess for v in broken}
-        records += workers.map(partial(_after_outage, model, before), outages, context.deadline)
-    headline = {
-        k: v for k, v in records[0].items() if k not in ("name", "outage", "generator_outage")
+        after_outage = partial(_after_outage, model, excess_before)
+        states += workers.map(after_outage, outages, context.deadline)
+    tables: GridTables = grid_tables(point) if point else {}
+    return {
+        "model": model,
+        **_headline(states[0]),
+        "converged": all(state["converged"] for state in states),
+        "states": states,
+        **tables,
     }
-    converged = all(record["converged"] for record in records)
-    tables = grid_tables(point) if point else {}
-    return {"model": model} | headline | {"converged": converged, "states": records} | tables
+
+
+def _headline(base: FlowState) -> _Headline:
+    return cast(_Headline, {key: value for key, value in base.items() if key not in _NAMES_A_STATE})
 
 
 def _after_outage(
-    model: str,
-    before: dict[tuple[str, int], float],
+    model: Model,
+    excess_before: dict[tuple[str, int], float],
     problem: Problem,
     context: Context,
     state: State,
-) -> dict[str, Any]:
+) -> FlowState:
     """What the base state breaks as badly is not listed again: it would bury what the outage does."""
     record, point = _solve(model, problem, context, state)
     if point is None:
         return record
     broken = point.violations()
-    new = [
-        v
-        for v in broken
-        if v.excess - before.get((v.kind, v.index), -np.inf)
-        > WORSE / (10 if v.kind.endswith("voltage") else 1)
-    ]
-    return record | _listed(problem, new, broken)
+    worse = [v for v in broken if _is_worse(v, excess_before.get((v.kind, v.index), -np.inf))]
+    return _with_violations(problem, record, worse, broken)
 
 
-def _listed(problem: Problem, shown: list[Violation], broken: list[Violation]) -> dict[str, Any]:
-    records = [violation.record(problem.network) for violation in shown]
-    return {"violations": records, "limits_broken": len(broken)}
+def _is_worse(violation: Violation, excess_before: float) -> bool:
+    margin = WORSE_VOLTAGE if violation.kind.endswith("voltage") else WORSE
+    return violation.excess - excess_before > margin
+
+
+def _with_violations(
+    problem: Problem, record: FlowState, listed: list[Violation], broken: list[Violation]
+) -> FlowState:
+    violations = [violation.record(problem.network) for violation in listed]
+    return {**record, "violations": violations, "limits_broken": len(broken)}
 
 
 def _solve(
-    model: str, problem: Problem, context: Context, state: State
-) -> tuple[dict[str, Any], Point | DcPoint | None]:
-    unsolved = {"converged": False, "loss_mw": None, "vmin_pu": None, "vmax_pu": None}
+    model: Model, problem: Problem, context: Context, state: State
+) -> tuple[FlowState, Point | DcPoint | None]:
     if context.deadline.passed and state.outage:
         context.warn("the time limit was reached: the states after it were not solved")
-        return unsolved_record(state) | unsolved, None
+        return {**unsolved_record(state), **_UNSOLVED}, None
     c = _circuit(problem, state)
     warn_if_cut(context, c)
-    record = state_record(c) | unsolved
+    record: FlowState = {**state_record(c), **_UNSOLVED}
     if not c.live.any():
-        return record | {"message": "No generator is left in service."}, None
+        return {**record, "message": "No generator is left in service."}, None
     if model == "dc":
         record |= {"converged": True, "loss_mw": 0.0, "vmin_pu": 1.0, "vmax_pu": 1.0}
         return record, power_flow(c, balanced(c, _shares(problem, c)), 0 * c.x)
@@ -91,14 +110,14 @@ def _solve(
             f"state {state.name}: the reactive limits do not settle, a sign of voltage collapse; "
             "some units stand at a limit that their regulators would leave"
         )
-    return record | _summary(c, flow), flow.point if flow.converged else None
+    return {**record, **_summary(c, flow)}, flow.point if flow.converged else None
 
 
 def _circuit(problem: Problem, state: State) -> Circuit:
     return problem.energised(state, "supplied", dc_lines=problem.options.dc_lines)
 
 
-def _shares(problem: Problem, c: Circuit) -> Any:
+def _shares(problem: Problem, c: Circuit) -> Floats | None:
     return c.capacity_shares() if problem.options.distributed_slack else None
 
 
@@ -121,8 +140,9 @@ def _newton(problem: Problem, context: Context, c: Circuit) -> PowerFlow:
     return newton.solve(c, None, limits, _shares(problem, c), flow if flow.converged else None)
 
 
-def _summary(c: Circuit, flow: PowerFlow) -> dict[str, Any]:
-    record = {
+def _summary(c: Circuit, flow: PowerFlow) -> FlowRecord:
+    record: FlowRecord = {
+        **_UNSOLVED,
         "converged": flow.converged,
         "iterations": flow.iterations,
         "mismatch_mva": flow.mismatch * c.base_mva,
@@ -130,10 +150,11 @@ def _summary(c: Circuit, flow: PowerFlow) -> dict[str, Any]:
     if not flow.converged:
         return record
     point = flow.point
-    return record | {
+    return {
+        **record,
         "loss_mw": point.loss * c.base_mva,
         "vmin_pu": point.vm[c.live].min(),
         "vmax_pu": point.vm[c.live].max(),
         "islands": len(c.reference),
-        "buses_at_reactive_limit": c.network.buses.number[np.flatnonzero(flow.at_limit)],
+        "buses_at_reactive_limit": c.network.buses.number[np.flatnonzero(flow.at_limit)].tolist(),
     }

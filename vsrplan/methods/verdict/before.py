@@ -1,7 +1,7 @@
 """Telling the violations that a plan causes from those the grid had without it."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
 
 from vsrplan.ac.correction import Planned
 from vsrplan.ac.newton import Newton
@@ -9,9 +9,12 @@ from vsrplan.grid.limits import KINDS, Violation, unit_scale
 from vsrplan.grid.network import Network
 from vsrplan.grid.state import Outage
 from vsrplan.methods.planned import plan_cache
-from vsrplan.methods.verdict.setup import Task
+from vsrplan.methods.verdict.setup import StateToJudge
 from vsrplan.problem.problem import Problem
+from vsrplan.records.common import ViolationRecord
 from vsrplan.run.context import Context
+
+SMALLEST_LIMIT = 0.1  # per unit: excesses rank as shares of their limits, and a limit may be 0
 
 
 @dataclass
@@ -20,15 +23,19 @@ class _Before:
 
 
 def mark_existing(
-    problem: Problem, context: Context, task: Task, planned: Planned, broken: list[Violation]
-) -> list[dict[str, Any]]:
+    problem: Problem,
+    context: Context,
+    task: StateToJudge,
+    planned: Planned,
+    broken: list[Violation],
+) -> list[ViolationRecord]:
     """`existing` is None where the grid without the plan has no power flow to compare with."""
     network = planned.circuit.network
     unchanged = (
         network is problem.network
-        and not task.brief.original
+        and not task.validation.original
         and not planned.setting.any()
-        and not task.brief.plan.banks
+        and not task.validation.plan.banks
     )
     old = (
         {_identity(network, v): v for v in broken}
@@ -36,27 +43,31 @@ def mark_existing(
         else _without_plan(problem, context, task, planned)
     )
     records = []
-    for violation in sorted(broken, key=lambda v: -v.excess / max(abs(v.limit), 0.1)):
+    for violation in sorted(broken, key=lambda v: -v.excess / max(abs(v.limit), SMALLEST_LIMIT)):
         before = None if old is None else old.get(_identity(network, violation))
-        value = before and before.value * unit_scale(network, violation.kind)
-        records.append(
-            violation.record(network)
-            | {"existing": None if old is None else bool(before), "value_before": value}
-        )
+        record = violation.record(network)
+        record["existing"] = None if old is None else before is not None
+        scale = unit_scale(network, violation.kind)
+        record["value_before"] = None if before is None else before.value * scale
+        records.append(record)
     return records
 
 
-def _identity(network: Network, violation: Violation) -> tuple[Any, ...]:
+def _identity(network: Network, violation: Violation) -> Hashable:
     """The same limit in another case, whose rows may differ."""
-    element, index = KINDS[violation.kind][0], violation.index
-    names: dict[str, Any] = {"branch": network.corridors, "bus": network.buses.number}
-    return violation.kind, names[element][index] if element in names else index
+    element = KINDS[violation.kind][0]
+    if element == "branch":
+        return violation.kind, network.corridors[violation.index]
+    if element == "bus":
+        return violation.kind, network.buses.number[violation.index]
+    return violation.kind, violation.index
 
 
 def _without_plan(
-    problem: Problem, context: Context, task: Task, planned: Planned
-) -> dict[Any, Violation] | None:
-    original, c = task.brief.original or problem.network, planned.circuit
+    problem: Problem, context: Context, task: StateToJudge, planned: Planned
+) -> dict[Hashable, Violation] | None:
+    original = task.validation.original or problem.network
+    c = planned.circuit
     places = {name: k for k, name in enumerate(original.corridors)}
     lost = [
         places[name] for k in c.state.outage.branches if (name := c.network.corridors[k]) in places
@@ -70,11 +81,9 @@ def _without_plan(
         return None
     shares = old.capacity_shares()
     if len(old.p) == len(c.p):
-        old, shares = (
-            replace(old, p=c.p * old.running, q=c.q * old.running, setpoint=c.setpoint),
-            planned.shares,
-        )
-    kept = plan_cache(context, task.brief.plan).of(_Before)
+        old = replace(old, p=c.p * old.running, q=c.q * old.running, setpoint=c.setpoint)
+        shares = planned.shares
+    kept = plan_cache(context, task.validation.plan).of(_Before)
     kept.newton = kept.newton or Newton(old)
     flow = kept.newton.solve(old, None, True, shares)
     return {_identity(original, v): v for v in flow.point.violations()} if flow.converged else None

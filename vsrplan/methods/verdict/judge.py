@@ -1,7 +1,7 @@
 """The verdict on one state, from the AC equations alone."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -11,23 +11,24 @@ from vsrplan.ac.newton import Newton, PowerFlow
 from vsrplan.ac.point import Point
 from vsrplan.ac.solver import Solution
 from vsrplan.arrays import Floats
+from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.naming import bus_label
-from vsrplan.grid.state import Outage
+from vsrplan.grid.state import Outage, State
 from vsrplan.methods.planned import plan_cache
 from vsrplan.methods.records import operation_record, state_record, unsolved_record
 from vsrplan.methods.verdict import mending, moves
 from vsrplan.methods.verdict.before import mark_existing
 from vsrplan.methods.verdict.mending import NO_SHED
 from vsrplan.methods.verdict.schedule import balanced, reshared
-from vsrplan.methods.verdict.setup import Task, set_up, set_up_from
+from vsrplan.methods.verdict.setup import StateToJudge, set_up, set_up_from
 from vsrplan.problem.problem import Problem
+from vsrplan.records.common import AcOperation, BindingRecord, JudgedState, ViolationRecord
 from vsrplan.run.context import Context
 
 PASSING = ("holds", "holds_with_adjustment")
+GRID_CAUSES = ("overload", "low_voltage", "high_voltage")
 CAUSES = (
-    "overload",
-    "low_voltage",
-    "high_voltage",
+    *GRID_CAUSES,
     "angle_min",
     "angle_max",
     "reactive_max",
@@ -35,6 +36,8 @@ CAUSES = (
     "output_max",
     "output_min",
 )
+MOST_LIMITS = 10  # listed behind a failure
+NO_BANK = 1e-9  # MVAr: the rounding in a shunt that went to per unit and back
 _LACKS = (  # elastic variable, kind of violation, unit
     ("var source", "reactive_deficit", "MVAr"),
     ("var sink", "reactive_surplus", "MVAr"),
@@ -48,55 +51,65 @@ class _Flows:
     base: dict[str, PowerFlow] = field(default_factory=dict)  # by condition
 
 
-def judge(problem: Problem, context: Context, task: Task) -> tuple[dict[str, Any], Point | None]:
+def judge(
+    problem: Problem, context: Context, task: StateToJudge
+) -> tuple[JudgedState, Point | None]:
     """The state's record, and the operating point behind it."""
-    record: dict[str, Any] = unsolved_record(task.state) | {
+    record = _undetermined(task.state)
+    if context.deadline.passed and task.base is not None:
+        return {**record, "cause": "time_limit"}, None
+    planned, wanted = set_up_from(problem, context, task)
+    c = planned.circuit
+    record = {**record, **state_record(c), "schedule_mw": (planned.schedule * c.base_mva).tolist()}
+    if context.deadline.passed:
+        return {**record, "cause": "time_limit"}, None
+    point = None
+    if c.live.any():
+        point = _judge_live_part(problem, context, task, planned, wanted, record)
+    _judge_dead_part(task, c, record)
+    record["redispatch_mw"] = moves.redispatch_mw(record["adjustments"])
+    if point is not None:
+        record = {**record, **_operation(planned, point, record["schedule_mw"])}
+    return record, point
+
+
+def _undetermined(state: State) -> JudgedState:
+    record = cast(JudgedState, unsolved_record(state))
+    return {
+        **record,
         "verdict": "undetermined",
         "cause": None,
         "violations": [],
         "adjustments": [],
-        "stage": max(task.state.stage, 1),
+        "stage": max(state.stage, 1),
         "shed_mw": 0.0,
         "converged": None,
     }
-    if context.deadline.passed and task.base is not None:
-        return record | {"cause": "time_limit"}, None
-    planned, wanted = set_up_from(problem, context, task)
-    c = planned.circuit
-    record |= state_record(c) | {"schedule_mw": planned.schedule * c.base_mva}
-    if context.deadline.passed:
-        return record | {"cause": "time_limit"}, None
-    point = (
-        _judge_live_part(problem, context, task, planned, wanted, record) if c.live.any() else None
-    )
-    planned_shed: Any = task.operation.get(
-        "shed_by_bus_mw", (task.base or {}).get("shed_by_bus_mw", {})
-    )
+
+
+def _judge_dead_part(task: StateToJudge, c: Circuit, record: JudgedState) -> None:
+    """Load that is cut off fails the state, unless the plan itself sheds it."""
+    shed_before = task.base.get("shed_by_bus_mw", {}) if task.base else {}
+    planned_shed = task.operation.get("shed_by_bus_mw", shed_before)
     dead = c.network.buses.number[~c.live]
     lost = c.cut_off_mw - sum(mw for bus, mw in planned_shed.items() if int(bus) in dead)
     if lost > NO_SHED * c.base_mva:
-        record["violations"].append(
-            _finding("load_cut_off", "buses with no path to a generator", lost)
-        )
+        finding = _finding("load_cut_off", "buses with no path to a generator", lost)
+        record["violations"].append(finding)
         record |= {"verdict": "fails", "cause": "islanding", "shed_mw": record["shed_mw"] + lost}
-    elif not c.live.any():  # the plan itself sheds all that there is
+    elif not c.live.any():
         record["verdict"] = "holds"
-    record |= {"shed_by_bus_mw": planned_shed, "planned_shed_mw": sum(planned_shed.values())}
-    record["redispatch_mw"] = _redispatch_mw(record["adjustments"])
-    if point is not None:
-        record |= _operation(point)
-        record["voltage_targets_pu"] = moves.voltage_targets(planned, point)[c.unit_bus]
-        record["unit_losses_mw"] = point.p * c.base_mva - record["schedule_mw"]
-    return record, point
+    record["shed_by_bus_mw"] = planned_shed
+    record["planned_shed_mw"] = sum(planned_shed.values())
 
 
 def _judge_live_part(
     problem: Problem,
     context: Context,
-    task: Task,
+    task: StateToJudge,
     planned: Planned,
     wanted: Floats,
-    record: dict[str, Any],
+    record: JudgedState,
 ) -> Point | None:
     flow = _planned_flow(problem, context, task, planned)
     point = flow.point if flow.converged else None
@@ -109,7 +122,7 @@ def _judge_live_part(
     on_steps = not mending.off_their_steps(planned, 0 * planned.circuit.vm)
     if point is not None and flow.settled and on_steps and not record["violations"]:
         record["verdict"] = "holds"
-    elif not task.brief.adjust:
+    elif not task.validation.adjust:
         record["cause"] = "not_corrected"
     else:
         point = _mend(context, planned, point, record)
@@ -118,17 +131,19 @@ def _judge_live_part(
     return point
 
 
-def _planned_flow(problem: Problem, context: Context, task: Task, planned: Planned) -> PowerFlow:
+def _planned_flow(
+    problem: Problem, context: Context, task: StateToJudge, planned: Planned
+) -> PowerFlow:
     """An outage starts from its base state as judged, so every worker finds the same answer."""
     c = planned.circuit
-    kept = plan_cache(context, task.brief.plan).of(_Flows)
+    kept = plan_cache(context, task.validation.plan).of(_Flows)
     key = task.state.condition
     if c.state.stage not in kept.newton:
         kept.newton[c.state.stage] = Newton(c)
     newton = kept.newton[c.state.stage]
     if task.base is not None and key not in kept.base:
-        base = Task(
-            replace(task.brief, for_loadability=False),
+        base = StateToJudge(
+            replace(task.validation, for_loadability=False),
             replace(task.state, outage=Outage()),
             task.base,
         )
@@ -144,7 +159,7 @@ def _planned_flow(problem: Problem, context: Context, task: Task, planned: Plann
     return again if again.converged else flow
 
 
-def _imbalances(planned: Planned, point: Point | None) -> list[dict[str, Any]]:
+def _imbalances(planned: Planned, point: Point | None) -> list[ViolationRecord]:
     """Power that the slack made up, though it is not losses."""
     c = planned.circuit
     short = np.abs(planned.shortfall())
@@ -163,30 +178,20 @@ def _imbalances(planned: Planned, point: Point | None) -> list[dict[str, Any]]:
     ]
 
 
-def _redispatch_mw(adjustments: list[moves.Move]) -> float:
-    """The greater of what the units were raised by and lowered by, each unit's moves netted."""
-    net: dict[str, float] = {}
-    for move in adjustments:
-        if move["kind"] in ("balancing", "redispatch"):
-            net[move["where"]] = net.get(move["where"], 0.0) + move["adjusted"] - move["planned"]
-    changes = np.array(list(net.values()))
-    return float(max(changes[changes > 0].sum(), -changes[changes < 0].sum()))
-
-
-def _finding(kind: str, where: str, mw: float) -> dict[str, Any]:
+def _finding(kind: str, where: str, amount: float, unit: str = "MW") -> ViolationRecord:
     return {
         "kind": kind,
         "where": where,
-        "value": mw,
+        "value": amount,
         "limit": 0.0,
-        "excess": mw,
-        "unit": "MW",
+        "excess": amount,
+        "unit": unit,
         "existing": None,
     }
 
 
 def _mend(
-    context: Context, planned: Planned, flow: Point | None, record: dict[str, Any]
+    context: Context, planned: Planned, flow: Point | None, record: JudgedState
 ) -> Point | None:
     c = planned.circuit
     if flow is not None:
@@ -201,7 +206,7 @@ def _mend(
     point = found.point
     redispatch = found.values["move"]
     record["adjustments"] += moves.corrections(planned, point, redispatch)
-    record["schedule_mw"] = _rescheduled(planned, point, redispatch) * c.base_mva
+    record["schedule_mw"] = (_rescheduled(planned, point, redispatch) * c.base_mva).tolist()
     if mending.holds(found):
         record["verdict"] = "holds_with_adjustment"
         return point
@@ -229,7 +234,7 @@ def _rescheduled(planned: Planned, point: Point, redispatch: Floats) -> Floats:
 
 
 def _explain_no_answer(
-    context: Context, found: Solution, elastic: Solution | None, record: dict[str, Any]
+    context: Context, found: Solution, elastic: Solution | None, record: JudgedState
 ) -> None:
     """A state fails on a finding: what it lacks besides shedding, or a power flow that breaks limits."""
     c = found.point.circuit
@@ -242,8 +247,8 @@ def _explain_no_answer(
         for block, kind, unit in _LACKS:
             if (lack := slack(elastic, block)) > NO_SHED:
                 worst = bus_label(c.network, elastic.values[block].argmax())
-                finding = _finding(kind, f"most at {worst}", lack * c.base_mva)
-                record["violations"].append(finding | {"unit": unit})
+                finding = _finding(kind, f"most at {worst}", lack * c.base_mva, unit)
+                record["violations"].append(finding)
     elif broken and found.status == "infeasible":
         record |= {"verdict": "fails", "cause": broken, "message": message}
     else:
@@ -251,30 +256,33 @@ def _explain_no_answer(
         record["message"] = found.message
 
 
-def _cause(found: Solution) -> tuple[str, list[dict[str, Any]]]:
+def _cause(found: Solution) -> tuple[str, list[BindingRecord]]:
     """The kind of limit that costs most load, and the limits behind it."""
     binding = [limit for limit in binding_limits(found) if limit.kind in CAUSES]
-    grid = [limit for limit in binding if limit.kind in CAUSES[:3]] or binding
+    grid = [limit for limit in binding if limit.kind in GRID_CAUSES] or binding
     cause = max(grid, key=lambda limit: limit.gain_per_percent).kind if grid else "imbalance"
     kinds = {limit.kind for limit in grid}
     if cause == "high_voltage" and "low_voltage" in kinds:
         cause = "low_voltage"
     elif cause == "high_voltage" and "overload" in kinds:
         cause = "overload"  # a higher voltage would only carry more through the same rating
-    return cause, [limit.record(found.point.circuit.network) for limit in grid[:10]]
+    return cause, [limit.record(found.point.circuit.network) for limit in grid[:MOST_LIMITS]]
 
 
-def _operation(point: Point) -> dict[str, Any]:
-    c, network = point.circuit, point.circuit.network
+def _operation(planned: Planned, point: Point, schedule_mw: list[float]) -> AcOperation:
+    c = point.circuit
+    network = c.network
     banks = (c.shunt.imag * c.base_mva - network.buses.shunt_mvar) * c.live
+    switched = np.flatnonzero(np.abs(banks) > NO_BANK)
     turned = np.flatnonzero(c.shift != np.radians(network.branches.shift_deg))
-    return operation_record(point) | {
-        "banks_mvar": {
-            int(network.buses.number[b]): banks[b] for b in np.flatnonzero(np.abs(banks) > 1e-9)
-        },
-        "shifts_deg": {int(k) + 1: np.degrees(c.shift[k]) for k in turned},
+    return {
+        **cast(AcOperation, operation_record(point)),
+        "banks_mvar": {str(network.buses.number[bus]): banks[bus] for bus in switched},
+        "shifts_deg": {str(k + 1): np.degrees(c.shift[k]) for k in turned},
         "loss_mw": point.loss * c.base_mva,
         "vmin_pu": point.vm[c.live].min(),
         "vmax_pu": point.vm[c.live].max(),
         "max_loading": (point.carried / c.rating).max(initial=0.0),
+        "voltage_targets_pu": moves.voltage_targets(planned, point)[c.unit_bus].tolist(),
+        "unit_losses_mw": (point.p * c.base_mva - np.array(schedule_mw)).tolist(),
     }

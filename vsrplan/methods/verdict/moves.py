@@ -1,32 +1,31 @@
 """Every move between the plan and the operating point that is judged."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from vsrplan.ac.correction import Planned
 from vsrplan.ac.point import Point
 from vsrplan.arrays import Floats, Index, Mask
-from vsrplan.grid.naming import branch_label, bus_label, unit_label
+from vsrplan.controls import KINDS
+from vsrplan.grid.devices import BANK, PHASE_SHIFTER, REACTOR
+from vsrplan.grid.naming import bus_label, unit_label
 from vsrplan.grid.network import Network
 from vsrplan.methods.verdict.mending import NO_CHANGE
+from vsrplan.records.common import AdjustmentRecord
 
-Move = dict[str, Any]
 AT_LIMIT = 1e-3  # per unit of reactive power; the barrier stays about this far inside
-_KINDS: dict[str, tuple[Callable[[Network, Index], str], str]] = {
+_MOVES: dict[str, tuple[Callable[[Network, Index], str], str]] = {
     "balancing": (unit_label, "MW"),
     "losses": (unit_label, "MW"),
     "redispatch": (unit_label, "MW"),
     "reactive_output": (unit_label, "MVAr"),
     "voltage_setpoint": (bus_label, "pu"),
-    "shunt": (bus_label, "MVAr"),
-    "device_setting": (branch_label, "share of x"),
-    "phase_shift": (branch_label, "deg"),
+    **{kind.change.word: (kind.label, kind.change.unit) for kind in KINDS.values()},
 }
 
 
-def balancing(planned: Planned, wanted: Floats, flow: Point | None) -> list[Move]:
+def balancing(planned: Planned, wanted: Floats, flow: Point | None) -> list[AdjustmentRecord]:
     """What it took for the planned outputs to meet the load. A surplus like the losses is none."""
     c = planned.circuit
     outputs = c.p
@@ -36,20 +35,20 @@ def balancing(planned: Planned, wanted: Floats, flow: Point | None) -> list[Move
     return _listed(c.network, "balancing", wanted, np.where(planned.pinned, c.p, outputs))
 
 
-def pinned_losses(planned: Planned, point: Point) -> list[Move]:
+def pinned_losses(planned: Planned, point: Point) -> list[AdjustmentRecord]:
     """Units that may not move at all supply the losses only where no other can."""
     c = planned.circuit
     return _listed(c.network, "losses", c.p, np.where(planned.pinned, point.p, c.p))
 
 
-def corrections(planned: Planned, point: Point, redispatch: Floats) -> list[Move]:
+def corrections(planned: Planned, point: Point, redispatch: Floats) -> list[AdjustmentRecord]:
     c = planned.circuit
     redispatch = redispatch * ~planned.pinned
     changes = {
         "voltage_setpoint": (c.voltage_targets(), voltage_targets(planned, point)),
-        "device_setting": (planned.setting, point.setting),
-        "phase_shift": (c.shift, point.circuit.shift),
-        "shunt": (c.shunt.imag, point.circuit.shunt.imag),
+        KINDS[REACTOR].change.word: (planned.setting, point.setting),
+        KINDS[PHASE_SHIFTER].change.word: (c.shift, point.circuit.shift),
+        KINDS[BANK].change.word: (c.shunt.imag, point.circuit.shunt.imag),
         "reactive_output": (c.q, np.where(c.regulated[c.unit_bus], c.q, point.q)),
         "redispatch": (point.p - redispatch, point.p),
     }
@@ -58,6 +57,16 @@ def corrections(planned: Planned, point: Point, redispatch: Floats) -> list[Move
     return [
         move for kind, pair in changes.items() for move in _listed(c.network, kind, *pair, floor)
     ]
+
+
+def redispatch_mw(adjustments: list[AdjustmentRecord]) -> float:
+    """The greater of what the units were raised by and lowered by, each unit's moves netted."""
+    net: dict[str, float] = {}
+    for move in adjustments:
+        if move["kind"] in ("balancing", "redispatch"):
+            net[move["where"]] = net.get(move["where"], 0.0) + move["adjusted"] - move["planned"]
+    changes = np.array(list(net.values()))
+    return float(max(changes[changes > 0].sum(), -changes[changes < 0].sum()))
 
 
 def voltage_targets(planned: Planned, point: Point) -> Floats:
@@ -72,8 +81,8 @@ def voltage_targets(planned: Planned, point: Point) -> Floats:
 
 def _listed(
     network: Network, kind: str, before: Floats, after: Floats, floor: float = NO_CHANGE
-) -> list[Move]:
-    label, unit = _KINDS[kind]
+) -> list[AdjustmentRecord]:
+    label, unit = _MOVES[kind]
     scale = {"MW": network.base_mva, "MVAr": network.base_mva, "deg": 180 / np.pi}.get(unit, 1.0)
     return [
         {

@@ -1,16 +1,19 @@
 """Who covers the load and who supplies the losses, within what the study lets each unit do."""
 
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from vsrplan.arrays import Floats, Mask
+from vsrplan.arrays import Floats, Mask, total_at
 from vsrplan.grid.circuit import Circuit, Room
 
 CARRIES_LOSSES = 1e-3  # of an island's load: a smaller surplus says nothing of who supplies them
 LOSS_GUESS = 0.03  # of the load: what an unsolved case may allow for losses
 ANY_SHARE = 1e-12  # so that some unit is the slack even where none has room
 ENDLESS = 1e3  # times the imbalance: the room of a unit without a limit
+_Value = TypeVar("_Value", np.float64, np.bool_)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +65,8 @@ def balanced(
     room = np.minimum(room, ENDLESS * np.abs(short)) * c.is_generator * c.running
     total = _of_units(c, _by_island(c, room))
     used = np.divide(np.abs(short), total, out=np.zeros(len(room)), where=total > np.abs(short))
-    return outputs + np.sign(short) * room * np.where(total > np.abs(short), used, 1.0)
+    moved: Floats = np.sign(short) * room * np.where(total > np.abs(short), used, 1.0)
+    return outputs + moved
 
 
 def reshared(c: Circuit, outputs: Floats) -> tuple[Floats, Floats]:
@@ -75,8 +79,8 @@ def reshared(c: Circuit, outputs: Floats) -> tuple[Floats, Floats]:
 def _pinned(c: Circuit, free: Mask, rather: Mask) -> Mask:
     """Where no unit may move, some must still supply the losses: the `rather` ones if there are any."""
     able = c.is_generator & c.running
-    stuck = able & (_of_units(c, _by_island(c, able & free)) == 0)
-    return stuck & (rather | (_of_units(c, _by_island(c, stuck & rather)) == 0))
+    stuck = able & ~_shares_island(c, able & free)
+    return stuck & (rather | ~_shares_island(c, stuck & rather))
 
 
 def _dispatch(
@@ -96,7 +100,7 @@ def _first_shares(c: Circuit, carried: Floats, pinned: Mask) -> Floats:
     carrying = _by_island(c, carried * free) > CARRIES_LOSSES * np.abs(load)
     shares = np.where(_of_units(c, carrying), carried * free, shares)
     slack = pinned & free & np.isin(c.unit_bus, c.reference)
-    shares = np.where(_of_units(c, _by_island(c, slack) > 0), slack, shares)
+    shares = np.where(_shares_island(c, slack), slack, shares)
     return _usable(c, shares)
 
 
@@ -105,11 +109,17 @@ def _usable(c: Circuit, shares: Floats) -> Floats:
     return np.maximum(shares, 0.0) + ANY_SHARE * c.running * (ANY_SHARE + (c.pmin < c.pmax))
 
 
-def _by_island(c: Circuit, by_unit: Floats) -> Floats:
+def _shares_island(c: Circuit, units: Mask) -> Mask:
+    """By unit: whether one of `units` runs in its island."""
+    return _of_units(c, _by_island(c, units) > 0)
+
+
+def _by_island(c: Circuit, by_unit: Floats | Mask) -> Floats:
     running = c.running
-    return np.bincount(c.island[c.unit_bus[running]], by_unit[running], len(c.reference))
+    weights = by_unit[running].astype(float)
+    return total_at(c.island[c.unit_bus[running]], weights, len(c.reference))
 
 
-def _of_units(c: Circuit, by_island: Floats) -> Floats:
+def _of_units(c: Circuit, by_island: NDArray[_Value]) -> NDArray[_Value]:
     """Each unit's island's value; nothing for a unit on a dead bus."""
     return np.append(by_island, np.zeros(1, by_island.dtype))[c.island[c.unit_bus]]

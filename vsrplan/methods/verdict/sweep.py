@@ -1,8 +1,9 @@
 """Judging a plan in all its states: base states first, since outages start from them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -12,16 +13,17 @@ from vsrplan.grid.network import Network
 from vsrplan.grid.state import Outage, State
 from vsrplan.io.case import write_case
 from vsrplan.methods.planned import as_case, plan_network
-from vsrplan.methods.verdict.judge import judge
-from vsrplan.methods.verdict.setup import CARRIED_OVER, Brief, Operation, Task
+from vsrplan.methods.verdict.setup import StateToJudge, Validation, left_by
 from vsrplan.problem.problem import Problem
+from vsrplan.records.common import AcOperation, JudgedState, PlannedOperation
 from vsrplan.run.context import Context
 
-Judge = Callable[[list[Task]], list[Operation]]
+Judged = TypeVar("Judged", bound=JudgedState)
 
 
 def require_ac_data(context: Context, network: Network) -> None:
-    units, closed = network.generators, network.closed
+    units = network.generators
+    closed = network.closed
     if not np.any((units.qmax_mvar > units.qmin_mvar) & units.in_service):
         raise InputError(
             f"{network.name} has no usable reactive data: no generator has a reactive range "
@@ -36,35 +38,36 @@ def require_ac_data(context: Context, network: Network) -> None:
 def judge_all(
     problem: Problem,
     context: Context,
-    brief: Brief,
-    bases: list[State],
-    outages: list[Outage],
-    operations: dict[str, Operation],
-    run: Judge,
-) -> list[tuple[Task, Operation]]:
+    validation: Validation,
+    bases: Sequence[State],
+    outages: Collection[Outage],
+    operations: Mapping[str, PlannedOperation],
+    run: Callable[[list[StateToJudge]], list[Judged]],
+) -> list[tuple[StateToJudge, Judged]]:
     """Each base state, followed by its outages."""
-    first = [Task(brief, base, operations.get(base.name, {})) for base in bases]
-    judged, later = list(zip(first, run(first), strict=True)), []
+
+    def to_judge(state: State, base: AcOperation | None = None) -> StateToJudge:
+        operation = cast(AcOperation, operations.get(state.name, {}))  # it adds only optional keys
+        return StateToJudge(validation, state, operation, base)
+
+    first = [to_judge(base) for base in bases]
+    judged = list(zip(first, run(first), strict=True))
+    later: list[StateToJudge] = []
     for task, record in judged:
-        closed, seen = plan_network(problem, context, brief.plan, task.state.stage).closed, set()
-        before = {
-            key: record[key]
-            for key in (*CARRIED_OVER, "schedule_mw", "dispatch_mw")
-            if key in record
-        }
-        for listed in outages:
-            outage = Outage(tuple(k for k in listed.branches if closed[k]), listed.units)
-            if outage and outage not in seen:
-                seen.add(outage)
-                state = problem.after(task.state, outage)
-                later.append(Task(brief, state, operations.get(state.name, {}), before))
+        network = plan_network(problem, context, validation.plan, task.state.stage)
+        base = left_by(record)
+        for outage in _distinct(outages, network):
+            later.append(to_judge(problem.after(task.state, outage), base))
     judged += zip(later, run(later), strict=True)
-    order = {base.condition: at for at, base in enumerate(bases)}
+    order = {state.condition: at for at, state in enumerate(bases)}
     return sorted(judged, key=lambda pair: order[pair[0].state.condition])
 
 
-def verdict_only(problem: Problem, context: Context, task: Task) -> Operation:
-    return judge(problem, context, task)[0]
+def _distinct(outages: Iterable[Outage], network: Network) -> list[Outage]:
+    """Without the branches that are not in service in this network."""
+    closed = network.closed
+    there = (Outage(tuple(k for k in o.branches if closed[k]), o.units) for o in outages)
+    return [outage for outage in dict.fromkeys(there) if outage]
 
 
 def save_point(point: Point, folder: Path) -> str:
@@ -83,5 +86,6 @@ def save_point(point: Point, folder: Path) -> str:
         char if char.isascii() and (char.isalnum() or char == "_") else f"x{ord(char):x}"
         for char in words
     )
-    write_case(as_case(solved, point.setting), folder / f"state_{stem}.m")
-    return str(folder / f"state_{stem}.m")
+    path = folder / f"state_{stem}.m"
+    write_case(as_case(solved, point.setting), path)
+    return str(path)

@@ -6,11 +6,12 @@ from typing import Literal
 
 import numpy as np
 
+from vsrplan.controls.records import site_records
 from vsrplan.dc.flow import power_flow
 from vsrplan.errors import listing
 from vsrplan.grid.plan import Plan
 from vsrplan.methods.planned import planned_circuit
-from vsrplan.methods.records import grid_tables, site_records
+from vsrplan.methods.records import grid_tables
 from vsrplan.problem.states import outage_of
 from vsrplan.records.common import GridTables
 from vsrplan.records.invest import CostRow, InvestRecord, InvestState, OutageRow, PricedSite
@@ -198,8 +199,7 @@ def _by_outage(
 def _base_tables(
     investment: Investment, context: Context, best: CheckedPlan, at: int
 ) -> GridTables:
-    planned = dict(best.states[at])
     circuit, setting = planned_circuit(
-        investment.problem, context, Plan(), investment.bases[at], planned, "main"
+        investment.problem, context, Plan(), investment.bases[at], best.states[at], "main"
     )
     return grid_tables(power_flow(circuit, circuit.p, setting))

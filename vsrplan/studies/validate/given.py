@@ -1,0 +1,84 @@
+"""The plan that is to be judged, and what it says of each state."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from vsrplan.grid.network import Network
+from vsrplan.grid.plan import Plan, Site
+from vsrplan.io.plans import PlanInput, read_plan
+from vsrplan.methods.planned import without
+from vsrplan.methods.verdict.setup import BUILT, Validation
+from vsrplan.problem.devices import installed
+from vsrplan.problem.problem import Problem
+from vsrplan.problem.states import outage_of
+from vsrplan.records.common import AcOperation, Json
+
+BY_UNIT = ("dispatch_mw", "schedule_mw", "dispatch_mvar", "setpoints_pu", "voltage_targets_pu")
+
+
+def given_plan(problem: Problem) -> PlanInput:
+    options = problem.options
+    if options.plan is None:
+        return PlanInput()
+    default_range = options.range if options.range_unit == "fraction" else None
+    with problem.reading("plan"):
+        return read_plan(options.plan, problem.network, default_range)
+
+
+def with_installed(problem: Problem, given: PlanInput) -> PlanInput:
+    there = installed(problem)
+    planned = {site.branch for site in given.plan.sites}
+    columns = (there.branch.tolist(), there.low.tolist(), there.high.tolist())
+    more = (
+        Site(k, low, high, stage=0)
+        for k, low, high in zip(*columns, strict=True)
+        if k not in planned
+    )
+    return replace(given, plan=replace(given.plan, sites=(*given.plan.sites, *more)))
+
+
+def require_stages(problem: Problem, plan: Plan) -> None:
+    last = plan.last_stage
+    if last > len(problem.options.stages or [None]):
+        problem.refuse("plan", f"it builds in stage {last}, which the study does not have")
+
+
+def validation_of(problem: Problem, given: PlanInput, case: Network) -> Validation:
+    return Validation(
+        plan=given.plan,
+        original=None if given.expanded is None else case,
+        planning=given.result.get("command") in ("expand", "invest"),
+        for_loadability=any("loadability" in state for state in given.result.get("states", [])),
+        adjust=not problem.options.flows_only,
+    )
+
+
+def planned_operations(problem: Problem, given: PlanInput) -> dict[str, AcOperation]:
+    """By the state's name; checked as far as the verdict relies on it."""
+    units = len(problem.coupling.movable)
+    sites = {site.branch + 1: site for site in given.plan.sites}
+    operations = {}
+    try:
+        for state in given.result.get("states", []):
+            _check(state, units, sites)
+            operation = cast(AcOperation, state)
+            solved = "dispatch_mw" in operation
+            operations[state["name"]] = operation if solved else without(operation, "devices")
+    except (KeyError, TypeError, ValueError) as error:
+        problem.refuse("plan", f"its states do not fit its equipment or the case ({error})")
+    return operations
+
+
+def _check(state: Json, units: int, sites: Mapping[int, Site]) -> None:
+    outage_of(state)
+    for key in BY_UNIT:
+        if key in state and not np.isfinite(np.array(state[key], dtype=float).reshape(units)).all():
+            raise ValueError(key)
+    for device in state.get("devices", []):
+        site = sites[device["branch"]]
+        setting = device["setting"]
+        if abs(setting) > BUILT and not site.low - BUILT <= setting <= site.high + BUILT:
+            raise ValueError(f"the setting on branch {device['branch']} is outside its range")

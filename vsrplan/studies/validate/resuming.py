@@ -1,0 +1,78 @@
+"""Keeping each judged state in the checkpoint."""
+
+import logging
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, replace
+
+from vsrplan.errors import InputError
+from vsrplan.io.plans import PlanInput
+from vsrplan.methods.verdict.setup import StateToJudge
+from vsrplan.problem.problem import Problem
+from vsrplan.problem.resuming import checkpoint_of
+from vsrplan.records.common import AcOperation
+from vsrplan.run.checkpoint import Checkpoint
+from vsrplan.run.clock import Deadline
+from vsrplan.run.context import Context
+from vsrplan.run.workers import Workers
+from vsrplan.studies.validate.assess import AssessedState
+from vsrplan.studies.validate.inherit import first_release_options
+
+log = logging.getLogger(__name__)
+
+LOG_EVERY = 200  # states
+
+
+def open_checkpoint(
+    problem: Problem, given: PlanInput, operations: Mapping[str, AcOperation]
+) -> tuple[Checkpoint, dict[str, AssessedState]]:
+    """The checkpoint, and the states in it whose verdicts stand."""
+    identity = ("validate", asdict(given.plan), operations)
+    checkpoint = checkpoint_of(problem, *identity)
+    try:
+        saved = checkpoint.load()
+    except InputError:
+        # vsrplan 0.1.0 inherited other options from the same plan, and hashed those.
+        earlier = replace(problem, options=first_release_options(problem, given.result))
+        saved = checkpoint_of(earlier, *identity).load()
+        if saved and any(map(_stands, saved[0].values())):
+            raise
+    states = saved[0] if saved else {}
+    done = {name: state for name, state in states.items() if _stands(state)}
+    if len(done) < len(states):
+        log.info("judging again %d states that vsrplan 0.1.0 judged", len(states) - len(done))
+    if done:
+        log.info("resuming with %d states done", len(done))
+    return checkpoint, done
+
+
+def _stands(state: AssessedState) -> bool:
+    """vsrplan 0.1.0 could move fixed units unseen, so any verdict of its may be wrong.
+
+    Its records are those with no `redispatch_mw`.
+    """
+    return "redispatch_mw" in state
+
+
+@dataclass(frozen=True, eq=False)
+class ResumableJudge:
+    """Judges the states that are not `done`, and adds each one that it finishes."""
+
+    workers: Workers[Problem]
+    assess: Callable[[Problem, Context, StateToJudge], tuple[AssessedState, bool]]
+    deadline: Deadline
+    checkpoint: Checkpoint
+    done: dict[str, AssessedState]
+
+    def __call__(self, tasks: list[StateToJudge]) -> list[AssessedState]:
+        todo = [task for task in tasks if task.state.name not in self.done]
+        unfinished: dict[str, AssessedState] = {}
+        for at, (record, finished) in self.workers.each(self.assess, todo, self.deadline):
+            kept = self.done if finished else unfinished
+            kept[todo[at].state.name] = record
+            count = at + 1
+            if self.checkpoint.due or count == len(todo):
+                self.checkpoint.save(self.done)
+            if count % LOG_EVERY == 0:
+                log.info("%d of %d states", count, len(todo))
+        records = self.done | unfinished
+        return [records[task.state.name] for task in tasks]
