@@ -119,14 +119,16 @@ def _figures(
     wanted: Sequence[Chart], coordinates: Coordinates | None, skip: list[str]
 ) -> list[str]:
     """Drawing is the slow part of a page, so Ctrl-C ends it."""
-    figures = []
-    for chart in wanted:
-        if chart.kind in skip or interrupted():
-            continue
-        from vsrplan.report.plots import svg_of  # matplotlib takes a second to load
+    drawn = [chart for chart in wanted if chart.kind not in skip]
+    if not drawn or interrupted():
+        return []
+    from vsrplan.report.plots import svg_of  # matplotlib takes a second to load
 
-        figures.append(f'<figure class="{chart.kind}">{svg_of(chart, coordinates)}</figure>')
-    return figures
+    return [
+        f'<figure class="{chart.kind}">{svg_of(chart, coordinates)}</figure>'
+        for chart in drawn
+        if not interrupted()
+    ]
 
 
 def _inputs(result: AnyResult) -> Table:
