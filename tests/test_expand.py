@@ -323,3 +323,15 @@ def test_a_grid_large_enough_for_shift_factors_agrees_with_brute_force():
     quick = vp.expand(network, method="zhang", **STUDY_118)
     assert quick.total_cost >= min(totals) * (1 - 1e-7)
     confirm(quick, network)
+
+
+def test_ac_prices_losses_at_the_mean_cost_of_generation():
+    buses = [bus(1, 3, vmax=1.05), bus(2, 1, 100, 10, vmin=0.9, vmax=1.05)]
+    network = grid(buses, [gen(1, 900, qmax=900, v=1.05)], [line(1, 2, 0.1, 300)], [30])
+    dear = {"from_bus": 1, "to_bus": 2, "x_pu": 0.1, "rating_mw": 300, "cost": 1000}
+    levels = [{"name": "all", "load_scale": 1.0, "hours": 8760}]
+    result = vp.expand(network, model="ac", lines=[dear], levels=levels)
+    loss_mw = result.states.loss_mw[0]
+    assert result.ac_secure
+    assert loss_mw > 0.5
+    assert result.loss_cost == pytest.approx(loss_mw * 8760 * 30 / 1e6)

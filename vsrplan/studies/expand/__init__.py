@@ -1,52 +1,62 @@
 """Which lines and devices do we build, and when? (Zhang 2017, ch. 6; Perez 2014)"""
 
-from dataclasses import replace
-from typing import Any
-
-from vsrplan.io.files import require_writable
-from vsrplan.methods.dc_optimum import milp_solver
+from vsrplan.methods.solvers import milp_solver
 from vsrplan.methods.verdict.sweep import require_ac_data
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.soundness import require_sound_limits
+from vsrplan.records.common import Model
+from vsrplan.records.expand import ExpandRecord
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
 from vsrplan.studies.expand.ac import AcPlanner
+from vsrplan.studies.expand.ac_check import AcPlan
+from vsrplan.studies.expand.cases import require_case_name, save_cases
 from vsrplan.studies.expand.dc import METHODS, plan_in_dc
-from vsrplan.studies.expand.problem import read_expansion
-from vsrplan.studies.expand.results import ac_result, comparison, plan_result, save_cases
+from vsrplan.studies.expand.problem import Expansion, read_expansion
+from vsrplan.studies.expand.results import ac_record, dc_record, with_comparison
+from vsrplan.studies.expand.security import CheckedPlan
+
+# Shares of the time limit for the first DC plan, where more is to follow.
+SHARE_BEFORE_AC = 0.4
+SHARE_BEFORE_COMPARISON = 0.7
 
 
-def run(problem: Problem, context: Context) -> dict[str, Any]:
-    options, model = problem.options, problem.choice("model", "dc", "ac")
+def run(problem: Problem, context: Context) -> ExpandRecord:
+    options = problem.options
+    model: Model = problem.choice("model", "dc", "ac")
+    expansion = _read(problem, context, model)
+    with Workers(problem, context) as workers:
+        dc = plan_in_dc(problem, context.share(_first_share(problem, model)), expansion, workers)
+        record = dc_record(problem, context, expansion, dc)
+        best: CheckedPlan | AcPlan | None = dc.best
+        if model == "ac" and dc.best:
+            ac = AcPlanner(problem, context, expansion, workers).run(dc.best)
+            record = ac_record(problem, context, expansion, dc, ac)
+            best = ac.best
+        if options.compare:
+            lines_only = plan_in_dc(problem, context, expansion.without_devices(), workers)
+            record = with_comparison(record, dc, lines_only)
+    if options.save_case and best:
+        record["saved_cases"] = save_cases(problem, context, best, options.save_case)
+    return record
+
+
+def _read(problem: Problem, context: Context, model: Model) -> Expansion:
+    """Whatever can be refused is refused here, before any work."""
     problem.choice("method", *METHODS)
-    milp_solver(problem)  # refuses an unknown solver before any work
+    milp_solver(problem)
     require_sound_limits(problem, context, model)
     expansion = read_expansion(problem, context)
     if model == "ac":
         require_ac_data(context, expansion.network)
-        if expansion.law != "disjunctive" or options.compare:
+        if expansion.law != "disjunctive" or problem.options.compare:
             problem.refuse("model", "ac goes with neither --compare nor a relaxed network model")
-    if options.save_case:
-        if options.save_case.suffix != ".m":
-            problem.refuse("save_case", "give a name that ends in .m")
-        require_writable(options.save_case)
-    with Workers(problem, context) as workers:
-        in_time = context.share(0.4 if model == "ac" else 0.7 if options.compare else 1.0)
-        found = plan_in_dc(problem, in_time, expansion, workers)
-        result = plan_result(problem, context, expansion, found)
-        if model == "ac" and found.best:
-            planner = AcPlanner(problem, context, expansion, workers)
-            best, ended = planner.run(found.best)
-            result, found = (
-                ac_result(problem, context, expansion, found, best, ended, planner.log),
-                replace(found, best=best.checked),
-            )
-        if options.compare:
-            result |= comparison(
-                found, plan_in_dc(problem, context, expansion.without_devices(), workers)
-            )
-    if options.save_case and found.best:
-        result["saved_cases"] = save_cases(
-            problem, context, found.best.plan, result["states"], options.save_case
-        )
-    return result
+    if problem.options.save_case:
+        require_case_name(problem, problem.options.save_case)
+    return expansion
+
+
+def _first_share(problem: Problem, model: Model) -> float:
+    if model == "ac":
+        return SHARE_BEFORE_AC
+    return SHARE_BEFORE_COMPARISON if problem.options.compare else 1.0

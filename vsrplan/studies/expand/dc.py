@@ -7,15 +7,17 @@ from itertools import product
 import numpy as np
 
 from vsrplan.grid.state import State
-from vsrplan.methods.dc_optimum import milp_solver
+from vsrplan.methods.solvers import milp_solver
 from vsrplan.problem.problem import Problem
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
+from vsrplan.solve.program import Status
 from vsrplan.studies.expand.master import Master
-from vsrplan.studies.expand.methods import Found, Planner
+from vsrplan.studies.expand.methods import DcOutcome, PlanSearch
 from vsrplan.studies.expand.problem import Expansion
+from vsrplan.studies.expand.security import CheckedPlan
 
-Build = Callable[[Problem, Context, Expansion, list[State]], Master]
+MasterBuilder = Callable[[Problem, Context, Expansion, list[State]], Master]
 METHODS = ("exact", "whole", "zhang")
 
 
@@ -24,8 +26,8 @@ def plan_in_dc(
     context: Context,
     expansion: Expansion,
     workers: Workers[Problem],
-    build: Build = Master,
-) -> Found:
+    build: MasterBuilder = Master,
+) -> DcOutcome:
     method = problem.choice("method", *METHODS)
     if method == "zhang":
         found = _forward(problem, context, expansion, workers, build)
@@ -37,11 +39,11 @@ def plan_in_dc(
             if context.deadline.passed:
                 break
             master.add_outage(condition, outage)
-    found = Planner(master, milp_solver(problem), workers).exact()
+    found = PlanSearch(master, milp_solver(problem), workers).exact()
     # Only the exact method can tell a dead end of Zhang's from a study that has no plan.
     if method == "zhang" and found.best is not None:
         context.warn("Zhang's method came to a dead end, so this plan is from the exact method")
-        status = "time_limit" if found.status == "time_limit" else "feasible"
+        status: Status = "time_limit" if found.status == "time_limit" else "feasible"
         return replace(found, status=status, bound=-np.inf, history=[])
     return found
 
@@ -51,31 +53,32 @@ def _forward(
     context: Context,
     expansion: Expansion,
     workers: Workers[Problem],
-    build: Build,
-) -> Found:
+    build: MasterBuilder,
+) -> DcOutcome:
     """Each stage is planned alone, on top of what the stages before it built."""
-    found = Found("feasible")
+    found = DcOutcome("feasible")
     for stage in sorted({condition.stage for condition in expansion.conditions}):
-        master = build(
-            problem, context, expansion, [c for c in expansion.conditions if c.stage == stage]
-        )
-        if before := found.best:
-            for columns, built in (
-                (master.line, before.line_stage),
-                (master.site, before.device_stage),
-            ):
-                there = ((built > 0) & (built <= np.arange(1, stage)[:, None])).ravel()
-                master.program.bound(columns[: stage - 1].ravel(), there, there)
-        now = Planner(master, milp_solver(problem), workers).zhang(problem.options.critical)
-        if now.best is None:
-            # What the earlier stages chose may be the cause, so this proves nothing.
-            return replace(
-                now, status="failed" if before and now.status == "infeasible" else now.status
-            )
+        conditions = [state for state in expansion.conditions if state.stage == stage]
+        master = build(problem, context, expansion, conditions)
+        before = found.best
         if before:
-            now.best.states = before.states + now.best.states
-            for key in before.costs.keys() - {"line_cost", "device_cost"}:
-                now.best.costs[key] += before.costs[key]
-        status = "time_limit" if "time_limit" in (found.status, now.status) else "feasible"
-        found = Found(status, now.best, outage_states=found.outage_states + now.outage_states)
+            _fix_earlier_stages(master, before, stage)
+        now = PlanSearch(master, milp_solver(problem), workers).zhang(problem.options.critical)
+        best = now.best
+        if best is None:
+            if before and now.status == "infeasible":
+                return replace(now, status="failed")  # the earlier stages' choice may be the cause
+            return now
+        if before:
+            costs = best.costs.following(before.costs)
+            best = replace(best, states=before.states + best.states, costs=costs)
+        status: Status = "time_limit" if "time_limit" in (found.status, now.status) else "feasible"
+        found = DcOutcome(status, best, outage_states=found.outage_states + now.outage_states)
     return found
+
+
+def _fix_earlier_stages(master: Master, before: CheckedPlan, stage: int) -> None:
+    earlier = np.arange(1, stage)[:, None]
+    for columns, built in ((master.line, before.line_stage), (master.site, before.device_stage)):
+        there = ((built > 0) & (built <= earlier)).ravel()
+        master.program.bound(columns[: stage - 1].ravel(), there, there)

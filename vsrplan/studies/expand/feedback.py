@@ -9,11 +9,16 @@ from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.state import Outage, State
 from vsrplan.problem.problem import Problem
 from vsrplan.run.context import Context
+from vsrplan.studies.expand.ac_check import AcFlow
+from vsrplan.studies.expand.costs import hourly_worth
 from vsrplan.studies.expand.master import Master
-from vsrplan.studies.expand.problem import Expansion, hourly_worth
+from vsrplan.studies.expand.problem import Expansion
 
 LOSSY_BRANCHES = 150  # whose losses are priced; on a large grid the rest hardly changes
 TANGENTS = np.array([-1, -0.7, -0.45, -0.2, 0.2, 0.45, 0.7, 1])  # shares of the rating
+UNRATED_REACH = 1.5  # times its AC flow: what stands for the rating of a branch that has none
+LEAST_USABLE = 0.5  # of a rating: one state's reactive flow is no reason to give up more
+DERATING_STEP = 0.98  # a rating that binds again falls at least this far, so that rounds progress
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +47,8 @@ class Feedback:
     """Branch positions are those of the problem's network."""
 
     loss_price: float = 0.0
-    solved: dict[State, list[tuple[Floats, Floats]]] = field(
-        default_factory=dict
-    )  # AC flows and voltages
-    usable: dict[tuple[State, Outage], Floats] = field(
-        default_factory=dict
-    )  # shares of the ratings
+    solved: dict[State, list[AcFlow]] = field(default_factory=dict)
+    usable: dict[tuple[State, Outage], Floats] = field(default_factory=dict)  # shares of ratings
     covers: list[Cover] = field(default_factory=list)
     trades: list[Trade] = field(default_factory=list)
 
@@ -60,7 +61,7 @@ class Feedback:
         )
         corridor = (ends == ends[:, [branch]]).all(axis=0)
         usable = self.usable.setdefault(key, np.ones(len(corridor)))
-        usable[corridor] = np.clip(share, 0.5, 0.98 * usable[corridor])
+        usable[corridor] = np.clip(share, LEAST_USABLE, DERATING_STEP * usable[corridor])
 
 
 class InformedMaster(Master):
@@ -103,28 +104,29 @@ class InformedMaster(Master):
             saved = trade.cost * np.append(trade.line_share, trade.device_share)
             self.program.dense_rows(columns, np.append(saved, 1.0), lower=trade.cost)
 
-    def _price_losses(
-        self, condition: State, points: list[tuple[Floats, Floats]], price: float
-    ) -> None:
+    def _price_losses(self, condition: State, points: list[AcFlow], price: float) -> None:
         """Gilles (1d), (19): each branch loses r·P²/V², linearised about every AC solution so far.
 
         Tangents across its rating keep an unbuilt line, which has no AC flow yet, from looking free.
         """
-        network = self.bases[condition].operation.network
-        c, flow, vm = network.circuit, *points[-1]
+        network = self.bases[condition].grid.network
+        c = network.circuit
+        flow = points[-1].flow
+        vm = points[-1].vm
         resistance = c.r / (vm[c.from_bus] * vm[c.to_bus]) * c.closed
         ranked = np.argsort(-np.where(network.loose, np.inf, resistance * flow**2))
         k: Ints = ranked[resistance[ranked] > 0][: LOSSY_BRANCHES + network.loose.sum()]
         loss = self.program.variables(
             np.zeros(len(k)), np.inf, price * hourly_worth(self.problem, condition) * c.base_mva
         )
-        column, plain = network.flow[k], network.flow[k] < 0
+        column = network.flow[k]
+        plain = column < 0
         column[plain] = self.program.variables(np.full(plain.sum(), -np.inf), np.inf)
         network.tie(
             k[plain], network.factors.susceptance[k[plain]], [(column[plain], -1.0)], 0.0, 0.0
         )
-        scale = np.where(np.isfinite(c.rating[k]), c.rating[k], 1.5 * np.abs(flow[k]))
-        for at in (*np.outer(TANGENTS, scale), *(solved[k] for solved, _ in points)):
+        scale = np.where(np.isfinite(c.rating[k]), c.rating[k], UNRATED_REACH * np.abs(flow[k]))
+        for at in (*np.outer(TANGENTS, scale), *(point.flow[k] for point in points)):
             self.program.rows(
                 [(loss, 1.0), (column, -2 * resistance[k] * at)], lower=-resistance[k] * at**2
             )

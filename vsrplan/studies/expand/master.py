@@ -4,23 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vsrplan.arrays import Floats, Ints
+from vsrplan.arrays import Floats, Ints, Mask
 from vsrplan.dc.cost import CostBlock
-from vsrplan.dc.operation import Equipment, Operation
+from vsrplan.dc.equipped import Equipment, EquippedGrid
 from vsrplan.dc.ramps import limit_ramps, unmoved_outputs
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.plan import Plan
 from vsrplan.grid.state import Outage, State
-from vsrplan.problem.economics import stage_factors
 from vsrplan.problem.problem import Problem
 from vsrplan.run.context import Context
 from vsrplan.solve.program import Program
-from vsrplan.studies.expand.problem import Expansion, hourly_worth
+from vsrplan.studies.expand.costs import holding_prices, hourly_worth, stage_index
+from vsrplan.studies.expand.problem import Expansion
 
 
 @dataclass(frozen=True, eq=False)
-class Base:
-    operation: Operation
+class BaseState:
+    grid: EquippedGrid
     cost: CostBlock | None
 
 
@@ -30,12 +30,10 @@ class Master:
     def __init__(
         self, problem: Problem, context: Context, expansion: Expansion, conditions: list[State]
     ) -> None:
-        self.problem, self.context, self.expansion, self.program = (
-            problem,
-            context,
-            expansion,
-            Program(),
-        )
+        self.problem = problem
+        self.context = context
+        self.expansion = expansion
+        self.program = Program()
         self.line = self._investments(np.array([line.cost for line in expansion.lines]))
         self.site = self._investments(expansion.device_costs)
         self._order_identical_circuits()
@@ -45,26 +43,23 @@ class Master:
         self._name_decisions()
         self.losses: list[Ints] = []  # columns, once an AC solution has priced them
         self.bank_cost: Ints | None = None  # one column, once a plan has needed banks in AC
-        self.bases: dict[State, Base] = {}
-        self.outage_states: dict[tuple[State, Outage], Operation] = {}
+        self.bases: dict[State, BaseState] = {}
+        self.outage_states: dict[tuple[State, Outage], EquippedGrid] = {}
         for state in conditions:
             self.bases[state] = self._add_base_state(state)
 
     def _investments(self, costs: Floats) -> Ints:
         """(6.1), (6.17), (6.18): once built, always there; paid for in that stage."""
-        worth = stage_factors(self.problem.options)[0]
-        price = np.outer(worth - np.append(worth[1:], 0.0), costs)
-        columns = self.program.variables(
-            np.zeros(price.size), 1.0, price.ravel(), integer=True
-        ).reshape(price.shape)
+        price = holding_prices(self.problem, costs)
+        columns = self.program.variables(np.zeros(price.size), 1.0, price.ravel(), integer=True)
+        columns = columns.reshape(price.shape)
         self.program.rows([(columns[1:].ravel(), 1.0), (columns[:-1].ravel(), -1.0)], lower=0.0)
         return columns
 
     def _order_identical_circuits(self) -> None:
-        first, second = (
-            self.line[:, k - len(self.expansion.case.branches)].ravel()
-            for k in self.expansion.twins
-        )
+        twins = self.expansion.twins - len(self.expansion.case.branches)
+        first = self.line[:, twins[0]].ravel()
+        second = self.line[:, twins[1]].ravel()
         self.program.rows([(first, 1.0), (second, -1.0)], lower=0.0)
 
     def _one_design_for_each_right_of_way(self) -> None:
@@ -98,11 +93,12 @@ class Master:
     def circuit(self, state: State) -> Circuit:
         return self.problem.free_circuit(state, "all", self.expansion.network)
 
-    def _operation(
-        self, circuit: Circuit, shared: Ints | None = None, like: Operation | None = None
-    ) -> Operation:
+    def _grid(
+        self, circuit: Circuit, shared: Ints | None = None, like: EquippedGrid | None = None
+    ) -> EquippedGrid:
         """(6.2)-(6.15)"""
-        expansion, stage = self.expansion, max(circuit.state.stage - 1, 0)
+        expansion = self.expansion
+        stage = stage_index(circuit.state)
         equipment = Equipment(
             devices=expansion.installed.joined(expansion.candidates),
             site=np.append(np.full(len(expansion.installed), -1), self.site[stage]),
@@ -112,18 +108,17 @@ class Master:
             twins=expansion.twins,
             law=expansion.law,
         )
-        shed, near = (
-            self.problem.options.shed_cost is not None,
-            like.network.factors if like else None,
-        )
-        operation = Operation(self.program, circuit, equipment, shed, shared, near)
-        if operation.network.explicit:
-            operation.network.watch_all_that_can_bind(operation.implied)
-        return operation
+        shed = self.problem.options.shed_cost is not None
+        near = like.network.factors if like else None
+        grid = EquippedGrid(self.program, circuit, equipment, shed, shared, near)
+        if grid.network.explicit:
+            grid.network.watch_all_that_can_bind(grid.implied)
+        return grid
 
-    def _add_base_state(self, state: State) -> Base:
-        operation = self._operation(self.circuit(state))
-        network, worth = operation.network, hourly_worth(self.problem, state)
+    def _add_base_state(self, state: State) -> BaseState:
+        grid = self._grid(self.circuit(state))
+        network = grid.network
+        worth = hourly_worth(self.problem, state)
         self.program.price(
             network.shed, worth * (self.problem.options.shed_cost or 0) * network.circuit.base_mva
         )
@@ -131,18 +126,16 @@ class Master:
         if cost is not None:
             self.program.price(cost.columns, worth * cost.coefficients)
             self.program.add_constant(worth * cost.constant)
-        return Base(operation, cost)
+        return BaseState(grid, cost)
 
     def add_outage(self, condition: State, outage: Outage) -> None:
         """(6.16): only some units may move. Load shed beyond the base state's is paid for."""
-        circuit, base = (
-            self.circuit(self.problem.after(condition, outage)),
-            self.bases[condition].operation,
-        )
+        circuit = self.circuit(self.problem.after(condition, outage))
+        base = self.bases[condition].grid
         room = self.problem.coupling.room(circuit)
         before = base.network
-        operation = self._operation(circuit, unmoved_outputs(circuit, before.p, room), base)
-        network = operation.network
+        grid = self._grid(circuit, unmoved_outputs(circuit, before.p, room), base)
+        network = grid.network
         limit_ramps(network, before.p, room)
         if len(network.shed):
             worth = hourly_worth(self.problem, condition) * self.expansion.outages[outage]
@@ -153,20 +146,30 @@ class Master:
             self.program.dense_rows(
                 columns, np.where(np.isin(columns, network.shed), -1.0, 1.0), lower=0.0
             )
-        self.outage_states[condition, outage] = operation
+        self.outage_states[condition, outage] = grid
 
     @property
-    def operations(self) -> list[Operation]:
-        return [*(base.operation for base in self.bases.values()), *self.outage_states.values()]
+    def grids(self) -> list[EquippedGrid]:
+        return [*(base.grid for base in self.bases.values()), *self.outage_states.values()]
 
     def refine(self, x: Floats) -> bool:
-        added = [operation.network.refine(x) for operation in self.operations]
+        added = [grid.network.refine(x) for grid in self.grids]
         return any(added + [base.cost.refine(x) for base in self.bases.values() if base.cost])
 
     def stages(self, x: Floats) -> tuple[Ints, Ints]:
         """The stage in which each line and each device is built; 0 is never."""
-        line, site = (
-            np.where(x[c[-1]] > 0.5, (x[c] > 0.5).argmax(axis=0) + 1, 0)
-            for c in (self.line, self.site)
-        )
-        return line, site
+        return _first_stage(x[self.line]), _first_stage(x[self.site])
+
+    @property
+    def decisions(self) -> Ints:
+        """The columns of every line and device, in every stage."""
+        return np.append(self.line, self.site)
+
+
+def is_built(decision: Floats) -> Mask:
+    return decision > 0.5
+
+
+def _first_stage(decision: Floats) -> Ints:
+    built = is_built(decision)
+    return np.where(built[-1], built.argmax(axis=0) + 1, 0)

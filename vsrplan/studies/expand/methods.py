@@ -6,57 +6,68 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from vsrplan.arrays import Floats
-from vsrplan.dc.diving import dive
 from vsrplan.grid.state import Outage, State
 from vsrplan.problem.problem import Problem
 from vsrplan.run.clock import Deadline
 from vsrplan.run.workers import Workers
+from vsrplan.solve.diving import dive
 from vsrplan.solve.milp import BRANCHING, Solver, final_status, relax_fully, solve_fully
-from vsrplan.solve.program import Outcome, relative_gap
-from vsrplan.studies.expand.master import Master
-from vsrplan.studies.expand.security import Checked, check
+from vsrplan.solve.program import Outcome, Status, relative_gap
+from vsrplan.studies.expand.master import Master, is_built
+from vsrplan.studies.expand.problem import most_loaded
+from vsrplan.studies.expand.security import CheckedPlan, check
 
 log = logging.getLogger(__name__)
 
 ADDED_AT_ONCE = 4  # outage states
 ROUGH_GAP = 0.02  # while the master still lacks outages, a proof is wasted on it
+CHECK_SECONDS = 120  # past the time limit, so that a plan just found is not lost unchecked
+TRANSPORT_FROM = 0.5  # candidate devices per branch, above which transport plans are worth trying
 TRANSPORT_PLANS = 12
-CHECK_SECONDS = 120
+TRANSPORT_SHARE = 0.2  # of the time left
+# Both must end inside the study's gap for their two bounds to close it together.
+TRANSPORT_GAP_DIVISOR = 10
+FIXED_LINES_GAP_SHARE = 0.9
 
 
 @dataclass
-class Found:
-    status: str
-    best: Checked | None = None
+class DcOutcome:
+    """How a search in the DC model ended. `history` has pairs of best cost and bound."""
+
+    status: Status
+    best: CheckedPlan | None = None
     bound: float = -np.inf
     outage_states: int = 0
     history: list[tuple[float, float]] = field(default_factory=list)
 
 
-class Planner:
+class PlanSearch:
     """The master is a relaxation until every outage is in it, so each of its bounds is proven."""
 
     def __init__(self, master: Master, solver: Solver, workers: Workers[Problem]) -> None:
-        self._master, self._workers = master, workers
+        self._master = master
+        self._workers = workers
         self._solver = replace(solver, highs_options=BRANCHING, threads=workers.cores)
         self._deadline = master.context.deadline
-        self._found, self._x = Found("optimal"), np.zeros(0)
+        self._found = DcOutcome("optimal")
+        self._x = np.zeros(0)  # the master's answer behind the best plan
 
-    def exact(self) -> Found:
-        found, master, gap = self._found, self._master, self._solver.gap
+    def exact(self) -> DcOutcome:
+        found = self._found
+        master = self._master
+        gap = self._solver.gap
         found.bound = self._relax().bound
         if self._solver.edit is None:
             self._secure_by_diving()
             found.bound = max(found.bound, self._relax().bound)
-            if (
-                self._gap() > gap
-                and len(master.expansion.candidates) > len(master.expansion.case.branches) / 2
-            ):
+            many = TRANSPORT_FROM * len(master.expansion.case.branches)
+            if self._gap() > gap and len(master.expansion.candidates) > many:
                 self._try_transport_plans()
         rough = len(master.outage_states) < len(master.bases) * len(master.expansion.outages)
         while self._gap() > gap and not self._deadline.passed:
             outcome = self._solve(max(gap, ROUGH_GAP) if rough else gap, self._deadline)
-            found.status, found.bound = outcome.status, max(found.bound, outcome.bound)
+            found.status = outcome.status
+            found.bound = max(found.bound, outcome.bound)
             if not outcome.found:
                 break
             if self._offer(outcome.x):
@@ -73,20 +84,22 @@ class Planner:
         found.outage_states = len(master.outage_states)
         return found
 
-    def zhang(self, critical: int) -> Found:
+    def zhang(self, critical: int) -> DcOutcome:
         """6.1.3, one stage: plan for the critical outages, then mend the worst other one in turn."""
-        master, program = self._master, self._master.program
+        master = self._master
+        program = master.program
         first = self._relax()
         for condition, outage in self._critical(first.x, critical) if first.found else []:
             master.add_outage(condition, outage)
-        dispatch = np.concatenate([base.operation.network.p for base in master.bases.values()])
-        free = program.lower[dispatch], program.upper[dispatch]
+        dispatch = np.concatenate([base.grid.network.p for base in master.bases.values()])
+        lower = program.lower[dispatch]
+        upper = program.upper[dispatch]
         outcome = self._solve(self._solver.gap, self._deadline)
         while outcome.found and self._offer(outcome.x, most=1):
             self._keep_built(outcome.x)
             program.bound(dispatch, outcome.x[dispatch], outcome.x[dispatch])
             outcome = self._solve(self._solver.gap, self._deadline)
-            program.bound(dispatch, *free)
+            program.bound(dispatch, lower, upper)
             if outcome.status == "infeasible":  # nothing mends it at that dispatch
                 outcome = self._solve(self._solver.gap, self._deadline)
         stopped = "failed" if outcome.status == "infeasible" and first.found else outcome.status
@@ -97,17 +110,12 @@ class Planner:
     def _critical(self, x: Floats, count: int) -> list[tuple[State, Outage]]:
         """The existing branches that carry most at the highest load, as in Zhang 6.2.1."""
         master = self._master
-        peak = max(master.bases, key=lambda state: state.load_scale)
-        flow = np.abs(master.bases[peak].operation.network.flows(x))
-        existing = [
-            o
-            for o in master.expansion.outages
-            if all(k < len(master.expansion.case.branches) for k in o.branches)
-        ]
-        return [
-            (peak, outage)
-            for outage in sorted(existing, key=lambda o: -flow[list(o.branches)].sum())[:count]
-        ]
+        peak = most_loaded(master.bases)
+        flow = np.abs(master.bases[peak].grid.network.flows(x))
+        first_new = len(master.expansion.case.branches)
+        existing = [o for o in master.expansion.outages if all(k < first_new for k in o.branches)]
+        existing.sort(key=lambda outage: -flow[list(outage.branches)].sum())
+        return [(peak, outage) for outage in existing[:count]]
 
     def _total(self) -> float:
         return self._found.best.total if self._found.best else np.inf
@@ -130,11 +138,12 @@ class Planner:
         found = self._found
         checked = check(master, x, self._workers, self._deadline.at_least(CHECK_SECONDS))
         if checked.total < self._total():
-            found.best, self._x = checked, x
+            found.best = checked
+            self._x = x
         added: dict[Outage, State] = {}
-        for _, condition, outage in checked.violated:
-            if len(added) < most:
-                added.setdefault(outage, condition)  # its worst condition often covers the others
+        for violation in checked.violated:
+            if len(added) < most:  # an outage's worst condition often covers the others
+                added.setdefault(violation.outage, violation.condition)
         for outage, condition in added.items():
             master.add_outage(condition, outage)
         found.history.append((self._total(), found.bound))
@@ -145,14 +154,16 @@ class Planner:
         return bool(added)
 
     def _keep_built(self, x: Floats) -> None:
-        decisions = np.append(self._master.line, self._master.site)
-        self._master.program.bound(decisions[x[decisions] > 0.5], 1.0, 1.0)
+        decisions = self._master.decisions
+        self._master.program.bound(decisions[is_built(x[decisions])], 1.0, 1.0)
 
     def _secure_by_diving(self, start: Floats | None = None) -> None:
         """Build on until nothing is violated. It gives a plan early, and finds the hard outages."""
-        master, program = self._master, self._master.program
-        decisions = np.append(master.line, master.site)
-        lower, upper = program.lower[decisions], program.upper[decisions]
+        master = self._master
+        program = master.program
+        decisions = master.decisions
+        lower = program.lower[decisions]
+        upper = program.upper[decisions]
         while not self._deadline.passed:
             if start is not None:
                 self._keep_built(start)
@@ -160,7 +171,7 @@ class Planner:
                 program,
                 self._relax,
                 [master.line.ravel(), master.site.ravel()],
-                [o.devices for o in master.operations],
+                [grid.devices for grid in master.grids],
             )
             if outcome.objective >= self._total() or not self._offer(outcome.x):
                 break
@@ -169,17 +180,22 @@ class Planner:
 
     def _drop_idle(self) -> None:
         """Take out what the best plan can do without: the gap may allow for a lot of waste."""
-        master, program, x = self._master, self._master.program, self._x
+        master = self._master
+        program = master.program
+        x = self._x
         integer = np.array(program.integer, dtype=int)
-        lower, upper = program.lower[integer], program.upper[integer]
-        decisions = np.append(master.line, master.site)
+        lower = program.lower[integer]
+        upper = program.upper[integer]
+        decisions = master.decisions
         program.bound(decisions, np.round(x[decisions]), np.round(x[decisions]))
-        best, devices = None, [operation.devices for operation in master.operations]
+        best = None
+        devices = [grid.devices for grid in master.grids]
         for block in devices:
             if block.flow.max(initial=0) < len(x):  # flows keep their directions, so an LP decides
                 program.bound(block.indicator[~block.along(x[block.flow])], 0.0, 0.0)
-        objective, cost = self._total(), program.cost
-        for column in sorted(decisions[x[decisions] > 0.5], key=lambda j: -cost[j]):
+        objective = self._total()
+        cost = program.cost
+        for column in sorted(decisions[is_built(x[decisions])], key=lambda j: -cost[j]):
             if self._deadline.passed:
                 break
             program.bound(np.array([column]), 0.0, 0.0)
@@ -187,7 +203,8 @@ class Planner:
             if outcome.objective < objective:
                 outcome = dive(program, self._relax, [decisions], devices)
             if outcome.objective < objective:
-                best, objective = outcome, outcome.objective
+                best = outcome
+                objective = outcome.objective
             else:
                 program.bound(np.array([column]), 1.0, 1.0)
         program.bound(integer, lower, upper)
@@ -199,35 +216,35 @@ class Planner:
 
         Its optimum is a bound. Its plans are tried in turn, each then ruled out.
         """
-        master, found, deadline = self._master, self._found, self._deadline.share(0.2)
-        easy = Master(
-            master.problem,
-            master.context,
-            replace(master.expansion, law="transport"),
-            list(master.bases),
-        )
+        master = self._master
+        found = self._found
+        deadline = self._deadline.share(TRANSPORT_SHARE)
+        transport = replace(master.expansion, law="transport")
+        easy = Master(master.problem, master.context, transport, list(master.bases))
         for state in master.outage_states:
             easy.add_outage(*state)
-        lines, ruled_out = master.line.ravel(), np.inf
+        solver = replace(self._solver, gap=self._solver.gap / TRANSPORT_GAP_DIVISOR)
+        ruled_out = np.inf  # a bound on the plans that have been tried
         for _ in range(TRANSPORT_PLANS):
-            plan = solve_fully(
-                easy.program,
-                easy.refine,
-                replace(self._solver, gap=self._solver.gap / 10),
-                deadline,
-            )
+            plan = solve_fully(easy.program, easy.refine, solver, deadline)
             if plan.status not in ("optimal", "infeasible"):
                 break
             found.bound = max(found.bound, min(plan.bound if plan.found else np.inf, ruled_out))
             if not plan.found or self._gap() <= self._solver.gap:
                 break
             built = np.round(plan.x[easy.line.ravel()])
-            master.program.bound(lines, built, built)
-            while (outcome := self._solve(self._solver.gap * 0.9, deadline)).found and self._offer(
-                outcome.x
-            ):
-                pass
-            master.program.bound(lines, 0.0, 1.0)
+            outcome = self._solve_with_lines(built, deadline)
             if outcome.status != "infeasible":
                 ruled_out = min(ruled_out, max(outcome.bound, plan.bound))
             easy.program.dense_rows(easy.line.ravel(), 1 - 2 * built, lower=1 - built.sum())
+
+    def _solve_with_lines(self, built: Floats, deadline: Deadline) -> Outcome:
+        """The best devices for these lines, solved again until no outage is violated."""
+        lines = self._master.line.ravel()
+        gap = self._solver.gap * FIXED_LINES_GAP_SHARE
+        self._master.program.bound(lines, built, built)
+        outcome = self._solve(gap, deadline)
+        while outcome.found and self._offer(outcome.x):
+            outcome = self._solve(gap, deadline)
+        self._master.program.bound(lines, 0.0, 1.0)
+        return outcome

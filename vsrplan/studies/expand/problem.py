@@ -1,5 +1,6 @@
 """The data of an expansion study: what may be built, at what cost, for which states."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,15 +8,16 @@ import numpy as np
 
 from vsrplan.arrays import Floats, Ints, indices
 from vsrplan.errors import InputError
-from vsrplan.grid.devices import Devices
+from vsrplan.grid.devices import Controls
 from vsrplan.grid.network import Network
 from vsrplan.grid.plan import Line, Plan, Site
 from vsrplan.grid.state import Outage, State
 from vsrplan.io.entries import DeviceEntry, LineEntry
 from vsrplan.problem import devices
-from vsrplan.problem.economics import DOLLARS, PRICE_KEYS, capital_costs, stage_factors
+from vsrplan.problem.economics import PRICE_KEYS, capital_costs
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.states import States, read_states, single_outages
+from vsrplan.records.common import NetworkModel
 from vsrplan.run.context import Context
 
 
@@ -27,12 +29,12 @@ class Expansion:
     lines: tuple[Line, ...]
     entry: Ints  # the entry that each circuit comes from; an entry's circuits are identical
     exclusive: tuple[str | None, ...]  # each circuit's right-of-way
-    installed: Devices
-    candidates: Devices
+    installed: Controls
+    candidates: Controls
     device_costs: Floats
     conditions: list[State]
     outages: dict[Outage, float]  # and each one's share of the hours
-    law: str
+    law: NetworkModel
     priced: bool  # whether generation cost counts
 
     @cached_property
@@ -47,47 +49,52 @@ class Expansion:
     def twins(self) -> Ints:
         """Pairs of identical circuits, as branches; the second is built only after the first."""
         second = np.flatnonzero(self.entry[1:] == self.entry[:-1]) + 1
-        return self.optional[np.array([second - 1, second])]
+        return self.optional.take([second - 1, second])
 
     def without_devices(self) -> "Expansion":
-        return replace(self, candidates=Devices.none(), device_costs=np.zeros(0))
+        return replace(self, candidates=Controls.none(), device_costs=np.zeros(0))
 
-    def plan(self, line_stage: Ints, device_stage: Ints) -> tuple[Plan, Ints]:
-        """From the stage of each circuit and device (0 is never); and each branch's new position."""
+    def positions(self, line_stage: Ints) -> Ints:
+        """Each branch's position among the case's and the built ones; -1 if it is not built."""
+        existing = len(self.case.branches)
         built = np.flatnonzero(line_stage)
-        position = np.append(np.arange(len(self.case.branches)), np.full(len(self.lines), -1))
-        position[self.optional[built]] = len(self.case.branches) + np.arange(len(built))
-        old, new = self.installed, self.candidates
+        position = np.append(np.arange(existing), np.full(len(self.lines), -1))
+        position[self.optional[built]] = existing + np.arange(len(built))
+        return position
+
+    def site(self, candidate: int, branch: int, stage: int) -> Site:
+        low = float(self.candidates.low[candidate])
+        high = float(self.candidates.high[candidate])
+        return Site(branch, low, high, float(self.device_costs[candidate]), stage)
+
+    def plan(self, line_stage: Ints, device_stage: Ints) -> Plan:
+        """From the stage of each circuit and device; 0 is never."""
+        lines = [
+            replace(self.lines[j], stage=int(line_stage[j])) for j in np.flatnonzero(line_stage)
+        ]
+        old = self.installed
         sites = [
-            Site(int(k), float(lo), float(hi), stage=0)
-            for k, lo, hi in zip(old.branch, old.low, old.high, strict=True)
+            Site(int(branch), float(low), float(high), stage=0)
+            for branch, low, high in zip(old.branch, old.low, old.high, strict=True)
         ]
+        position = self.positions(line_stage)[self.candidates.branch]
         sites += [
-            Site(
-                int(position[new.branch[j]]),
-                float(new.low[j]),
-                float(new.high[j]),
-                float(self.device_costs[j]),
-                int(device_stage[j]),
-            )
-            for j in np.flatnonzero(device_stage)
+            self.site(j, int(position[j]), int(device_stage[j]))
+            for j in np.flatnonzero(device_stage).tolist()
         ]
-        return Plan(
-            tuple(replace(self.lines[j], stage=int(line_stage[j])) for j in built), tuple(sites)
-        ), position
+        return Plan(tuple(lines), tuple(sites))
 
 
-def hourly_worth(problem: Problem, state: State) -> float:
-    """What 1 $/h in this state adds to the total cost."""
-    yearly = stage_factors(problem.options)[1][max(state.stage - 1, 0)]
-    return float(state.weight * yearly / DOLLARS[problem.options.cost_unit])
+def most_loaded(states: Iterable[State]) -> State:
+    return max(states, key=lambda state: state.load_scale)
 
 
 def read_expansion(problem: Problem, context: Context) -> Expansion:
-    options, case = problem.options, problem.network
+    options = problem.options
+    case = problem.network
     entries = options.lines if options.lines is not None else _from_ne_branch(case)
     entry = indices(at for at, given in enumerate(entries) for _ in range(given.circuits))
-    designs = [line_of(problem, given, at) for at, given in enumerate(entries)]
+    designs = [_line_of(problem, given, at) for at, given in enumerate(entries)]
     lines = tuple(designs[at] for at in entry)
     network = Plan(lines).network(case)
     wishes = [entries[at].device for at in entry]
@@ -95,7 +102,8 @@ def read_expansion(problem: Problem, context: Context) -> Expansion:
     candidates = devices.ranged(problem, network, chosen)
     if not len(lines) and not len(candidates):
         raise InputError(
-            f"{case.name}: there is nothing to build; give candidate lines (lines, or mpc.ne_branch) or devices"
+            f"{case.name}: there is nothing to build; "
+            "give candidate lines (lines, or mpc.ne_branch) or devices"
         )
     states = _states(problem, context, network)
     return Expansion(
@@ -113,7 +121,7 @@ def read_expansion(problem: Problem, context: Context) -> Expansion:
     )
 
 
-def line_of(problem: Problem, entry: LineEntry, at: int) -> Line:
+def _line_of(problem: Problem, entry: LineEntry, at: int) -> Line:
     with problem.reading("lines", at):
         line = entry.line(problem.network)
         low = line.angle_min_deg
@@ -126,7 +134,8 @@ def line_of(problem: Problem, entry: LineEntry, at: int) -> Line:
 
 
 def _from_ne_branch(case: Network) -> list[LineEntry]:
-    table, number = case.new_branches, case.buses.number
+    table = case.new_branches
+    number = case.buses.number
     if min(case.new_branch_costs, default=0) < 0 or np.any(table.x_pu[table.in_service] == 0):
         raise InputError(
             f"{case.name}: every row of ne_branch needs a reactance, and a cost that is not negative"
@@ -154,7 +163,8 @@ def _candidate_entries(
     problem: Problem, case: Network, network: Network, wishes: list[bool | None]
 ) -> dict[int, DeviceEntry]:
     """Names refer to the case; "all" takes in the candidate lines too, unless one says otherwise."""
-    options, chosen = problem.options, {}
+    options = problem.options
+    chosen: dict[int, DeviceEntry] = {}
     if devices.wants_candidates(problem) or any(
         getattr(options, key) is not None for key in PRICE_KEYS
     ):
@@ -173,14 +183,13 @@ def _states(problem: Problem, context: Context, network: Network) -> States:
     first_new = len(problem.network.branches)
     states = read_states(problem, context, network)
     if states.outages and options.new_outages:
-        whole = single_outages(network)[0]
-        states = states.with_outages(o for o in whole if o.branches[0] >= first_new)
+        survivable = single_outages(network)[0]
+        states = states.with_outages(o for o in survivable if o.branches[0] >= first_new)
         branches = network.branches
         column = {"A": branches.rate_a, "B": branches.rate_b, "C": branches.rate_c}
-        normal, emergency = (
-            np.where(np.isinf(column[key]), branches.rate_a, column[key])
-            for key in (options.rating, options.emergency_rating or options.rating)
-        )
+        rating = {key: np.where(np.isinf(mva), branches.rate_a, mva) for key, mva in column.items()}
+        normal = rating[options.rating]
+        emergency = rating[options.emergency_rating or options.rating]
         if np.any((emergency * options.emergency_factor < normal) & network.closed):
             problem.refuse("emergency_rating", "an emergency rating is below the normal one")
     elif not options.new_outages:

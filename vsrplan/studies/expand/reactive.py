@@ -6,19 +6,24 @@ import numpy as np
 
 from vsrplan.ac.binding import binding_limits
 from vsrplan.ac.correction import SHED_PRICE, correct
-from vsrplan.arrays import Floats
+from vsrplan.arrays import Floats, Ints
 from vsrplan.grid.naming import find_bus
 from vsrplan.grid.plan import Bank, Plan
-from vsrplan.methods.verdict.setup import Task, set_up
-from vsrplan.problem.economics import stage_factors
+from vsrplan.methods.verdict.setup import StateToJudge, set_up
 from vsrplan.problem.problem import Problem
 from vsrplan.run.context import Context
-from vsrplan.run.workers import Workers
 from vsrplan.solve.milp import Solver
 from vsrplan.solve.program import Program
+from vsrplan.studies.expand.ac_check import AcStudy
+from vsrplan.studies.expand.costs import holding_prices, stage_index
 
 HOLDS_BELOW = 5e-5  # per unit of deficit
+SLACK_NOISE = 1e-7  # per unit: an interior point leaves every slack a little above 0
+UNKNOWN_DEFICIT = 1e3  # per unit: more than any that is measured
+MOVE_EFFORT = 1e-4  # the price of moving a control, too small to hide a deficit
+LEAST_COST = 1e-9  # of a candidate that is free, so that no more is taken than is needed
 SIZING_ROUNDS = 25
+SLACKS = ("shed", "var source", "var sink", "sink")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,88 +40,111 @@ class Deficit:
     @classmethod
     def unknown(cls, buses: int) -> "Deficit":
         """Where not even shedding gave an answer, whatever gives one counts as a cure."""
-        return cls(1e3, np.zeros(buses), np.zeros(buses), np.zeros(buses), np.ones(buses), {})
+        zero = np.zeros(buses)
+        return cls(UNKNOWN_DEFICIT, zero, zero, zero, np.ones(buses), {})
+
+    @property
+    def holds(self) -> bool:
+        return self.size <= HOLDS_BELOW
 
 
-def deficit(problem: Problem, context: Context, task: Task) -> Deficit | None:
+def deficits(study: AcStudy, cases: list[StateToJudge]) -> list[Deficit | None]:
+    """None where there was no answer."""
+    return study.workers.map(_deficit, cases, study.context.deadline)
+
+
+def lacking_states(
+    study: AcStudy, cases: list[StateToJudge], plan: Plan
+) -> list[tuple[StateToJudge, Deficit]]:
+    """Those that do not hold under `plan`, worst first."""
+    cases = [with_plan(case, plan) for case in cases]
+    unknown = Deficit.unknown(len(study.problem.network.buses))
+    found = [deficit or unknown for deficit in deficits(study, cases)]
+    lacking = [pair for pair in zip(cases, found, strict=True) if not pair[1].holds]
+    return sorted(lacking, key=lambda pair: -pair[1].size)
+
+
+def _deficit(problem: Problem, context: Context, case: StateToJudge) -> Deficit | None:
     if context.deadline.passed:
         return None
-    found = correct(set_up(problem, context, task), context.deadline, effort=1e-4, elastic=True)
+    planned = set_up(problem, context, case)
+    found = correct(planned, context.deadline, effort=MOVE_EFFORT, elastic=True)
     if not found.solved:
         return None
-    slack = np.concatenate(
-        [found.values[name] for name in ("shed", "var source", "var sink", "sink")]
-    )
-    point, price = found.point, found.multipliers["balance"] / SHED_PRICE
+    slack = np.concatenate([found.values[name] for name in SLACKS])
+    point = found.point
+    price = found.multipliers["balance"] / SHED_PRICE
     real = np.abs(point.flows.power.real).min(axis=0)
-    usable = {
-        b.index: float(real[b.index] / b.limit)
-        for b in binding_limits(found)
-        if b.kind == "overload"
-    }
+    overloads = [limit for limit in binding_limits(found) if limit.kind == "overload"]
     return Deficit(
-        float(slack[slack > 1e-7].sum()),
-        price.imag * point.vm**2,
-        price,
-        point.va,
-        point.vm,
-        usable,
+        size=float(slack[slack > SLACK_NOISE].sum()),
+        var_worth=price.imag * point.vm**2,
+        price=price,
+        va=point.va,
+        vm=point.vm,
+        usable={limit.index: float(real[limit.index] / limit.limit) for limit in overloads},
     )
 
 
-def with_plan(task: Task, plan: Plan) -> Task:
+def with_plan(case: StateToJudge, plan: Plan) -> StateToJudge:
     """The same state under another plan, which has at least the lines and devices it uses."""
-    base = task.base and {key: value for key, value in task.base.items() if key != "banks_mvar"}
-    return replace(task, brief=replace(task.brief, plan=plan), base=base)
+    base = case.base
+    if base is not None:
+        base = base.copy()
+        base.pop("banks_mvar", None)
+    return replace(case, validation=replace(case.validation, plan=plan), base=base)
 
 
 def candidate_banks(problem: Problem) -> tuple[Bank, ...]:
-    for at, entry in enumerate(problem.options.banks or []):
+    entries = problem.options.banks or []
+    for at, entry in enumerate(entries):
         with problem.reading("banks", at):
             find_bus(problem.network, entry.bus)
-    return tuple(Bank(**entry.model_dump()) for entry in problem.options.banks or [])
+    return tuple(Bank(**entry.model_dump()) for entry in entries)
 
 
 def size_banks(
-    problem: Problem, context: Context, workers: Workers[Problem], plan: Plan, tasks: list[Task]
+    study: AcStudy, plan: Plan, offered: tuple[Bank, ...], cases: list[StateToJudge]
 ) -> Plan:
     """Each state that does not hold gives a row: its deficit, linearised in the banks, is 0."""
-    offered, worth = candidate_banks(problem), stage_factors(problem.options)[0]
-    bus = [find_bus(problem.network, bank.bus) for bank in offered]
-    step = np.array([bank.mvar for bank in offered]) / problem.network.base_mva
-    program, shape = Program(), (len(worth), len(offered))
-    cost = np.outer(worth - np.append(worth[1:], 0.0), [max(bank.cost, 1e-9) for bank in offered])
-    steps = program.variables(
-        0.0, np.tile([bank.steps for bank in offered], len(worth)), cost.ravel(), True
-    ).reshape(shape)
-    program.rows([(steps[1:].ravel(), 1.0), (steps[:-1].ravel(), -1.0)], lower=0.0)
-    chosen = np.zeros(shape, dtype=int)
+    network = study.problem.network
+    bus = [find_bus(network, bank.bus) for bank in offered]
+    step = np.array([bank.mvar for bank in offered]) / network.base_mva
+    program = Program()
+    steps = _step_columns(study.problem, program, offered)
+    chosen = np.zeros(steps.shape, dtype=np.intp)
     for _ in range(SIZING_ROUNDS):
-        added = np.diff(chosen, axis=0, prepend=0)
-        trial = replace(
-            plan,
-            banks=tuple(
-                replace(offered[j], steps=int(added[t, j]), stage=int(t) + 1)
-                for t, j in np.argwhere(added)
-            ),
-        )
-        deficits = workers.map(
-            deficit, [with_plan(task, trial) for task in tasks], context.deadline
-        )
+        trial = replace(plan, banks=_bought(offered, chosen))
+        found = deficits(study, [with_plan(case, trial) for case in cases])
         lacking = [
-            (t, d)
-            for t, d in zip(tasks, deficits, strict=True)
-            if d is not None and d.size > HOLDS_BELOW
+            (stage_index(case.state), deficit)
+            for case, deficit in zip(cases, found, strict=True)
+            if deficit is not None and not deficit.holds
         ]
         if not lacking:
             return trial
-        for task, found in lacking:
-            stage, relief = (
-                max(task.state.stage - 1, 0),
-                np.maximum(found.var_worth[bus] * step, 0.0) / found.size,
-            )
+        for stage, deficit in lacking:
+            relief = np.maximum(deficit.var_worth[bus] * step, 0.0) / deficit.size
             program.dense_rows(steps[stage], relief, lower=1 + relief @ chosen[stage])
-        if not (outcome := Solver().solve(program, context.deadline)).found:
+        outcome = Solver().solve(program, study.context.deadline)
+        if not outcome.found:
             break
-        chosen = np.round(outcome.x[steps]).astype(int)
+        chosen = np.round(outcome.x[steps]).astype(np.intp)
     return replace(plan, banks=offered)
+
+
+def _step_columns(problem: Problem, program: Program, offered: tuple[Bank, ...]) -> Ints:
+    """By [stage, bank]: how many steps are there. None is ever taken away."""
+    price = holding_prices(problem, np.array([max(bank.cost, LEAST_COST) for bank in offered]))
+    most = np.tile([bank.steps for bank in offered], len(price))
+    steps = program.variables(0.0, most, price.ravel(), integer=True).reshape(price.shape)
+    program.rows([(steps[1:].ravel(), 1.0), (steps[:-1].ravel(), -1.0)], lower=0.0)
+    return steps
+
+
+def _bought(offered: tuple[Bank, ...], steps: Ints) -> tuple[Bank, ...]:
+    added = np.diff(steps, axis=0, prepend=0)
+    return tuple(
+        replace(offered[j], steps=int(added[stage, j]), stage=int(stage) + 1)
+        for stage, j in np.argwhere(added)
+    )

@@ -1,172 +1,178 @@
-"""An expansion plan as a result, and as MATPOWER cases."""
+"""An expansion plan as a result."""
 
 from collections import Counter
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from vsrplan.errors import listing
 from vsrplan.grid.plan import Plan
-from vsrplan.io.case import write_case
 from vsrplan.io.plans import plan_record
-from vsrplan.methods.planned import as_case, planned_circuit
-from vsrplan.problem.conditions import conditions
 from vsrplan.problem.problem import Problem
+from vsrplan.records.common import PlannedState
+from vsrplan.records.expand import (
+    AcPlannedState,
+    CorridorRecord,
+    ExpandRecord,
+    OtherPlan,
+    StagedLine,
+)
 from vsrplan.run.context import Context
 from vsrplan.solve.program import relative_gap
-from vsrplan.studies.expand.ac import Round
+from vsrplan.studies.expand.ac import AcOutcome
+from vsrplan.studies.expand.ac_check import AcPlan
 from vsrplan.studies.expand.dc import METHODS
-from vsrplan.studies.expand.methods import Found
+from vsrplan.studies.expand.methods import DcOutcome
 from vsrplan.studies.expand.problem import Expansion
+from vsrplan.studies.expand.security import NO_SHED_MW, CheckedPlan
 
+STATES_NAMED = 4  # in one message
 _ENDED = {
     "rounds": "the limit on rounds was reached",
     "time_limit": "the time limit was reached",
     "no_candidate": "no choice of the candidates was found that mends it",
 }
 _NO_PLAN = {
-    "infeasible": "No permitted choice of the candidates serves every state; shed_cost shows what is lacking.",
+    "infeasible": "No permitted choice of the candidates serves every state; "
+    "shed_cost shows what is lacking.",
     "time_limit": "No secure plan was found in time.",
 }
 
 
-def plan_result(
-    problem: Problem, context: Context, expansion: Expansion, found: Found
-) -> dict[str, Any]:
-    options, best = problem.options, found.best
-    method = problem.choice("method", *METHODS)
-    result: dict[str, Any] = {
-        "model": "dc",
-        "status": found.status,
-        "method": method,
-        "heuristic": method == "zhang",
-        "network_model": expansion.law,
-        "cost_unit": options.cost_unit,
-        "outage_states_in_model": found.outage_states,
-        "history": [{"objective": total, "bound": bound} for total, bound in found.history],
-    }
-    if best is None:
-        nothing = dict.fromkeys(("total_cost", "line_cost", "gap", "plan"))
-        message = _NO_PLAN.get(found.status, "No secure plan was found, though there may be one.")
-        return (
-            result
-            | nothing
-            | {"bound": found.bound, "lines": [], "sites": [], "states": [], "message": message}
+def dc_record(
+    problem: Problem, context: Context, expansion: Expansion, dc: DcOutcome
+) -> ExpandRecord:
+    record = _without_plan(problem, expansion, dc)
+    if dc.best is None:
+        record["message"] = _NO_PLAN.get(
+            dc.status, "No secure plan was found, though there may be one."
         )
+        return record
     if expansion.law != "disjunctive":
         context.warn(
             f"the {expansion.law} model relaxes the voltage law: the plan may fail a DC power flow"
         )
-    shedding = [state for state in best.states if state["shed_mw"] > 1e-4]
-    worst = max((state["shed_mw"] for state in shedding), default=0.0)
-    if shedding:
-        context.warn(
-            f"LOAD IS SHED, up to {worst:.6g} MW, in state {listing((s['name'] for s in shedding), 4)}"
-        )
-    record = plan_record(best.plan, problem.network)
-    for line, candidate in zip(record["lines"], np.flatnonzero(best.line_stage), strict=True):
-        line["candidate"] = candidate + 1
-    new = [site for site in record["sites"] if site["stage"]]
-    proven = np.isfinite(found.bound)
-    return (
-        result
-        | best.costs
-        | best.tables
-        | {
-            "total_cost": best.total,
-            "bound": min(found.bound, best.total),
-            "gap": relative_gap(best.total, found.bound) if proven else None,
-            "lines": record["lines"],
-            "sites": [site["branch"] for site in new],
-            "new_devices": new,
-            "shed_mw": worst,
-            "states": sorted(best.states, key=lambda state: state["stage"]),
-            "plan": record,
-        }
-    )
+    return _with_plan(problem, context, record, dc.best, dc.bound)
 
 
-def ac_result(
-    problem: Problem,
-    context: Context,
-    expansion: Expansion,
-    dc: Found,
-    best: Round,
-    ended: str,
-    rounds: list[dict[str, Any]],
-) -> dict[str, Any]:
+def ac_record(
+    problem: Problem, context: Context, expansion: Expansion, dc: DcOutcome, ac: AcOutcome
+) -> ExpandRecord:
     """The DC plan's bound proves nothing about AC, so there is none."""
     assert dc.best is not None
-    secure, investments = not best.failing, ("line_cost", "device_cost", "bank_cost")
-    unfinished = ended == "time_limit"
-    status = "feasible" if secure else "time_limit" if unfinished else "failed"
-    result = plan_result(problem, context, expansion, Found(status, best.checked))
-    verdict = "is NOT SHOWN to hold" if unfinished else "still fails"
-    failing = listing((task.state.name for task in best.failing), 4)
-    ours, theirs = (
-        sum(plan.costs.get(key, 0.0) for key in investments) for plan in (best.checked, dc.best)
-    )
-    return result | {
+    best = ac.best
+    outcome = DcOutcome("feasible")
+    message = ""
+    if best.failing:
+        unfinished = ac.ended == "time_limit"
+        outcome = DcOutcome("time_limit" if unfinished else "failed")
+        verdict = "is NOT SHOWN to hold" if unfinished else "still fails"
+        failing = listing((case.state.name for case in best.failing), STATES_NAMED)
+        message = f"The best plan {verdict} in AC in state {failing}: {_ENDED[ac.ended]}."
+    record = _with_plan(problem, context, _without_plan(problem, expansion, outcome), best, -np.inf)
+    assert record["plan"] is not None
+    return {
+        **record,
         "model": "ac",
         "heuristic": True,
-        "ac_secure": secure,
-        "ended": ended,
-        "message": ""
-        if secure
-        else f"The best plan {verdict} in AC in state {failing}: {_ENDED[ended]}.",
-        "banks": result["plan"]["banks"],
-        "rounds": rounds,
-        "dc_plan": dc.best.costs
-        | {"total_cost": dc.best.total, "status": dc.status, "lines": _named(dc.best.plan)},
-        "extra_cost": best.checked.total - dc.best.total,
-        "extra_investment": ours - theirs,
+        "ac_secure": not best.failing,
+        "ended": ac.ended,
+        "message": message,
+        "banks": record["plan"]["banks"],
+        "rounds": [
+            {"round": number, "total_cost": plan.total, "failing_states": len(plan.failing)}
+            for number, plan in enumerate(ac.rounds, 1)
+        ],
+        "dc_plan": _costed({"status": dc.status, "total_cost": None}, dc.best),
+        "extra_cost": best.total - dc.best.total,
+        "extra_investment": best.costs.investment - dc.best.costs.investment,
     }
 
 
-def _named(plan: Plan) -> list[dict[str, int]]:
-    return [
-        {"from_bus": line.from_bus, "to_bus": line.to_bus, "stage": line.stage}
-        for line in plan.lines
-    ]
-
-
-def comparison(found: Found, without: Found) -> dict[str, Any]:
+def with_comparison(record: ExpandRecord, dc: DcOutcome, lines_only: DcOutcome) -> ExpandRecord:
     """What the same study builds with no new devices, and the lines that the devices avoid."""
-    other: dict[str, Any] = {"status": without.status, "bound": without.bound, "total_cost": None}
-    if without.best is None or found.best is None:
-        return {"without_devices": other}
-
-    def corridors(plan: Plan) -> Counter[tuple[int, int]]:
-        return Counter((line.from_bus, line.to_bus) for line in plan.lines)
-
-    def listed(counted: Counter[tuple[int, int]]) -> list[dict[str, int]]:
-        return [
-            {"from_bus": f, "to_bus": t, "circuits": count} for (f, t), count in counted.items()
-        ]
-
-    ours, theirs = corridors(found.best.plan), corridors(without.best.plan)
-    lines = _named(without.best.plan)
+    other: OtherPlan = {"status": lines_only.status, "bound": lines_only.bound, "total_cost": None}
+    if lines_only.best is None or dc.best is None:
+        return {**record, "without_devices": other}
+    ours = dc.best
+    theirs = lines_only.best
     return {
-        "without_devices": other
-        | without.best.costs
-        | {"total_cost": without.best.total, "lines": lines},
-        "saving": without.best.total - found.best.total,
-        "avoided_lines": listed(theirs - ours),
-        "extra_lines": listed(ours - theirs),
+        **record,
+        "without_devices": _costed(other, theirs),
+        "saving": theirs.total - ours.total,
+        "avoided_lines": _circuits_beyond(theirs.plan, ours.plan),
+        "extra_lines": _circuits_beyond(ours.plan, theirs.plan),
     }
 
 
-def save_cases(
-    problem: Problem, context: Context, plan: Plan, states: list[dict[str, Any]], path: Path
-) -> list[str]:
-    """Each stage's grid, at the load, dispatch and settings of its most loaded base state."""
-    bases, by_name, paths = (conditions(problem), {state["name"]: state for state in states}, [])
-    for stage in sorted({state.stage for state in bases}):
-        peak = max(
-            (state for state in bases if state.stage == stage), key=lambda state: state.load_scale
-        )
-        circuit, setting = planned_circuit(problem, context, plan, peak, by_name[peak.name])
-        paths.append(path.with_stem(f"{path.stem}_stage{stage}") if stage else path)
-        write_case(as_case(circuit, setting), paths[-1])
-    return [str(path) for path in paths]
+def _without_plan(problem: Problem, expansion: Expansion, dc: DcOutcome) -> ExpandRecord:
+    method = problem.choice("method", *METHODS)
+    return {
+        "model": "dc",
+        "status": dc.status,
+        "method": method,
+        "heuristic": method == "zhang",
+        "network_model": expansion.law,
+        "cost_unit": problem.options.cost_unit,
+        "outage_states_in_model": dc.outage_states,
+        "history": [{"objective": total, "bound": bound} for total, bound in dc.history],
+        "total_cost": None,
+        "line_cost": None,
+        "gap": None,
+        "plan": None,
+        "bound": dc.bound,
+        "lines": [],
+        "sites": [],
+        "states": [],
+    }
+
+
+def _with_plan(
+    problem: Problem,
+    context: Context,
+    record: ExpandRecord,
+    best: CheckedPlan | AcPlan,
+    bound: float,
+) -> ExpandRecord:
+    states: list[PlannedState | AcPlannedState] = [*best.states]
+    shedding = [state for state in states if state["shed_mw"] > NO_SHED_MW]
+    most_shed = max((state["shed_mw"] for state in shedding), default=0.0)
+    if shedding:
+        names = listing((state["name"] for state in shedding), STATES_NAMED)
+        context.warn(f"LOAD IS SHED, up to {most_shed:.6g} MW, in state {names}")
+    plan = plan_record(best.plan, problem.network)
+    for line, candidate in zip(plan["lines"], np.flatnonzero(best.line_stage), strict=True):
+        line["candidate"] = int(candidate) + 1
+    new_devices = [site for site in plan["sites"] if site["stage"]]
+    return {
+        **record,
+        **best.costs.record(),
+        **best.tables,
+        "state": best.peak.name,
+        "total_cost": best.total,
+        "bound": min(bound, best.total),
+        "gap": relative_gap(best.total, bound) if np.isfinite(bound) else None,
+        "lines": plan["lines"],
+        "sites": [site["branch"] for site in new_devices],
+        "new_devices": new_devices,
+        "shed_mw": most_shed,
+        "states": sorted(states, key=lambda state: state["stage"]),
+        "plan": plan,
+    }
+
+
+def _costed(other: OtherPlan, best: CheckedPlan) -> OtherPlan:
+    lines: list[StagedLine] = [
+        {"from_bus": line.from_bus, "to_bus": line.to_bus, "stage": line.stage}
+        for line in best.plan.lines
+    ]
+    return {**other, **best.costs.record(), "total_cost": best.total, "lines": lines}
+
+
+def _circuits_beyond(plan: Plan, other: Plan) -> list[CorridorRecord]:
+    """By corridor, how many more circuits `plan` builds than `other`."""
+    more = Counter((line.from_bus, line.to_bus) for line in plan.lines)
+    more -= Counter((line.from_bus, line.to_bus) for line in other.lines)
+    return [
+        {"from_bus": from_bus, "to_bus": to_bus, "circuits": count}
+        for (from_bus, to_bus), count in more.items()
+    ]
