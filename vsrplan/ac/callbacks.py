@@ -28,9 +28,6 @@ class Multipliers:
     limits: Floats  # [from-end rating, to-end rating, angle limit] by branch
     rows: dict[str, Floats]  # of the model's linear rows, by name
 
-    def __getitem__(self, name: str) -> Any:  # RENAMED
-        return getattr(self, name)
-
 
 class _Pattern:
     """Gathers values from a source vector into a sparse matrix, adding those that coincide."""

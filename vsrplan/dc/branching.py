@@ -7,9 +7,7 @@ import numpy as np
 from vsrplan.arrays import Floats
 from vsrplan.controls.rows import BYPASS
 from vsrplan.dc.controls import NO_FLOW, ControlBlock
-from vsrplan.solve.branching import PRUNE, Relax, cutoff
-from vsrplan.solve.branching import Leaf as Leaf  # RENAMED
-from vsrplan.solve.branching import branch as branch  # RENAMED
+from vsrplan.solve.branching import PRUNE, Relax, branch, cutoff
 from vsrplan.solve.modes import with_mode
 from vsrplan.solve.program import Outcome
 

@@ -19,7 +19,6 @@ from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.grid.limits import Binding, binding_among
 from vsrplan.run.clock import Deadline
-from vsrplan.solve.branching import OWN_NODES as OWN_NODES  # RENAMED
 from vsrplan.solve.branching import Leaf, branch_then_milp
 from vsrplan.solve.milp import Solver, relax_fully
 from vsrplan.solve.program import Outcome, Program

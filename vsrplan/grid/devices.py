@@ -113,6 +113,3 @@ class Controls(Table):
             return value
         count = np.round((value - self.low) / np.where(stepped, self.step, 1.0))
         return np.where(stepped, self.low + count * self.step, value)
-
-
-Devices = Controls  # RENAMED

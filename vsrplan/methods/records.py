@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 
 from vsrplan.ac.point import Point
 from vsrplan.arrays import Floats
-from vsrplan.controls.records import device_records as device_records  # RENAMED
-from vsrplan.controls.records import site_records as site_records  # RENAMED
+from vsrplan.controls.records import device_records
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.state import State
 from vsrplan.records.common import (

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from vsrplan.controls.records import device_records, site_records
 from vsrplan.errors import listing
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Controls
@@ -16,9 +17,7 @@ from vsrplan.methods.one_state.answer import SETTINGS_UNKNOWN, Answer, blackout
 from vsrplan.methods.one_state.record import optimum_state
 from vsrplan.methods.optimisers import OPTIMISERS
 from vsrplan.methods.records import (
-    device_records,
     grid_tables,
-    site_records,
     unsolved_record,
     weakest,
 )

@@ -73,7 +73,7 @@ def _deficit(problem: Problem, context: Context, case: StateToJudge) -> Deficit 
         return None
     slack = np.concatenate([found.values[name] for name in SLACKS])
     point = found.point
-    price = found.multipliers["balance"] / SHED_PRICE
+    price = found.multipliers.balance / SHED_PRICE
     real = np.abs(point.flows.power.real).min(axis=0)
     overloads = [limit for limit in binding_limits(found) if limit.kind == "overload"]
     return Deficit(

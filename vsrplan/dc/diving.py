@@ -1,1 +1,0 @@
-from vsrplan.solve.diving import dive as dive  # RENAMED
