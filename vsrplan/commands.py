@@ -39,6 +39,9 @@ FLAGS = {
     "count": Flag("N", "At most N new devices."),
     "sweep": Flag("LIST", "Budgets (loadability) or counts (allocate) to solve in turn."),
     "outages": Flag("LIST", "One state for each, as in 3,8+23,gen:5; or 'all'; or a file."),
+    "secure": Flag("", "One dispatch must survive every outage. --outages defaults to all."),
+    "overload_cost": Flag("$/MWH", "With --secure: a rating may be passed at this price."),
+    "skip_insecure": Flag("", "With --secure: leave out the limits that no dispatch can keep."),
     "rating": Flag("A|B|C", "Rating column in the base state. Default A."),
     "rating_factor": Flag("X", "Multiplies every rating."),
     "emergency_rating": Flag("A|B|C", "Rating column after an outage. Default: as --rating."),
@@ -47,7 +50,10 @@ FLAGS = {
     "growth_buses": Flag("LIST", "Only the load at these buses grows."),
     "growth_areas": Flag("LIST", "Only the load in these areas grows."),
     "redispatch": Flag("LIST", "Generator rows that may move, 'all' (default) or 'none'."),
-    "ramp": Flag("X", "After an outage a unit moves at most this share of its Pmax."),
+    "ramp": Flag(
+        "X",
+        "After an outage a unit moves at most this share of its Pmax; with --secure, 0 by default.",
+    ),
     "hold_reactive": Flag("", "Units that may not redispatch keep their MVAr too."),
     "voltage_band": Flag("X", "Regulated buses stay within this share of their setpoint."),
     "start": Flag("cold|hot|base|FILE", "Flat, the state's or the base power flow, or a result."),
@@ -123,6 +129,8 @@ _STATES = (
 )
 _GROWTH = ("growth_buses", "growth_areas")
 _UNITS = ("redispatch", "ramp")
+_SECURE = ("secure", "skip_insecure")
+_PRICED = (*_SECURE, "overload_cost")
 _AC = ("hold_reactive", "voltage_band", "start")
 _WEIGHTED = ("objective", *_STATES, "screen", "weights", "base_weight", *_GROWTH, *_UNITS, *_AC)
 _CONDITIONS = ("levels", "scenarios", "outage_share", *_STATES, *_UNITS)
@@ -183,29 +191,29 @@ COMMANDS = {
     "loadability": Command(
         "Find how much more load the grid can carry, and where devices help.",
         "vsrplan loadability corridor --budget 0.1",
-        (*_ONE_STATE, *_GROWTH, "sweep", "time_limit", "out"),
+        (*_ONE_STATE, *_SECURE, *_GROWTH, "sweep", "time_limit", "out"),
     ),
     "dispatch": Command(
         "Find the cheapest dispatch with these devices.",
         "vsrplan dispatch corridor --sites 4,7 --load-scale 1.4",
-        (*_ONE_STATE, "objective", "time_limit", "out"),
+        (*_ONE_STATE, *_PRICED, "objective", "time_limit", "out"),
     ),
     "allocate": Command(
         "Choose the sites that serve the base case and the outages together.",
         "vsrplan allocate corridor --count 2 --outages 2,3,10",
-        ("model", "method", "count", *_CANDIDATES, "sweep", *_WEIGHTED, *_SOLVING),
+        ("model", "method", "count", *_CANDIDATES, "sweep", *_WEIGHTED, *_PRICED, *_SOLVING),
         ("edit_model",),
     ),
     "operate": Command(
         "Give each state's settings for devices at fixed sites.",
         "vsrplan operate corridor --sites 4,7 --outages all --csv settings.csv",
-        ("model", "sites", *_RANGE, *_WEIGHTED, "csv", *_SOLVING),
+        ("model", "sites", *_RANGE, *_WEIGHTED, *_PRICED, "csv", *_SOLVING),
     ),
     "invest": Command(
         "Choose the devices that pay for themselves over a year.",
         "vsrplan invest corridor --load-scale 1.4 --outages 2,10 --device-cost 1",
         (
-            *("model", "method", *_CANDIDATES, "count", *_CONDITIONS, "screen", *_MONEY),
+            *("model", "method", *_CANDIDATES, "count", *_CONDITIONS, "screen", *_PRICED, *_MONEY),
             *("device_annual_cost", "device_life", "redispatch_cost", "checkpoint", *_SOLVING),
         ),
         ("scenario", "edit_model"),
@@ -213,7 +221,17 @@ COMMANDS = {
     "expand": Command(
         "Choose the lines and devices to build, and when.",
         "vsrplan expand garver6 --out plan.json",
-        ("model", "method", *_LINES, *_CANDIDATES, "count", *_CONDITIONS, *_MONEY, *_SOLVING),
+        (
+            "model",
+            "method",
+            *_LINES,
+            *_CANDIDATES,
+            "count",
+            *_CONDITIONS,
+            *_PRICED,
+            *_MONEY,
+            *_SOLVING,
+        ),
         ("scenario", "edit_model"),
     ),
     "validate": Command(
@@ -234,6 +252,7 @@ COMMANDS = {
                 "voltage_band",
             ),
             *(
+                "secure",
                 "flows_only",
                 "margins",
                 "save_points",

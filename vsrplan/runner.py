@@ -34,7 +34,11 @@ def open_study(
         checkpoint=options.checkpoint,
     )
     context.warn(*(f"{read.network.name}: {note}" for note in read.network.notes), *read.notes)
-    return Problem(read.network, options, read.origin, read.overridden), context
+    problem = Problem(read.network, options, read.origin, read.overridden)
+    for key in ("overload_cost", "skip_insecure"):
+        if getattr(options, key) and not options.secure and key in COMMANDS[command].options:
+            problem.refuse(key, "it needs --secure (with --outages none for the base state alone)")
+    return problem, context
 
 
 def stamped(command: str, problem: Problem, context: Context, found: Mapping[str, object]) -> Json:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,16 +10,24 @@ from numpy.typing import NDArray
 from vsrplan.arrays import Floats, Ints, Mask
 from vsrplan.controls import by_series_kind
 from vsrplan.controls.rows import BYPASS, FORWARD, REVERSE, BranchColumns, Rows
-from vsrplan.dc.network import NetworkBlock
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Controls
 from vsrplan.solve.modes import OPEN
-from vsrplan.solve.program import Outcome
+from vsrplan.solve.program import Outcome, Program
 
 NO_FLOW = 1e-7  # per unit: about the LP's tolerance
 NO_PULL = 1e-7  # share of the objective: a range that is worth less holds nothing back
 
 Scalar = TypeVar("Scalar", bound=np.generic)
+
+
+class Steerable(Protocol):
+    """A state in a program. The arrays hold the columns of P and u, by branch."""
+
+    program: Program
+    circuit: Circuit
+    flow: Ints
+    steer: Ints
 
 
 class ControlBlock:
@@ -31,7 +39,7 @@ class ControlBlock:
 
     def __init__(
         self,
-        network: NetworkBlock,
+        network: Steerable,
         devices: Controls,
         flow_bounds: Floats,
         site: Ints,

@@ -15,6 +15,7 @@ from vsrplan.grid.circuit import Circuit
 ACCURACY = 1e-8  # of each unit's cost, or FLOOR if that is more
 FLOOR = 1e-7  # $/h per MVA of base
 FIRST_TANGENTS = 7  # for each curve, so that the first LP is already near
+NEARBY = (-0.03, -0.01, -0.003, 0.0, 0.003, 0.01, 0.03)  # shares of an expected output
 WIDEST_OUTPUT = 10  # times the whole load: where tangents end for a unit with no limit
 
 
@@ -50,6 +51,16 @@ class CostBlock:
         short = np.flatnonzero(true - x[self._above] > np.maximum(ACCURACY * np.abs(true), FLOOR))
         self._add_tangents(short, power[short])
         return bool(len(short))
+
+    def expect(self, p: Floats) -> None:
+        """Add tangents around these outputs, which saves most rounds if the answer is near."""
+        every = np.arange(len(self._curved))
+        low = self._program.lower[self._p[self._curved]]
+        high = self._program.upper[self._p[self._curved]]
+        power = p[self._curved].clip(low, high)
+        inside = every[(power > low) & (power < high)]
+        for share in NEARBY:
+            self._add_tangents(inside, (power * (1 + share)).clip(low, high)[inside])
 
     def _add_first_tangents(self, c: Circuit) -> None:
         wide = WIDEST_OUTPUT * (np.abs(c.load.real).sum() + 1)

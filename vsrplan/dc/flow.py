@@ -24,13 +24,13 @@ class DcPoint:
     def carried(self) -> Floats:
         return np.abs(self.flow)
 
-    def violations(self) -> list[Violation]:
+    def violations(self, tolerance: float = TOLERANCE) -> list[Violation]:
         c = self.circuit
         surplus = net_injection(c, self.p) - leaving(c, self.flow)
         return [
-            *shared_violations(c, self.carried, self.va, self.p, TOLERANCE),
+            *shared_violations(c, self.carried, self.va, self.p, tolerance),
             *outside(
-                ("imbalance", "imbalance"), surplus, 0 * surplus, 0 * surplus, c.live, TOLERANCE
+                ("imbalance", "imbalance"), surplus, 0 * surplus, 0 * surplus, c.live, tolerance
             ),
         ]
 

@@ -23,6 +23,20 @@ class Goal(StrEnum):
             return "loadability"
         return "cost" if self is Goal.COST else "loss_mw"
 
+    @property
+    def baseline_key(self) -> Literal["baseline_loadability", "baseline_cost", "baseline_loss_mw"]:
+        if self is Goal.LOADABILITY:
+            return "baseline_loadability"
+        return "baseline_cost" if self is Goal.COST else "baseline_loss_mw"
+
+    @property
+    def installed_key(
+        self,
+    ) -> Literal["installed_loadability", "installed_cost", "installed_loss_mw"]:
+        if self is Goal.LOADABILITY:
+            return "installed_loadability"
+        return "installed_cost" if self is Goal.COST else "installed_loss_mw"
+
     def reported(self, objective: float | None) -> float | None:
         """A minimised objective as a result gives it: None unless it is finite."""
         if objective is None or not isfinite(objective):

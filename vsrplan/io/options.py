@@ -68,6 +68,10 @@ class Options(Record):
     emergency_rating: Rating | None = None
     emergency_factor: Positive = 1.0
     load_scale: Positive = 1.0
+    # Secure operation
+    secure: bool = False
+    overload_cost: Positive | None = None
+    skip_insecure: bool = False
     # What may move
     growth_buses: List[Whole] | None = None
     growth_areas: List[Whole] | None = None

@@ -30,14 +30,14 @@ class IndependentStates:
     def __init__(self, problem: Problem, context: Context, model: Model, goal: Goal) -> None:
         require_sound_limits(problem, context, model)
         require_known_solver(problem, model)
-        _check_method(problem, context, model)
+        check_method(problem, context, model)
         self._problem = problem
         self._model = model
         self._goal = goal
         self._optimiser = OPTIMISERS[model](problem, goal)
-        self._installed = devices.installed(problem)
-        wanted = devices.wants_candidates(problem)
-        self._candidates = devices.candidates(problem) if wanted else Controls.none()
+        offer = read_offer(problem)
+        self._installed = offer.installed
+        self._candidates = offer.candidates
         self._circuits = [problem.circuit(state) for state in read_states(problem, context).each()]
         self._begun: set[Circuit] = set()
         for circuit in self._circuits:
@@ -81,7 +81,14 @@ class IndependentStates:
         }
 
 
-def _check_method(problem: Problem, context: Context, model: Model) -> None:
+def read_offer(problem: Problem) -> Offer:
+    options = problem.options
+    wanted = devices.wants_candidates(problem)
+    candidates = devices.candidates(problem) if wanted else Controls.none()
+    return Offer(devices.installed(problem), candidates, options.budget, options.count)
+
+
+def check_method(problem: Problem, context: Context, model: Model) -> None:
     method = problem.options.method
     if model == "ac" and method in _OTHER_METHODS:
         context.warn(f"method '{method}' has no effect on this AC study")

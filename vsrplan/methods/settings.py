@@ -199,5 +199,5 @@ def _not_begun(state: State, goal: Goal) -> WeightedState:
         "weight": state.weight,
     }
     record[goal.key] = None
-    record["baseline_cost" if goal is Goal.COST else "baseline_loadability"] = None
+    record[goal.baseline_key] = None
     return record

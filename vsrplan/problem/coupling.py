@@ -5,12 +5,13 @@ Every study asks the coupling, and only the coupling, how far a unit may move. I
 program if both are chosen together.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vsrplan.arrays import Floats, Mask
-from vsrplan.grid.circuit import Circuit, Room
+from vsrplan.grid.circuit import Circuit, Room, energise
+from vsrplan.grid.state import Outage
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,41 @@ class Coupling:
     movable: Mask
     ramp: Floats  # per unit
 
-    def room(self, circuit: Circuit) -> Room:
+    def before_outages(self) -> Room:
+        """From the case's schedule."""
+        return Room.either_way(np.where(self.movable, np.inf, 0.0))
+
+    def room(self, circuit: Circuit, before: Circuit | None = None) -> Room:
         """In a base state, from the case's schedule; after an outage, from the output before it."""
-        margin = self.ramp if circuit.state.outage else np.full(len(self.ramp), np.inf)
-        return Room.either_way(np.where(self.movable, margin, 0.0))
+        if not circuit.state.outage:
+            return self.before_outages()
+        return Room.either_way(np.where(self.movable, self.ramp, 0.0))
+
+
+@dataclass(frozen=True, eq=False)
+class SecureCoupling(Coupling):
+    """Preventive: beyond their ramps, units move only to make up for what an outage takes away.
+
+    DC lines keep their power.
+    """
+
+    def room(self, circuit: Circuit, before: Circuit | None = None) -> Room:
+        if not circuit.state.outage:
+            return self.before_outages()
+        supply, demand = _lost(circuit, before)
+        up = self.ramp + (np.inf if supply else 0.0)
+        # If both are lost, unlimited room both ways would amount to a free redispatch.
+        down = self.ramp + (np.inf if demand and not supply else demand)
+        return Room(down, up).only(self.movable & circuit.is_generator)
+
+
+def _lost(after: Circuit, before: Circuit | None) -> tuple[float, float]:
+    """The most power that the outage can take off the supply, and off the demand."""
+    if not after.state.outage.units and not after.splits:
+        return 0.0, 0.0
+    before = before or energise(after.network, replace(after.state, outage=Outage()))
+    stopped = before.running & ~after.running
+    drawn = (before.load.real + before.shunt.real)[before.live & ~after.live]
+    supply = before.pmax[stopped].clip(min=0).sum() - drawn.clip(max=0).sum()
+    demand = drawn.clip(min=0).sum() - before.pmin[stopped].clip(max=0).sum()
+    return float(supply), float(demand)

@@ -15,7 +15,7 @@ from vsrplan.grid.naming import find_bus, find_unit
 from vsrplan.grid.network import Network
 from vsrplan.grid.state import Outage, State
 from vsrplan.io.options import Options
-from vsrplan.problem.coupling import Coupling
+from vsrplan.problem.coupling import Coupling, SecureCoupling
 
 Word = TypeVar("Word", bound=str)
 
@@ -72,6 +72,8 @@ class Problem:
 
     @cached_property
     def coupling(self) -> Coupling:
+        if self.options.secure:
+            return SecureCoupling(self._movable(), self._ramps(self.options.ramp or 0.0))
         return Coupling(self._movable(), self._ramps(self.options.ramp))
 
     @cached_property

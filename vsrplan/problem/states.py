@@ -11,6 +11,7 @@ from vsrplan.grid.naming import find_branch, find_unit
 from vsrplan.grid.network import Network
 from vsrplan.grid.state import Outage, State
 from vsrplan.grid.topology import bridges
+from vsrplan.io.entries import OutageEntry
 from vsrplan.problem.conditions import conditions
 from vsrplan.problem.problem import Problem
 from vsrplan.run.context import Context
@@ -44,6 +45,17 @@ def single_outages(network: Network) -> tuple[list[Outage], list[int]]:
     return outages, np.flatnonzero(splitting).tolist()
 
 
+def _outage_entries(problem: Problem) -> list[OutageEntry]:
+    options = problem.options
+    if options.outages is None and options.secure:
+        return [OutageEntry(outage="all")]
+    return options.outages or []
+
+
+def takes_all_outages(problem: Problem) -> bool:
+    return any(entry.outage.lower() == "all" for entry in _outage_entries(problem))
+
+
 def _takes_something_out(network: Network, outage: Outage) -> bool:
     return any(network.closed[k] for k in outage.branches) or any(
         network.generators.in_service[unit] for unit in outage.units
@@ -60,7 +72,7 @@ def _listed_outages(
     found: dict[Outage, float | None] = {}
     idle = list[Outage]()
     twice = list[Outage]()
-    for at, entry in enumerate(problem.options.outages or []):
+    for at, entry in enumerate(_outage_entries(problem)):
         if entry.outage.lower() == "all":
             found |= {o: entry.weight for o in single_outages(network)[0] if o not in found}
         elif entry.outage.lower() != "none":

@@ -3,21 +3,27 @@
 from dataclasses import replace
 
 from vsrplan.grid.goal import Goal
-from vsrplan.methods.each_state import IndependentStates
+from vsrplan.methods.each_state import IndependentStates, check_method, read_offer
 from vsrplan.methods.one_state.answer import Answer
 from vsrplan.methods.one_state.record import optimum_record
 from vsrplan.methods.records import weakest
+from vsrplan.methods.secure.result import full_record
+from vsrplan.methods.secure.study import SecureStudy
 from vsrplan.problem.problem import Problem
+from vsrplan.problem.security import read_security
 from vsrplan.records.common import Model
 from vsrplan.records.loadability import BudgetRecord, BudgetSweep, LoadabilityRecord
+from vsrplan.records.secure import SecureRecord
 from vsrplan.run.context import Context
 
 GOAL = Goal.LOADABILITY
 
 
-def run(problem: Problem, context: Context) -> LoadabilityRecord:
+def run(problem: Problem, context: Context) -> LoadabilityRecord | SecureRecord:
     budgets = _budgets(problem)
     model: Model = problem.choice("model", "ac", "dc")
+    if problem.options.secure:
+        return _secure(problem, context, model, budgets)
     states = IndependentStates(problem, context, model, GOAL)
     by_budget = {budget: states.solve(context, budget) for budget in budgets}
     asked = budgets[-1] if problem.options.budget is None else problem.options.budget
@@ -35,6 +41,30 @@ def run(problem: Problem, context: Context) -> LoadabilityRecord:
     }
     if worst.installed is not None:
         record["installed_loadability"] = _least([answer.installed for answer in answers])
+    return record
+
+
+def _secure(
+    problem: Problem, context: Context, model: Model, budgets: list[float | None]
+) -> SecureRecord:
+    check_method(problem, context, model)
+    study = SecureStudy(problem, context, model, GOAL)
+    security = read_security(problem, context)
+    offer = read_offer(problem)
+    outcomes = {b: study.solve(security, replace(offer, budget=b), context) for b in budgets}
+    asked = budgets[-1] if offer.budget is None else offer.budget
+    record = full_record(study, outcomes[asked], offer, context)
+    if problem.options.sweep:
+        sweep: list[BudgetRecord] = [
+            {
+                "budget": budget,
+                "status": outcome.answer.status,
+                "loadability": GOAL.reported(outcome.answer.objective),
+                "sites": sorted((outcome.sites.branch + 1).tolist()),
+            }
+            for budget, outcome in outcomes.items()
+        ]
+        record["sweep"] = sweep
     return record
 
 

@@ -14,21 +14,26 @@ from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.naming import find_branch, find_bus, find_unit
 from vsrplan.grid.network import Network
-from vsrplan.grid.state import Outage
+from vsrplan.grid.state import Outage, State
 from vsrplan.io.options import Conditions
 from vsrplan.io.schema import parse
 from vsrplan.methods.one_state import own_load
 from vsrplan.methods.one_state.answer import blackout
+from vsrplan.methods.one_state.interface import Offer
 from vsrplan.methods.one_state.record import optimum_record
 from vsrplan.methods.optimisers import OPTIMISERS
+from vsrplan.methods.secure.result import secure_record
+from vsrplan.methods.secure.study import SecureStudy
 from vsrplan.methods.solvers import milp_solver
 from vsrplan.methods.weighted import aim_of
 from vsrplan.problem import devices
 from vsrplan.problem.problem import Problem
+from vsrplan.problem.security import security_of
 from vsrplan.problem.soundness import require_sound_limits, warn_if_cut
-from vsrplan.problem.states import parse_outage
+from vsrplan.problem.states import parse_outage, read_states
 from vsrplan.records.common import EverySetting, Json, Model
 from vsrplan.records.online import OperatorRecord
+from vsrplan.records.secure import SecureRecord
 from vsrplan.run.clock import Deadline
 from vsrplan.run.context import Context
 from vsrplan.runner import stamped
@@ -46,6 +51,10 @@ class SettingsTracker:
         require_sound_limits(problem, context, self._model)
         milp_solver(problem)  # refuses a name that does not exist
         self._sites = devices.installed(problem)
+        self._secure: SecureStudy | None = None
+        if problem.options.secure:
+            self._secure = SecureStudy(problem, context, self._model, self._goal)
+            self._outages = read_states(problem, context).outages
         self._optimiser = OPTIMISERS[self._model](problem, self._goal)
         self._standing = context.warnings  # about the case: every answer repeats them
         # The case as it stands: loads the solvers, and gives the first call its warm start.
@@ -57,9 +66,13 @@ class SettingsTracker:
         seconds = problem.options.time_limit if now.deadline is None else now.deadline
         deadline = Deadline.after(seconds * (1 - CHECK_SHARE))
         context = Context(deadline, self._standing.copy())
+        sites = _working(problem.network, self._sites, now)
+        if self._secure is not None:
+            return stamped(
+                "operator", problem, context, self._secured(self._secure, now, sites, context)
+            )
         circuit = _circuit_now(problem, now)
         warn_if_cut(context, circuit)
-        sites = _working(problem.network, self._sites, now)
         # The optimiser warns only of a poor start, which every later call builds on.
         lasting = Context(deadline, self._standing)
         answer = blackout(circuit, self._goal) or self._optimiser.follow(circuit, sites, lasting)
@@ -79,6 +92,19 @@ class SettingsTracker:
         }
         return stamped("operator", problem, context, record)
 
+    def _secured(
+        self, study: SecureStudy, now: Conditions, sites: Controls, context: Context
+    ) -> SecureRecord:
+        """What is out now belongs to the base state, which must survive one more outage."""
+        problem, base, outage = _grid_now(self._problem, now)
+        security = security_of(problem, replace(base, outage=outage), self._outages)
+        rating = _ratings_now(problem.network, now)
+        after = rating * problem.options.emergency_factor
+        intact = _rated(security.intact, rating)
+        security = replace(security, intact=intact, emergency=_rated(security.emergency, after))
+        outcome = study.solve(security, Offer(sites, Controls.none()), context)
+        return secure_record(study, outcome, None, context)
+
 
 def _working(network: Network, sites: Controls, now: Conditions) -> Controls:
     """A failed device keeps its place, with no range, so that the warm start still fits."""
@@ -91,18 +117,31 @@ def _working(network: Network, sites: Controls, now: Conditions) -> Controls:
 
 def _circuit_now(problem: Problem, now: Conditions) -> Circuit:
     """The study's rules, applied to the network as it is now."""
+    problem, base, outage = _grid_now(problem, now)
+    circuit = problem.circuit(problem.after(base, outage) if outage else base)
+    return _rated(circuit, _ratings_now(problem.network, now))
+
+
+def _grid_now(problem: Problem, now: Conditions) -> tuple[Problem, State, Outage]:
     network = problem.network
     if now.load_mw is not None or now.load_mvar is not None or now.unit_status is not None:
         problem = replace(problem, network=_network_now(network, now))
+    base = replace(problem.base, load_scale=problem.base.load_scale * now.load_scale)
+    outage = parse_outage(network, "+".join(now.outages)) if now.outages else Outage()
+    return problem, base, outage
+
+
+def _ratings_now(network: Network, now: Conditions) -> Floats:
+    """In per unit; NaN where none is given."""
     unchanged = np.full(len(network.branches), np.nan)
     rating = _updated("ratings", unchanged, now.ratings, partial(find_branch, network))
     if np.any(rating < 0):
         raise InputError("ratings: a rating is negative")
-    base = replace(problem.base, load_scale=problem.base.load_scale * now.load_scale)
-    outage = parse_outage(network, "+".join(now.outages)) if now.outages else Outage()
-    circuit = problem.circuit(problem.after(base, outage) if outage else base)
-    given = np.where(rating == 0, np.inf, rating) / network.base_mva
-    return replace(circuit, rating=np.where(np.isnan(rating), circuit.rating, given))
+    return np.where(rating == 0, np.inf, rating) / network.base_mva
+
+
+def _rated(circuit: Circuit, rating: Floats) -> Circuit:
+    return replace(circuit, rating=np.where(np.isnan(rating), circuit.rating, rating))
 
 
 def _network_now(network: Network, now: Conditions) -> Network:

@@ -19,21 +19,12 @@ BINDING_LISTED = 10  # for each state; a study may have thousands of states
 
 def _goal_values(answer: Answer) -> GoalValues:
     goal = answer.goal
-    installed = answer.installed
-    value = goal.reported(answer.objective)
-    without = goal.reported(answer.baseline)
-    values: GoalValues
-    old: GoalValues
-    if goal is Goal.LOADABILITY:
-        values = {"loadability": value, "baseline_loadability": without}
-        old = {"installed_loadability": goal.reported(installed)}
-    elif goal is Goal.COST:
-        values = {"cost": value, "baseline_cost": without}
-        old = {"installed_cost": goal.reported(installed)}
-    else:
-        values = {"loss_mw": value, "baseline_loss_mw": without}
-        old = {"installed_loss_mw": goal.reported(installed)}
-    return values if installed is None else values | old
+    values: GoalValues = {}
+    values[goal.key] = goal.reported(answer.objective)
+    values[goal.baseline_key] = goal.reported(answer.baseline)
+    if answer.installed is not None:
+        values[goal.installed_key] = goal.reported(answer.installed)
+    return values
 
 
 def optimum_record(answer: Answer) -> OptimumRecord:

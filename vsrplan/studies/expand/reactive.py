@@ -6,7 +6,7 @@ import numpy as np
 
 from vsrplan.ac.binding import binding_limits
 from vsrplan.ac.correction import SHED_PRICE, correct
-from vsrplan.arrays import Floats, Ints
+from vsrplan.arrays import Complexes, Floats, Ints
 from vsrplan.grid.naming import find_bus
 from vsrplan.grid.plan import Bank, Plan
 from vsrplan.methods.verdict.setup import StateToJudge, set_up
@@ -32,7 +32,7 @@ class Deficit:
 
     size: float
     var_worth: Floats  # fall of the deficit for one per unit of capacitance, by bus
-    price: Floats  # of real and reactive power, by bus
+    price: Complexes  # of real and reactive power, by bus
     va: Floats
     vm: Floats
     usable: dict[int, float]  # of each rating that binds, the share left for real power

@@ -1,4 +1,4 @@
-"""Which N sites serve the base case and the contingencies together? (Zhang 2017, ch. 5)"""
+"""Sites for states that each have a dispatch of their own, and a weight (Zhang 2017, ch. 5)."""
 
 import logging
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from functools import partial
 from math import inf
 
 from vsrplan.controls.records import site_records
-from vsrplan.errors import InputError, listing
+from vsrplan.errors import listing
 from vsrplan.grid.goal import Goal
 from vsrplan.grid.state import State
 from vsrplan.methods.optimisers import OPTIMISERS
@@ -22,33 +22,23 @@ from vsrplan.methods.settings import (
 from vsrplan.methods.siting import ac
 from vsrplan.methods.siting.choice import CLOSING_SECONDS, LOGGED, choose_sites, no_sites
 from vsrplan.methods.siting.problem import Choice, Choices, Siting
-from vsrplan.methods.solvers import milp_solver
-from vsrplan.methods.weighted import Aim, aim_of, weighted_states
+from vsrplan.methods.weighted import weighted_states
 from vsrplan.problem import devices
 from vsrplan.problem.problem import Problem
-from vsrplan.problem.soundness import require_sound_limits
 from vsrplan.records.allocate import AllocateDetails, AllocateRecord, CountRecord, DcChoiceRecord
-from vsrplan.records.common import Model, ScreeningRecord
+from vsrplan.records.common import ScreeningRecord
 from vsrplan.run.clock import Deadline
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
 from vsrplan.solve.exchange import Sites
 from vsrplan.solve.program import relative_gap
+from vsrplan.studies.allocate.request import Request
 
 log = logging.getLogger(__name__)
 
 SCREENED_OUTAGES = 10  # if the study names none
 DC_SHARE_OF_AC = 0.4  # of an AC study's time, for the DC choice that it starts from
 AC_CLOSING_SECONDS = 10 * CLOSING_SECONDS  # an NLP takes that much longer than an LP
-
-
-@dataclass(frozen=True)
-class _Request:
-    model: Model
-    aim: Aim
-    exact: bool
-    counts: list[int]  # in rising order
-    count: int  # the one whose sites are reported in full
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +52,7 @@ class _Allocation:
     dc_choice: DcChoiceRecord | None = None
 
 
-def run(problem: Problem, context: Context) -> AllocateRecord:
-    request = _read_request(problem, context)
+def allocate_weighted(problem: Problem, context: Context, request: Request) -> AllocateRecord:
     aim = request.aim
     installed = devices.installed(problem)
     candidates = devices.candidates(problem)
@@ -91,29 +80,9 @@ def run(problem: Problem, context: Context) -> AllocateRecord:
     return _record(problem, allocation, choices, screening)
 
 
-def _read_request(problem: Problem, context: Context) -> _Request:
-    options = problem.options
-    aim = aim_of(problem)
-    model: Model = problem.choice("model", "dc", "ac")
-    exact = problem.choice("method", "exact", "heuristic") == "exact"
-    require_sound_limits(problem, context, model)
-    milp_solver(problem)  # refuses a name that does not exist, before any work
-    if options.edit_model is not None and (not exact or model == "ac"):
-        problem.refuse("edit_model", "only the exact DC method has a model to edit")
-    if any(count != int(count) for count in options.sweep or []):
-        problem.refuse("sweep", "a count is a whole number")
-    counts = {int(count) for count in options.sweep or []}
-    if options.count is not None:
-        counts.add(options.count)
-    if not counts:
-        raise InputError("allocate needs to know how many devices to place: give --count")
-    count = max(counts) if options.count is None else options.count
-    return _Request(model, aim, exact, sorted(counts), count)
-
-
 def _settings(
     workers: Workers[Problem],
-    request: _Request,
+    request: Request,
     states: list[State],
     siting: Siting,
     deadline: Deadline,
@@ -132,7 +101,7 @@ def _settings(
 
 
 def _dc_allocation(
-    request: _Request, settle: Callable[[Sites], Settings], choice: Choice, gap: float
+    request: Request, settle: Callable[[Sites], Settings], choice: Choice, gap: float
 ) -> _Allocation:
     sites = choice.sites or frozenset()
     settings = settle(sites)
@@ -144,7 +113,7 @@ def _dc_allocation(
 
 
 def _ac_allocation(
-    request: _Request, settle: Callable[[Sites], Settings], choice: Choice, in_dc: Choice
+    request: Request, settle: Callable[[Sites], Settings], choice: Choice, in_dc: Choice
 ) -> _Allocation:
     """Both choices are worked out afresh, so that the better one is the one reported."""
 

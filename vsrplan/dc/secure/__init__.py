@@ -1,0 +1,1 @@
+"""One DC dispatch that survives every outage."""

@@ -1,0 +1,113 @@
+"""The proven optimum of a secure question: its sites, and the devices' modes in every state."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from vsrplan.arrays import Floats
+from vsrplan.dc.secure.block import Experience, Schedule
+from vsrplan.dc.secure.program import Question, SecureProgram
+from vsrplan.dc.state import ENDLESS
+from vsrplan.grid.goal import Goal
+from vsrplan.run.clock import Deadline
+from vsrplan.solve.milp import BRANCHING, Solver, final_status
+from vsrplan.solve.program import Outcome, Status
+from vsrplan.solve.tree import Found, Tree
+
+log = logging.getLogger(__name__)
+
+# Before each tightening of the flow bounds. Then the MILP solver takes over.
+NODES = (60, 300, 3000)
+TIGHTENING_SHARE = 0.3  # of the time that is left
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """An answer with real settings that survives every outage, and the program that gave it."""
+
+    model: SecureProgram
+    outcome: Outcome
+    schedules: list[Schedule]
+
+    @property
+    def site(self) -> Floats:
+        return np.round(self.outcome.x[self.model.decisions]) + 0.0
+
+    def experience(self) -> list[Experience]:
+        """For a similar question."""
+        return [replace(part.experience(self.outcome), flow_bounds={}) for part in self.model.parts]
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """`solved` is None if nothing was found, or nothing better than the cutoff."""
+
+    status: Status
+    objective: float = np.inf
+    bound: float = -np.inf
+    solved: Solved | None = None
+    history: list[tuple[float, float]] = field(default_factory=list)
+
+
+def any_answer(question: Question, known: Sequence[Experience], deadline: Deadline) -> Optimum:
+    """Quickly, with each device's flow the way that it leans. It proves nothing."""
+    model = SecureProgram(question, known)
+    tree = Tree(model, 0.0, deadline)
+    tree.try_decisions(np.zeros(0))
+    if tree.best is None:
+        tree.search(NODES[0], any_will_do=True)
+    solved = _solved(model, tree.best)
+    status = tree.status if solved is None else "feasible"
+    return _unless_endless(question, Optimum(status, tree.objective, tree.bound, solved))
+
+
+def optimum(
+    question: Question,
+    known: Sequence[Experience],
+    solver: Solver,
+    deadline: Deadline,
+    cutoff: float = np.inf,
+    nodes: Sequence[int] = NODES,
+    prove: bool = True,
+) -> Optimum:
+    """`cutoff` is the objective of an answer that the caller has."""
+    named = solver.name != "highs" or solver.edit is not None
+    best = Optimum("failed", cutoff)
+    for most in [*(() if named else nodes), *([None] if prove else [])]:
+        model = SecureProgram(question, known)
+        tree = Tree(model, solver.gap, deadline, best.objective)
+        if most is not None:
+            tree.search(most)
+        elif model.program.integer or solver.edit is not None:
+            tree.search_by_milp(replace(solver, highs_options=BRANCHING))
+        else:
+            tree.search(np.inf)
+        best = _after(best, model, tree, solver.gap)
+        if len(question.candidates):
+            sign = question.goal.sign
+            log.info("best %.7g, bound %.7g", sign * best.objective, sign * best.bound)
+        if tree.finished or best.status == "optimal" or most is None:
+            break
+        if prove or most != nodes[-1]:
+            known = model.tightened(best.objective, deadline.share(TIGHTENING_SHARE))
+    return _unless_endless(question, best)
+
+
+def _after(best: Optimum, model: SecureProgram, tree: Tree[list[Schedule]], gap: float) -> Optimum:
+    bound = min(max(best.bound, tree.bound), tree.objective)
+    status = tree.status
+    if np.isfinite(tree.objective):
+        status = final_status(status, tree.objective, bound, gap)
+    solved = _solved(model, tree.best) or best.solved
+    return Optimum(status, tree.objective, bound, solved, [*best.history, (tree.objective, bound)])
+
+
+def _solved(model: SecureProgram, found: Found[list[Schedule]] | None) -> Solved | None:
+    return None if found is None else Solved(model, found.outcome, found.plan)
+
+
+def _unless_endless(question: Question, found: Optimum) -> Optimum:
+    endless = question.goal is Goal.LOADABILITY and found.objective <= -ENDLESS
+    return Optimum("unbounded") if endless else found

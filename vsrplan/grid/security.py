@@ -1,0 +1,117 @@
+"""A base state together with the outages that its dispatch must survive."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from vsrplan.arrays import Ints, Mask, indices, mask
+from vsrplan.grid.circuit import Circuit, Room
+from vsrplan.grid.state import Outage
+
+INTACT = Outage()
+BRANCH_LIMITS = ("overload", "angle_min", "angle_max")
+
+
+@dataclass(frozen=True)
+class Excess:
+    """A limit that is passed in one state. `kind` and `index` are those of a `Violation`."""
+
+    outage: Outage
+    kind: str
+    index: int
+    amount: float  # per unit; for an angle in DC, the flow that it stands for
+
+
+@dataclass(frozen=True, eq=False)
+class Security:
+    """Circuits are made when asked for: few of the outages ever need one."""
+
+    intact: Circuit
+    emergency: Circuit  # the same grid, at the ratings that hold after an outage
+    outages: tuple[Outage, ...]
+    bridges: Mask  # the branches whose loss splits the grid
+    energised: Callable[[Outage], Circuit]  # works an outage's islands and units out in full
+    coupling: Callable[[Circuit, Circuit], Room]  # of a circuit, from the one before the outage
+    not_taken: tuple[int, ...] = ()  # bridges that "all" leaves out
+    lifted: Mapping[Outage, tuple[Excess, ...]] = field(default_factory=dict)
+
+    @cached_property
+    def base(self) -> Circuit:
+        return _without(self.intact, self.lifted.get(INTACT, ()))
+
+    def is_simple(self, outage: Outage) -> bool:
+        """The loss of one branch that keeps the grid whole, under the usual limits."""
+        return self._is_one_branch(outage) and outage not in self.lifted
+
+    @cached_property
+    def simple(self) -> Ints:
+        """The branches of the simple outages."""
+        return indices(o.branches[0] for o in self.outages if self.is_simple(o))
+
+    @cached_property
+    def others(self) -> tuple[Outage, ...]:
+        return tuple(outage for outage in self.outages if not self.is_simple(outage))
+
+    def circuit(self, outage: Outage) -> Circuit:
+        """With every unit free: `room` says how far they may move."""
+        if not outage:
+            return self.base
+        c = self.emergency
+        if self._is_one_branch(outage):
+            closed = c.closed & ~mask(len(c.x), outage.branches)
+            c = replace(c, closed=closed, state=replace(c.state, outage=outage))
+        else:
+            if outage not in self._worked_out:
+                self._worked_out[outage] = self.energised(outage)
+            full = self._worked_out[outage]
+            c = replace(full, rating=c.rating, state=replace(c.state, outage=outage))
+        return _without(c, self.lifted.get(outage, ()))
+
+    def room(self, circuit: Circuit) -> Room:
+        """How far the units that still run may move from their base output."""
+        return self.coupling(circuit, self.intact).only(circuit.running)
+
+    def only(self, outages: Iterable[Outage]) -> "Security":
+        return replace(self, outages=tuple(outages))
+
+    def skipping(self, excesses: Iterable[Excess]) -> "Security":
+        """Without these branch limits. An outage that breaks any other limit is left out whole."""
+        lifted = dict(self.lifted)
+        dropped = set[Outage]()
+        for excess in excesses:
+            if excess.kind in BRANCH_LIMITS:
+                lifted[excess.outage] = (*lifted.get(excess.outage, ()), excess)
+            else:
+                dropped.add(excess.outage)
+        outages = tuple(outage for outage in self.outages if outage not in dropped)
+        return replace(self, outages=outages, lifted=lifted)
+
+    def without_ratings(self) -> "Security":
+        unrated = np.full(len(self.intact.x), np.inf)
+        intact = replace(self.intact, rating=unrated)
+        return replace(self, intact=intact, emergency=replace(self.emergency, rating=unrated))
+
+    @cached_property
+    def _worked_out(self) -> dict[Outage, Circuit]:
+        return {}
+
+    def _is_one_branch(self, outage: Outage) -> bool:
+        branches = outage.branches
+        return len(branches) == 1 and not outage.units and not self.bridges[branches[0]]
+
+
+def _without(c: Circuit, limits: tuple[Excess, ...]) -> Circuit:
+    if not limits:
+        return c
+
+    def lifted(kind: str) -> Mask:
+        return mask(len(c.x), [limit.index for limit in limits if limit.kind == kind])
+
+    return replace(
+        c,
+        rating=np.where(lifted("overload"), np.inf, c.rating),
+        angle_min=np.where(lifted("angle_min"), -np.inf, c.angle_min),
+        angle_max=np.where(lifted("angle_max"), np.inf, c.angle_max),
+    )

@@ -1,0 +1,128 @@
+"""A secure answer as the records of a result."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from vsrplan.ac.point import Point
+from vsrplan.controls.records import device_records
+from vsrplan.dc.flow import DcPoint
+from vsrplan.grid.devices import Controls
+from vsrplan.grid.goal import Goal
+from vsrplan.grid.limits import KINDS, Violation
+from vsrplan.grid.security import INTACT, Excess, Security
+from vsrplan.grid.state import Outage
+from vsrplan.methods.one_state.record import BINDING_LISTED
+from vsrplan.methods.records import operation_record, state_record
+from vsrplan.methods.secure.interface import SecureAnswer
+from vsrplan.problem.problem import Problem
+from vsrplan.records.common import BindingRecord
+from vsrplan.records.secure import (
+    ExcessRecord,
+    InState,
+    MoveRecord,
+    SecureState,
+    SecurityRecord,
+    StateValues,
+)
+
+
+def security_record(
+    problem: Problem, security: Security, answer: SecureAnswer, insecure: Sequence[Excess]
+) -> SecurityRecord:
+    network = problem.network
+    return {
+        "secure": True,
+        "outage_count": len(security.outages),
+        "splitting_outages": [k + 1 for k in security.not_taken],
+        "ramp": problem.options.ramp or 0.0,
+        "insecure": excess_records(security, insecure),
+        "insecure_skipped": bool(insecure) and answer.objective is not None,
+        "overloads": excess_records(security, answer.overloads),
+        "device_moves": _moves(security, answer),
+        "binding": [
+            {**limit.record(network), **in_state(security, outage)}
+            for outage, limit in answer.binding
+        ],
+    }
+
+
+def in_state(security: Security, outage: Outage) -> InState:
+    base = security.base.state
+    return {
+        "state": replace(base, outage=outage).name if outage else base.name,
+        "outage": [k + 1 for k in outage.branches],
+        "generator_outage": [unit + 1 for unit in outage.units],
+    }
+
+
+def excess_records(security: Security, excesses: Iterable[Excess]) -> list[ExcessRecord]:
+    """The greatest first."""
+    network = security.base.network
+    records = []
+    for excess in sorted(excesses, key=lambda excess: -excess.amount):
+        limit = Violation(excess.kind, excess.index, 0.0, 0.0).record(network)
+        record: ExcessRecord = {
+            **in_state(security, excess.outage),
+            "kind": excess.kind,
+            "where": limit["where"],
+            "branch": limit.get("branch"),
+            "excess_mw": excess.amount * network.base_mva,
+            "excess_pu": excess.amount,
+        }
+        if KINDS[excess.kind].unit == "pu":
+            record["excess_mw"] = None
+        records.append(record)
+    return records
+
+
+def state_records(answer: SecureAnswer, goal: Goal, sites: Controls) -> list[SecureState]:
+    binding = defaultdict[Outage, list[BindingRecord]](list)
+    for outage, limit in answer.binding:
+        if len(binding[outage]) < BINDING_LISTED:
+            binding[outage].append(limit.record(answer.points[INTACT].circuit.network))
+    records = []
+    for outage, point in answer.points.items():
+        c = point.circuit
+        values: StateValues = {}
+        if goal is Goal.LOADABILITY:
+            values["loadability"] = goal.reported(answer.objective)
+        elif c.network.costs is not None:
+            values["cost"] = generation_cost(point)
+        if isinstance(point, Point):
+            values["loss_mw"] = point.loss * c.base_mva
+        record: SecureState = {
+            **state_record(c),
+            **values,
+            **operation_record(point),
+            "settings": device_records(c.network, point.setting, np.sort(sites.branch)),
+            "status": answer.status,
+            "redispatch_mw": moved_mw(answer.points[INTACT], point),
+            "binding": binding[outage],
+        }
+        records.append(record)
+    return records
+
+
+def generation_cost(point: Point | DcPoint) -> float:
+    c = point.circuit
+    return float(c.costs().value(point.p * c.base_mva).sum())
+
+
+def moved_mw(before: Point | DcPoint, after: Point | DcPoint) -> float:
+    c = after.circuit
+    return float(np.abs(after.p - before.p)[c.running & c.is_generator].sum() * c.base_mva)
+
+
+def _moves(security: Security, answer: SecureAnswer) -> list[MoveRecord]:
+    moves: list[MoveRecord] = []
+    for outage, point in answer.points.items():
+        before = answer.points[INTACT].setting
+        moved = np.flatnonzero((point.setting != before) & point.circuit.closed)
+        for k, device in zip(
+            moved, device_records(point.circuit.network, point.setting, moved), strict=True
+        ):
+            moves.append({**in_state(security, outage), **device, "base_setting": float(before[k])})
+    return moves

@@ -1,0 +1,84 @@
+"""What a study's options ask one dispatch to survive."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from vsrplan.grid.circuit import Circuit
+from vsrplan.grid.goal import Goal
+from vsrplan.grid.security import Security
+from vsrplan.grid.state import Outage, State
+from vsrplan.grid.topology import bridges
+from vsrplan.problem.problem import Problem
+from vsrplan.problem.states import read_states, takes_all_outages
+from vsrplan.run.context import Context
+
+
+def require_secure_options(problem: Problem, goal: Goal) -> None:
+    if problem.options.overload_cost is not None and goal is not Goal.COST:
+        problem.refuse("overload_cost", f"a price needs a cost study, and this one is of {goal}")
+
+
+def read_security(problem: Problem, context: Context) -> Security:
+    """Of a study with one base state."""
+    warn_of_unused_options(problem, context)
+    return security_of(problem, problem.base, read_states(problem, context).outages)
+
+
+def warn_of_unused_options(problem: Problem, context: Context) -> None:
+    for key in ("weights", "base_weight", "screen"):
+        if getattr(problem.options, key) is not None:
+            context.warn(f"{key} has no effect: a secure study takes every outage, and weighs none")
+
+
+def security_of(problem: Problem, base: State, outages: Iterable[Outage]) -> Security:
+    """`base` may have an outage of its own, as on-line: the others then come on top of it."""
+    free = problem.free_circuit(base)
+    intact = free.held(free.p, problem.coupling.before_outages())
+    emergency = problem.free_circuit(problem.after(base, base.outage))
+    splitting = bridges(len(free.load), free.from_bus, free.to_bus, free.closed)
+    possible = [outage for outage in outages if _takes_something_out(free, outage)]
+    not_taken: list[int] = []
+    if takes_all_outages(problem):
+        named = _named(problem, possible, splitting=bool(base.outage))
+        not_taken = [k for k in np.flatnonzero(splitting).tolist() if Outage((k,)) not in named]
+        left_out = {Outage((k,)) for k in not_taken}
+        possible = [outage for outage in possible if outage not in left_out]
+    return Security(
+        intact=_with_reactive_rule(problem, intact),
+        emergency=_with_reactive_rule(problem, emergency),
+        outages=tuple(possible),
+        bridges=splitting,
+        energised=partial(_energised, problem, base),
+        coupling=problem.coupling.room,
+        not_taken=tuple(not_taken),
+    )
+
+
+def _named(problem: Problem, outages: list[Outage], splitting: bool) -> set[Outage]:
+    """The outages that stay even if they split the grid: those that "all" cannot have brought."""
+    if not splitting:
+        return set(outages)
+    network = problem.network
+    ends = (network.branches.from_bus, network.branches.to_bus)
+    always = bridges(len(network.buses), *ends, network.closed)
+    return {outage for outage in outages if always[list(outage.branches)].any()}
+
+
+def _takes_something_out(c: Circuit, outage: Outage) -> bool:
+    return any(c.closed[k] for k in outage.branches) or any(c.running[g] for g in outage.units)
+
+
+def _energised(problem: Problem, base: State, outage: Outage) -> Circuit:
+    both = Outage(
+        tuple(sorted({*base.outage.branches, *outage.branches})),
+        tuple(sorted({*base.outage.units, *outage.units})),
+    )
+    circuit = problem.free_circuit(problem.after(replace(base, outage=Outage()), both))
+    return _with_reactive_rule(problem, circuit)
+
+
+def _with_reactive_rule(problem: Problem, c: Circuit) -> Circuit:
+    return c.holding_reactive(~problem.coupling.movable) if problem.options.hold_reactive else c
