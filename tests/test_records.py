@@ -4,6 +4,7 @@ import json
 import pickle
 from functools import cache
 from pathlib import Path
+from types import UnionType
 from typing import get_args, get_origin, get_type_hints
 
 import pandas as pd
@@ -23,6 +24,7 @@ from vsrplan.records.loadability import LoadabilityRecord
 from vsrplan.records.online import OperatorRecord
 from vsrplan.records.operate import OperateRecord
 from vsrplan.records.powerflow import PowerflowRecord
+from vsrplan.records.secure import SecureInvestRecord, SecureRecord, SecurityRecord
 from vsrplan.records.validate import ValidateRecord
 from vsrplan.results import BY_COMMAND
 
@@ -39,6 +41,11 @@ RECORDS = {
     "operator": (Stamp, OperatorRecord),
     "report": (FilesRecord,),
     "init": (FilesRecord,),
+}
+OPERATING = ("loadability", "dispatch", "allocate", "operate", "operator")
+SECURE_RECORDS = dict.fromkeys(OPERATING, (Stamp, SecureRecord)) | {
+    "invest": (Stamp, SecureInvestRecord),
+    "expand": (Stamp, ExpandRecord, SecurityRecord),
 }
 TOO_MUCH = {"load_scale": 9}
 RUNS = [
@@ -66,12 +73,18 @@ RUNS = [
     ("validate", {"outages": [2], "flows_only": True}),
     ("validate", {"margins": False, **TOO_MUCH}),
     ("init", {}),
+    ("loadability", {"secure": True, "model": "dc", "sweep": [0, 0.1], "sites": [4]}),
+    ("dispatch", {"secure": True, "sites": [4], "candidates": [7]}),
+    ("dispatch", {"secure": True, "load_scale": 1.4}),
+    ("dispatch", {"secure": True, "load_scale": 1.4, "overload_cost": 500}),
+    ("allocate", {"secure": True, "sweep": [1, 2], "sites": [4]}),
+    ("operate", {"secure": True, "sites": [4], "objective": "cost"}),
 ]
 
 
 @cache
-def adapter(command):
-    class Whole(*RECORDS[command]):
+def adapter(records):
+    class Whole(*records):
         __pydantic_config__ = ConfigDict(extra="forbid", strict=True)
 
     return TypeAdapter(Whole)
@@ -79,7 +92,9 @@ def adapter(command):
 
 def check(result):
     data = result.to_dict()
-    adapter(data["command"]).validate_json(json.dumps(data))
+    records = RECORDS | SECURE_RECORDS if data.get("secure") else RECORDS
+    adapter(records[data["command"]]).validate_json(json.dumps(data))
+    assert data.keys() <= attributes(type(result)).keys()
     assert type(result) is BY_COMMAND[data["command"]]
     for key, kind in attributes(type(result)).items():
         if key in data:
@@ -91,16 +106,28 @@ def attributes(kind):
 
 
 def as_attribute(kind):
-    if get_origin(kind) is not list:
+    lists = get_args(kind) if get_origin(kind) is UnionType else [kind]
+    if any(get_origin(one) is not list for one in lists):
         return kind
-    (item,) = get_args(kind)
+    (item,) = get_args(lists[0])
     return pd.DataFrame if all(map(is_typeddict, get_args(item) or [item])) else kind
+
+
+def keys_of(records):
+    hints = {key: kind for part in records for key, kind in get_type_hints(part).items()}
+    return {key: as_attribute(kind) for key, kind in hints.items()}
 
 
 @pytest.mark.parametrize("command", BY_COMMAND)
 def test_a_result_class_declares_the_keys_of_its_record(command):
-    keys = {key: kind for part in RECORDS[command] for key, kind in get_type_hints(part).items()}
-    assert attributes(BY_COMMAND[command]) == {key: as_attribute(k) for key, k in keys.items()}
+    """A secure record serves several commands, so a class may lack some of its optional keys."""
+    own = keys_of(RECORDS[command])
+    secure = keys_of(SECURE_RECORDS.get(command, ()))
+    declared = attributes(BY_COMMAND[command])
+    required = [part.__required_keys__ for part in SECURE_RECORDS.get(command, ())]
+    assert set(own).union(*required) <= declared.keys()
+    # Where both have a key, the secure record's type is the same or wider.
+    assert declared == {key: (own | secure).get(key) for key in declared}
     assert BY_COMMAND[command].__name__ in vp.__all__
 
 
@@ -115,6 +142,10 @@ def test_the_operators_result_fits_its_record(model):
     operator = vp.Operator("corridor", sites=[4], model=model)
     check(operator.solve(outages=[2]))
     check(operator.solve(deadline=0))
+
+
+def test_the_secure_operators_result_fits_its_record():
+    check(vp.Operator("corridor", sites=[4], secure=True).solve(outages=[2]))
 
 
 @pytest.mark.parametrize("name", ["expand.json", "invest.json"])

@@ -21,6 +21,7 @@ from vsrplan.records.common import (
     StateRecord,
     Status,
 )
+from vsrplan.records.invest import InvestRecord
 from vsrplan.records.loadability import BudgetRecord
 
 
@@ -119,3 +120,7 @@ class SecureRecord(
     sites: list[int]
     states: list[SecureState]
     plan: PlanRecord | None
+
+
+class SecureInvestRecord(InvestRecord, SecurityRecord):
+    """Its outage states take no hours."""

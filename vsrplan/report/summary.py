@@ -7,14 +7,16 @@ from vsrplan.records.validate import ValidateRecord
 from vsrplan.report.blocks import Table
 from vsrplan.report.charts import Chart
 from vsrplan.report.view import Banner, View
-from vsrplan.report.views import VIEWS
+from vsrplan.report.views import SECURE_VIEWS, VIEWS
 from vsrplan.report.views.validate import ValidateView
 
 AnyResult = Mapping[str, Any]  # JSON, whose `command` says which record it is
 
 
 def view_of(result: AnyResult) -> View[Any]:
-    return VIEWS[result["command"]](result)
+    command = result["command"]
+    views = SECURE_VIEWS if result.get("secure") is True and command in SECURE_VIEWS else VIEWS
+    return views[command](result)
 
 
 def is_answer(result: AnyResult) -> bool:
@@ -25,7 +27,7 @@ def headline(result: AnyResult) -> str:
     view = view_of(result)
     if not view.is_answer():
         return view.headline()
-    return " ".join([*view.unserved(), view.headline(), *view.omissions()])
+    return " ".join([*view.unserved(), view.headline(), *view.premises(), *view.omissions()])
 
 
 def ac_verdict(result: AnyResult, validation: AnyResult | None, unchecked: str) -> Banner:

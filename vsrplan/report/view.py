@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, Generic, Literal, TypeVar
+from typing import ClassVar, Generic, Literal, TypeVar, cast
 
+from vsrplan.records.common import Json, Stamp
 from vsrplan.report.blocks import Table
 from vsrplan.report.charts import Chart
 
@@ -40,6 +41,14 @@ class View(ABC, Generic[R]):
     def unserved(self) -> list[str]:
         """Sentences on what an answer does not serve, which must be read before it."""
         return []
+
+    def premises(self) -> list[str]:
+        """Sentences on what an answer takes for granted, which follow it."""
+        return []
+
+    def options(self) -> Json:
+        """Those that the study was given."""
+        return cast(Stamp, self.result)["options"]
 
     def omissions(self) -> list[str]:
         """Sentences on what an answer leaves out, which follow it."""

@@ -18,7 +18,20 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 _DEVICE = ("branch", "name", "from_bus", "to_bus", "on", "setting", "x_pu", "x_ohm")
 _LIMIT = ("kind", "where", "limit", "unit")
+_EXCESS = (
+    "state",
+    "outage",
+    "generator_outage",
+    "kind",
+    "where",
+    "branch",
+    "excess_mw",
+    "excess_pu",
+)
 _EMPTY_TABLES = {
+    "insecure": _EXCESS,
+    "overloads": _EXCESS,
+    "device_moves": ("state", "outage", "generator_outage", *_DEVICE, "base_setting"),
     "devices": _DEVICE,
     "binding": (*_LIMIT, "multiplier", "gain_per_percent"),
     "violations": (*_LIMIT, "value", "excess"),

@@ -17,7 +17,7 @@ from vsrplan.records.common import (
 from vsrplan.records.expand import Ending, OtherPlan
 from vsrplan.records.validate import Margins
 from vsrplan.results.base import Result
-from vsrplan.results.shared import EachState, Optimum, Stamped, Weighted, WithGrid
+from vsrplan.results.shared import EachState, Operated, Secured, Stamped, Weighted, WithGrid
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -67,7 +67,6 @@ class PowerflowResult(WithGrid):
 class LoadabilityResult(EachState):
     """What `loadability` returns."""
 
-    growing_load_mw: float
     sweep: DataFrame
 
 
@@ -81,10 +80,7 @@ class AllocateResult(Weighted):
     hopeless_states: list[str]
     installed: list[int]
     new_devices: DataFrame
-    candidates: list[int]
     candidates_chosen: bool
-    bound: float | None
-    gap: float | None
     history: DataFrame
     dc_choice: DcChoiceRecord
     sweep: DataFrame
@@ -94,7 +90,7 @@ class OperateResult(Weighted):
     """What `operate` returns."""
 
 
-class InvestResult(WithGrid):
+class InvestResult(WithGrid, Secured):
     """What `invest` returns."""
 
     model: Model
@@ -125,7 +121,7 @@ class InvestResult(WithGrid):
     installed_curtailed_mwh: float | None
 
 
-class ExpandResult(WithGrid):
+class ExpandResult(WithGrid, Secured):
     """What `expand` returns."""
 
     line_cost: float | None
@@ -195,10 +191,5 @@ class InitResult(Result):
     files: list[str]
 
 
-class OperatorResult(Optimum):
+class OperatorResult(Operated):
     """What `Operator.solve` returns."""
-
-    model: Model
-    state: str
-    sites: list[int]
-    settings: DataFrame

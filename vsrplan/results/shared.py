@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from vsrplan.records.common import (
     GainMethod,
@@ -41,6 +41,20 @@ class WithGrid(Stamped):
     branches: DataFrame
 
 
+class Secured(Stamped):
+    """With `secure`: what one dispatch was held to, and what it leaves out."""
+
+    secure: Literal[True]
+    outage_count: int
+    splitting_outages: list[int]
+    ramp: float
+    insecure: DataFrame
+    insecure_skipped: bool
+    overloads: DataFrame
+    device_moves: DataFrame
+    binding: DataFrame
+
+
 class Optimum(Stamped):
     """The optimum of one state."""
 
@@ -72,29 +86,35 @@ class Optimum(Stamped):
     binding: DataFrame
 
 
-class EachState(Optimum, WithGrid):
-    """States that are optimised each on its own. The headline is that of `state`."""
+class Operated(Optimum, Secured):
+    """What every operating study gives with `secure`, and some without."""
 
     model: Model
     state: str
     sites: list[int]
+    settings: DataFrame
     states: DataFrame
-    plan: PlanRecord
-    installed: list[int]
-
-
-class Weighted(WithGrid):
-    """States that share their sites, and one objective over them."""
-
-    objective_kind: ObjectiveKind
+    plan: PlanRecord | None
+    objective_kind: ObjectiveKind | Literal["losses"]
     objective: float | None
     baseline_objective: float | None
     installed_objective: float | None
     infeasible_states: list[str]
-    model: Model
-    status: Status
-    sites: list[int]
-    states: DataFrame
-    plan: PlanRecord | None
-    message: str
+    growing_load_mw: float
+    total_cost: float | None
+    baseline_total_cost: float | None
+    overload_charge: float | None
+    unsecured_cost: float | None
+    cost_of_security: float | None
+
+
+class EachState(Operated, WithGrid):
+    """Without `secure`, states that are optimised each on its own; the headline is of `state`."""
+
+    installed: list[int]
+
+
+class Weighted(Operated, WithGrid):
+    """States that share their sites, and one objective over them."""
+
     screening: ScreeningRecord

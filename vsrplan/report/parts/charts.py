@@ -11,6 +11,7 @@ from vsrplan.records.common import (
     PlannedState,
     PlanRecord,
 )
+from vsrplan.records.secure import SecureState
 from vsrplan.report.blocks import Row, number
 from vsrplan.report.charts import (
     MOST_STATES,
@@ -93,7 +94,8 @@ def states_chart(
 
 
 def settings_chart(
-    plan: PlanRecord | None, states: Sequence[OptimumState | PlannedState | JudgedState]
+    plan: PlanRecord | None,
+    states: Sequence[OptimumState | PlannedState | JudgedState | SecureState],
 ) -> SettingsChart | None:
     sites = plan["sites"][:MOST_SITES] if plan else []
     solved = [state for state in states if "dispatch_mw" in state]

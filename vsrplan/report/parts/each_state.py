@@ -7,7 +7,7 @@ from typing import TypeVar
 from vsrplan.records.common import BindingRecord, EachStateRecord, OptimumRecord
 from vsrplan.report.blocks import Column, Row, Table, number, plural, text
 from vsrplan.report.charts import Chart
-from vsrplan.report.parts import words
+from vsrplan.report.parts import security, words
 from vsrplan.report.parts.charts import drawn_state, network_chart, settings_chart, states_chart
 from vsrplan.report.parts.tables import BRANCH, SETTING, states_table
 from vsrplan.report.view import Banner, View
@@ -59,6 +59,9 @@ class EachStateView(View[R]):
 
     def omissions(self) -> list[str]:
         return [*words.load_cut_off(self._named()), *words.settings_unknown(self._named())]
+
+    def premises(self) -> list[str]:
+        return security.own_dispatch(self.options(), self.result["states"])
 
     def banner(self, unchecked: str) -> Banner:
         if not self.is_answer():

@@ -6,7 +6,7 @@ from vsrplan.records.common import OptimumRecord
 from vsrplan.records.operate import OperateRecord
 from vsrplan.report.blocks import Column, Row, Table, plural, text
 from vsrplan.report.charts import Chart
-from vsrplan.report.parts import words
+from vsrplan.report.parts import security, words
 from vsrplan.report.parts.charts import drawn_state, network_chart, settings_chart, states_chart
 from vsrplan.report.parts.each_state import Measure
 from vsrplan.report.parts.tables import STATE, states_table
@@ -65,6 +65,9 @@ class WeightedView(View[R]):
                     f"Infeasible with no devices and not studied: outage {text(dropped)}."
                 )
         return sentences + words.settings_unknown(self._named())
+
+    def premises(self) -> list[str]:
+        return security.own_dispatch(self.options(), self.result["states"])
 
     def banner(self, unchecked: str) -> Banner:
         r = self.result

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from vsrplan.records.common import Model, OptimumRecord, Status
+from vsrplan.records.common import Model, OptimumRecord, PlannedState, Status
+from vsrplan.records.secure import SecureState
 from vsrplan.report.blocks import Row, text
 from vsrplan.report.view import Banner
 
@@ -49,7 +50,9 @@ def own_load_unserved(states: Sequence[tuple[str, OptimumRecord]]) -> list[str]:
     return [f"THE LOAD AS IT STANDS CANNOT BE SERVED in state {text(names)}."] if names else []
 
 
-def load_cut_off(states: Sequence[tuple[str, OptimumRecord]]) -> list[str]:
+def load_cut_off(
+    states: Sequence[tuple[str, OptimumRecord | SecureState | PlannedState]],
+) -> list[str]:
     cut = [
         (name, state["load_cut_off_mw"])
         for name, state in states

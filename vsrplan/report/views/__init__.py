@@ -14,6 +14,7 @@ from vsrplan.report.views import (
     online,
     operate,
     powerflow,
+    secure,
     validate,
 )
 
@@ -30,4 +31,14 @@ VIEWS: dict[str, type[View[Any]]] = {
     "validate": validate.ValidateView,
     "report": files.FilesView,
     "init": files.FilesView,
+}
+
+# For a result whose `secure` is true, if its record is not that of the command.
+SECURE_VIEWS: dict[str, type[View[Any]]] = {
+    "loadability": secure.SecureView,
+    "dispatch": secure.SecureView,
+    "allocate": secure.SecureView,
+    "operate": secure.SecureView,
+    "operator": secure.SecureView,
+    "invest": invest.SecureInvestView,
 }

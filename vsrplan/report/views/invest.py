@@ -1,9 +1,12 @@
 """The view of `invest`."""
 
+from typing import cast
+
 from vsrplan.records.invest import InvestRecord
+from vsrplan.records.secure import SecureInvestRecord, SecurityRecord
 from vsrplan.report.blocks import Column, Table, facts, text
 from vsrplan.report.charts import Chart
-from vsrplan.report.parts import words
+from vsrplan.report.parts import security, words
 from vsrplan.report.parts.charts import (
     convergence_chart,
     costs_chart,
@@ -57,6 +60,9 @@ class InvestView(View[InvestRecord]):
             gain = f"save {r['saving']:,.4f} {unit} after their own cost"
         return f"Devices on branch rows {text(r['sites'])} {gain}; the total is {total}."
 
+    def premises(self) -> list[str]:
+        return security.own_dispatch(self.options(), self.result["states"])
+
     def banner(self, unchecked: str) -> Banner:
         if not self.is_answer():
             return words.NO_ANSWER
@@ -66,8 +72,7 @@ class InvestView(View[InvestRecord]):
         r = self.result
         if r["total_cost"] is None:
             return []
-        devices = Table(f"New devices, {r['cost_unit']}", DEVICES, r["new_devices"], SAVING)
-        return [devices, self._costs(), self._quality(), self._outages()]
+        return [self._devices(), self._costs(), self._quality(), self._outages()]
 
     def charts(self) -> list[Chart | None]:
         r = self.result
@@ -90,6 +95,10 @@ class InvestView(View[InvestRecord]):
 
     def _if_installed(self, column: Column) -> list[Column]:
         return [column] if self._has_installed() and "installed_cost" in self.result else []
+
+    def _devices(self) -> Table:
+        r = self.result
+        return Table(f"New devices, {r['cost_unit']}", DEVICES, r["new_devices"], SAVING)
 
     def _costs(self) -> Table:
         columns = [
@@ -141,3 +150,36 @@ class InvestView(View[InvestRecord]):
                 return None
             changes[row["item"]] = row["with_devices"] - before
         return costs_chart(f"What the new devices change, {r['cost_unit']} a year", changes)
+
+
+class SecureInvestView(InvestView):
+    """Outages take no hours here: they are limits on the dispatch of each base state."""
+
+    title = "Secure device investment"
+    record = SecureInvestRecord
+
+    def headline(self) -> str:
+        infeasible = self.result["status"] == "infeasible"
+        return (infeasible and security.no_dispatch(self._security())) or super().headline()
+
+    def premises(self) -> list[str]:
+        return [security.survives(self._security(), "At each load level one dispatch")]
+
+    def omissions(self) -> list[str]:
+        states = self.result["states"]
+        sentences = words.load_cut_off([(state["name"], state) for state in states])
+        if shed := [state for state in states if state.get("shed_mw")]:
+            most = max(state["shed_mw"] for state in shed)
+            names = text([state["name"] for state in shed])
+            sentences.append(f"LOAD IS SHED: up to {most:,.1f} MW in state {names}.")
+        return [*sentences, *security.omissions(self._security())]
+
+    def tables(self) -> list[Table]:
+        r = self.result
+        secure = security.tables(self._security())
+        if r["total_cost"] is None:
+            return secure
+        return [self._devices(), self._costs(), self._quality(), *secure]
+
+    def _security(self) -> SecurityRecord:
+        return cast(SecurityRecord, self.result)

@@ -1,0 +1,132 @@
+"""Sentences and tables on what a dispatch is held to, which every secure study shares."""
+
+from collections.abc import Sequence
+
+from vsrplan.records.common import Json
+from vsrplan.records.secure import ExcessRecord, SecurityRecord
+from vsrplan.report.blocks import Column, Row, Table, plural
+from vsrplan.report.parts.tables import BRANCH, SETTING
+
+MOST_NAMED = 3  # outages or pairs in a sentence; the tables and the result have the rest
+AFTER = Column("State", "state")
+LIMIT = [AFTER, Column("Kind", "kind"), Column("Where", "where")]
+EXCESS = [*LIMIT, Column("Excess MW", "excess_mw", ",.2f"), Column("Excess pu", "voltage", ".4f")]
+
+
+def survives(record: SecurityRecord, subject: str = "One dispatch") -> str:
+    if not record["outage_count"]:
+        return "NO OUTAGE IS STUDIED."
+    but = ", but for what follows" if record["insecure_skipped"] or record["overloads"] else ""
+    return f"{subject} survives {plural(record['outage_count'], 'outage')}{but}."
+
+
+def omissions(record: SecurityRecord, charge: str = "") -> list[str]:
+    """All that an answer leaves out or lets move. `charge` is for the overloads, with its unit."""
+    sentences = []
+    if record["insecure_skipped"]:
+        skipped = record["insecure"]
+        sentences.append(
+            f"INSECURE AND LEFT OUT: {plural(len(skipped), 'limit')}: {_worst(skipped)}."
+        )
+    if overloads := record["overloads"]:
+        passed_mw = sum(overload["excess_mw"] or 0 for overload in overloads)
+        sentences.append(
+            f"OVERLOADED AT A PRICE: {plural(len(overloads), 'pair')} of state and branch, by "
+            f"{passed_mw:,.1f} MW in all{f', charged {charge}' if charge else ''}."
+        )
+    if rows := record["splitting_outages"]:
+        verb = "splits" if len(rows) == 1 else "split"
+        sentences.append(
+            f"Not studied: {plural(len(rows), 'outage')} that {verb} the grid "
+            f"(branch {_first([str(row) for row in rows], ', ')})."
+        )
+    if record["ramp"]:
+        sentences.append(f"After an outage a unit may move by {_of_pmax(record['ramp'])}.")
+    return sentences
+
+
+def no_dispatch(record: SecurityRecord) -> str | None:
+    """The headline of a study with no answer, if the limits that prevent one are known."""
+    insecure = record["insecure"]
+    if not insecure:
+        return None
+    return (
+        f"No answer: infeasible. No dispatch is secure against "
+        f"{plural(record['outage_count'], 'outage')}. It would take passing "
+        f"{plural(len(insecure), 'limit')}: {_worst(insecure)}. "
+        "--skip-insecure leaves such limits out, and solves the rest."
+    )
+
+
+def own_dispatch(options: Json, states: Sequence[Row]) -> list[str]:
+    """For a study that is not secure, whose answer would else be taken for a secure one."""
+    if not any(state["outage"] or state["generator_outage"] for state in states):
+        return []
+    movable = options.get("redispatch")
+    ramp = options.get("ramp")
+    if ramp == 0 or movable == [] or [str(name).lower() for name in movable or []] == ["none"]:
+        return []
+    within = f", within a ramp of {_of_pmax(ramp)}" if ramp else ""
+    return [f"Each outage has its own dispatch{within}; --secure finds one for all."]
+
+
+def tables(record: SecurityRecord, gain_style: str = ",.2f", unit: str = "$/h") -> list[Table]:
+    """`unit` and `gain_style` are those of the objective."""
+    return [*excess_tables(record), binding_table(record, gain_style, unit), moves_table(record)]
+
+
+def excess_tables(record: SecurityRecord) -> list[Table]:
+    title = "Insecure, and left out" if record["insecure_skipped"] else "Insecure"
+    note = "Excess: how far the limit is passed, where the sum of all excesses is the least found."
+    return [
+        Table(title, EXCESS, _excess_rows(record["insecure"]), note),
+        Table("Overloads, at a price", EXCESS, _excess_rows(record["overloads"])),
+    ]
+
+
+def binding_table(record: SecurityRecord, gain_style: str, unit: str) -> Table:
+    """Units at their limits are the rule, and would hide the limits in the grid."""
+    in_grid = [limit for limit in record["binding"] if not limit["kind"].startswith("output")]
+    columns = [
+        *LIMIT,
+        Column("Limit", "limit", ".5g"),
+        Column("Unit", "unit"),
+        Column("Price", "multiplier", ".4g"),
+        Column("Gain per 1%", "gain_per_percent", gain_style),
+    ]
+    note = f"Price: what one more unit of the limit would gain, in {unit}, to first order."
+    return Table("What binds, and after which outage", columns, in_grid or record["binding"], note)
+
+
+def moves_table(record: SecurityRecord) -> Table:
+    columns = [AFTER, *BRANCH, Column("Before", "base_setting", "+.1%"), *SETTING]
+    note = "After any other outage, every device stays as it is in the base state."
+    return Table("What each device must go to", columns, record["device_moves"], note)
+
+
+def _excess_rows(excesses: Sequence[ExcessRecord]) -> list[Row]:
+    return [
+        {**excess, "voltage": excess["excess_pu"] if excess["excess_mw"] is None else None}
+        for excess in excesses
+    ]
+
+
+def _worst(excesses: Sequence[ExcessRecord]) -> str:
+    """A record lists them greatest first."""
+    return _first([_pair(excess) for excess in excesses], "; ")
+
+
+def _pair(excess: ExcessRecord) -> str:
+    mw = excess["excess_mw"]
+    amount = f"{excess['excess_pu']:.4f} pu" if mw is None else f"{mw:,.2f} MW"
+    kind = "" if excess["branch"] is not None else f"{excess['kind'].replace('_', ' ')} at "
+    return f"{kind}{excess['where']} by {amount} in state {excess['state']}"
+
+
+def _first(names: list[str], joint: str) -> str:
+    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
+    return joint.join(names[:MOST_NAMED]) + more
+
+
+def _of_pmax(share: float) -> str:
+    return f"{100 * share:g}% of Pmax"
