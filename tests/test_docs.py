@@ -38,6 +38,20 @@ def test_the_tutorials_figures_are_todays():
     assert f"{result.baseline_loadability:.4f}, and by {result.loadability:.4f}" in tutorial
 
 
+def test_the_quoted_headlines_are_todays():
+    study = {"secure": True, "emergency_rating": "B"}
+    results = [
+        vp.dispatch("corridor", **study),
+        vp.allocate("corridor", objective="cost", count=1, **study),
+    ]
+    for page in ("README.md", "docs/tutorial.md"):
+        quotes = re.findall(r"(?:^> .*\n)+", (ROOT / page).read_text(encoding="utf-8"), re.M)
+        assert quotes
+        for quote in quotes:
+            words = " ".join(line.removeprefix("> ") for line in quote.splitlines())
+            assert any(words in repr(result) for result in results), words
+
+
 def test_the_examples_in_the_help_run(cli):
     for command in COMMANDS.values():
         assert cli(command.example.removeprefix("vsrplan ")).exit_code == (

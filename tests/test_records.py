@@ -73,7 +73,7 @@ RUNS = [
     ("validate", {"outages": [2], "flows_only": True}),
     ("validate", {"margins": False, **TOO_MUCH}),
     ("init", {}),
-    ("loadability", {"secure": True, "model": "dc", "sweep": [0, 0.1], "sites": [4]}),
+    ("loadability", {"secure": True, "model": "dc", "sweep": [0, 1], "sites": [4]}),
     ("dispatch", {"secure": True, "sites": [4], "candidates": [7]}),
     ("dispatch", {"secure": True, "load_scale": 1.4}),
     ("dispatch", {"secure": True, "load_scale": 1.4, "overload_cost": 500}),

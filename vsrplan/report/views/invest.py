@@ -1,6 +1,6 @@
 """The view of `invest`."""
 
-from typing import cast
+from typing import ClassVar, cast
 
 from vsrplan.records.invest import InvestRecord
 from vsrplan.records.secure import SecureInvestRecord, SecurityRecord
@@ -29,7 +29,7 @@ SAVING = "Saving: the operating cost that this device saves beside the others, i
 
 class InvestView(View[InvestRecord]):
     title = "Device investment"
-    record = InvestRecord
+    record: ClassVar[type] = InvestRecord
 
     def required_keys(self) -> list[str]:
         if self.result["total_cost"] is None:

@@ -1,0 +1,163 @@
+"""What a secure result says of itself, and that a result which is not secure does not pass for one."""
+
+import re
+from functools import cache
+
+import openpyxl
+import pytest
+
+import vsrplan as vp
+from vsrplan.report.summary import ac_verdict, headline, tables
+
+CHEAPEST = {"objective": "cost", "emergency_rating": "B"}
+PRICED = {"load_scale": 1.4, "overload_cost": 500, "sites": [4]}
+RUNS = {
+    "dispatch": ("dispatch", {"emergency_rating": "B"}, ["network"]),
+    "insecure": ("dispatch", {}, []),
+    "skipped": ("dispatch", {"skip_insecure": True, "ramp": 0.05}, ["network"]),
+    "priced": ("dispatch", PRICED, ["network", "costs", "settings"]),
+    "loadability": ("loadability", {"model": "dc", "sweep": [0, 1]}, ["network", "sweep"]),
+    "cut off": ("loadability", {"model": "dc", "outages": ["7+8"]}, ["network"]),
+    "allocate": ("allocate", {"sweep": [1, 2], **CHEAPEST}, ["network", "sweep", "costs"]),
+    "operate": ("operate", {"sites": [4], **CHEAPEST}, ["network"]),
+}
+
+
+@cache
+def run(name):
+    command, options, _ = RUNS[name]
+    return getattr(vp, command)("corridor", secure=True, **options)
+
+
+def said(result):
+    return headline(result.to_dict())
+
+
+def rows(result, title):
+    (table,) = [table for table in tables(result.to_dict()) if table.title == title]
+    return table.cells(most=100)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_saved_result_gives_a_page_tables_and_plots(name, tmp_path):
+    run(name).save(tmp_path / "study.json")
+    result = vp.read_result(tmp_path / "study.json")
+    assert said(result) == said(run(name))
+    vp.report(result, out=tmp_path / "study.html", validation="none")
+    page = (tmp_path / "study.html").read_text(encoding="utf-8")
+    assert said(result)[:40] in page
+    assert set(RUNS[name][2]) <= set(re.findall(r'<figure class="(\w+)"', page))
+    assert all(result.plot(kind).axes for kind in RUNS[name][2])
+    book = openpyxl.load_workbook(result.export(tmp_path / "study.xlsx")[0])
+    for key in ("binding", "insecure", "overloads", "device_moves"):
+        count = len(getattr(result, key))
+        assert (book[key].max_row - 1 if key in book else 0) == count
+
+
+def test_the_headline_counts_the_outages_and_names_those_left_out():
+    result = run("dispatch")
+    free = vp.dispatch("corridor").cost
+    assert f"Security costs {result.cost - free:,.2f} $/h" in said(result)
+    assert said(result).endswith(
+        "One dispatch survives 11 outages. Not studied: 1 outage that splits the grid (branch 12)."
+    )
+    (binding,) = rows(result, "What binds, and after which outage")
+    assert binding[:4] == ["1 out", "rating", "branch 4 (4-5)", "125"]
+
+
+def test_no_secure_dispatch_names_the_pair_and_the_way_on():
+    """The loss of branch 8 leaves 110 MW of load behind a line of 100."""
+    result = run("insecure")
+    assert not result.ok
+    assert "branch 7 (4-8) by 10.00 MW in state 8 out" in said(result)
+    assert "--skip-insecure" in said(result)
+    assert "survives" not in said(result)
+    assert rows(result, "Insecure") == [["8 out", "overload", "branch 7 (4-8)", "10.00"]]
+
+
+def test_skipped_pairs_and_a_ramp_are_in_the_headline():
+    words = said(run("skipped"))
+    assert "INSECURE AND LEFT OUT: 1 limit: branch 7 (4-8) by 10.00 MW in state 8 out." in words
+    assert "a unit may move by 5% of Pmax" in words
+
+
+def test_priced_overloads_are_in_the_headline_and_apart_from_generation():
+    result = run("priced")
+    passed_mw = result.overloads.excess_mw.sum()
+    total = result.cost + 500 * passed_mw
+    assert f"total cost is {total:,.2f} $/h ({result.cost:,.2f} $/h of it" in said(result)
+    assert f"{len(result.overloads)} pairs of state and branch" in said(result)
+    assert f"by {passed_mw:,.1f} MW in all, charged {500 * passed_mw:,.2f} $/h" in said(result)
+
+
+def test_the_operators_table_has_each_state_whose_settings_differ():
+    result = run("priced")
+    settings = {s["name"]: s["settings"][0]["setting"] for s in result.to_dict()["states"]}
+    expected = [
+        [name, "4", "4-5", f"{settings['base']:+.1%}", f"{setting:+.1%}"]
+        for name, setting in settings.items()
+        if setting != settings["base"] and name != "4 out"
+    ]
+    assert expected
+    assert [row[:5] for row in rows(result, "What each device must go to")] == expected
+
+
+def test_load_that_an_outage_cuts_off_is_in_the_headline():
+    assert re.search(r"LOAD IS CUT OFF.* MW in state 7\+8 out", said(run("cut off")))
+
+
+def test_a_load_that_is_too_light_to_be_secure_is_said_first():
+    data = run("loadability").to_dict() | {"loadability": 1.2, "serves_own_load": False}
+    assert headline(data).startswith("THE LOAD AS IT STANDS CANNOT BE SERVED")
+    assert ac_verdict(data, None, "").tone == "bad"
+
+
+@pytest.mark.parametrize(
+    ("name", "key"),
+    [
+        ("dispatch", "splitting_outages"),
+        ("skipped", "ramp"),
+        ("skipped", "insecure_skipped"),
+        ("priced", "overloads"),
+    ],
+)
+def test_the_banner_is_not_green_when_something_is_left_out(name, key):
+    data = run(name).to_dict() | {"model": "ac"}
+    whole = data | {"splitting_outages": [], "ramp": 0, "insecure_skipped": False, "overloads": []}
+    assert ac_verdict(whole, None, "").tone == "good"
+    assert ac_verdict(whole | {key: data[key]}, None, "").tone != "good"
+
+
+def test_the_operator_names_the_state_and_compares_with_nothing():
+    operator = vp.Operator("corridor", sites=[4], secure=True, **CHEAPEST)
+    words = said(operator.solve(outages=[10], load_scale=0.6))
+    assert words.startswith("State 10 out: the secure cost is")
+    assert "against" not in words
+
+
+def test_a_damaged_secure_result_is_refused(tmp_path):
+    data = run("dispatch").to_dict()
+    del data["overloads"]
+    with pytest.raises(vp.InputError, match="overloads is missing"):
+        vp.report(data, out=tmp_path / "study.html")
+
+
+@pytest.mark.parametrize(
+    ("command", "options"),
+    [
+        ("loadability", {"model": "dc"}),
+        ("dispatch", {}),
+        ("allocate", {"count": 1}),
+        ("operate", {"sites": [4]}),
+        ("invest", {"device_cost": 1}),
+    ],
+)
+def test_without_secure_the_headline_says_that_each_outage_has_its_own_dispatch(command, options):
+    def words(**more):
+        return said(getattr(vp, command)("corridor", **options | more))
+
+    assert "Each outage has its own dispatch; " in words(outages=[2])
+    assert "own dispatch, within a ramp of 50% of Pmax" in words(outages=[2], ramp=0.5)
+    assert "own dispatch" not in words(outages=[2], ramp=0)
+    assert "own dispatch" not in words(outages=[2], redispatch="none")
+    assert "own dispatch" not in words(outages=[])
