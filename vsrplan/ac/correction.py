@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
+from vsrplan.ac.loss_rule import INTERIOR, LossRule, by_island
 from vsrplan.ac.model import Model
 from vsrplan.ac.point import Point
 from vsrplan.ac.settings import SettingSearch
 from vsrplan.ac.solver import Solution
-from vsrplan.arrays import Floats, Ints, Mask
+from vsrplan.arrays import Floats, Mask
 from vsrplan.controls import KINDS
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import BANK, PHASE_SHIFTER, REACTOR, Controls
@@ -25,7 +26,6 @@ PRICE: dict[str, float] = {
 }
 SHED_PRICE = 300.0
 LEAST_EFFORT = 1e-4  # at which the changes no longer compete with shed load
-INTERIOR = 1e-6  # per unit of room in rows that would otherwise leave the barrier none
 NO_SLACK = 1e-7  # per unit: the barrier's residue in one variable
 ELASTIC = {"var source": 1j, "var sink": -1j, "sink": -1.0}
 
@@ -51,6 +51,7 @@ class Planned:
     bank_range: tuple[Floats, Floats]  # by bus
     bank_steps: Mapping[int, Floats] = field(default_factory=dict)  # the changes possible, by bus
     losses_rise: Mask | bool = True  # by island: which way the pinned units may go
+    loss_rule: LossRule | None = None  # after an outage, in secure operation
 
     def shortfall(self) -> Floats:
         """By island: the load that the schedule does not cover."""
@@ -77,6 +78,8 @@ def correct(
         _allow_shedding(model, elastic)
         _follow_schedule(model, planned)
         _pin_units(model, planned)
+        if planned.loss_rule is not None:
+            planned.loss_rule.constrain(model, planned.losses_rise)
         _bound_controls(model, planned, held)
         _price_changes(model, planned, effort, start)
 
@@ -124,8 +127,8 @@ def _follow_schedule(model: Model, planned: Planned) -> None:
     }
     model.constrain("schedule", terms, c.p[units], c.p[units])
     islands = np.flatnonzero(total > 0)
-    buses = _by_island(c.island, c.live, len(total))[islands]
-    terms = {"move": _by_island(c.island[c.unit_bus], free, len(total))[islands], "shed": buses}
+    buses = by_island(c.island, c.live, len(total))[islands]
+    terms = {"move": by_island(c.island[c.unit_bus], free, len(total))[islands], "shed": buses}
     if "sink" in model.variables:
         terms["sink"] = -buses
     shortfall = planned.shortfall()[islands]
@@ -151,17 +154,10 @@ def _pin_units(model: Model, planned: Planned) -> None:
     terms = {"p": model.select("p", units), "backed off": model.select("backed off", units)}
     model.constrain("rise", terms, c.p[units], np.inf)
     islands = np.unique(island[pinned])
-    moves = _by_island(island, pinned, count)[islands]
+    moves = by_island(island, pinned, count)[islands]
     model.constrain("covers no load", {"move": moves, "backed off": moves}, -np.inf, INTERIOR)
-    shed = _by_island(c.island, c.live, count)[islands]
+    shed = by_island(c.island, c.live, count)[islands]
     model.constrain("only for shed load", {"move": moves, "shed": shed}, -INTERIOR, np.inf)
-
-
-def _by_island(island: Ints, among: Mask, count: int) -> sparse.csr_array:
-    """The matrix that sums these buses or units by island."""
-    members = np.flatnonzero(among)
-    entries = (np.ones(len(members)), (island[members], members))
-    return sparse.csr_array(entries, shape=(count, len(among)))
 
 
 def _bound_controls(model: Model, planned: Planned, held: Held) -> None:

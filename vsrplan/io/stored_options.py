@@ -10,8 +10,9 @@ from vsrplan.io.results import RESULT_FORMAT
 from vsrplan.records.common import Json
 
 _STAMP = ("format", "version", "command", "case", "fingerprint", "options", "warnings")
+_OF_A_SECURE_PLAN = ("secure", "insecure", "insecure_skipped", "overloads", "load_factor")
 _READ_FROM_A_RESULT = {
-    "plan": ("plan", "states", "state", "branches"),
+    "plan": ("plan", "states", "state", "branches", *_OF_A_SECURE_PLAN),
     "start": ("buses", "generators", "devices"),
 }
 

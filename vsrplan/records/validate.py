@@ -5,6 +5,7 @@ from typing import NotRequired
 from typing_extensions import TypedDict
 
 from vsrplan.records.common import GridTables, JudgedState, PlanRecord, Verdict
+from vsrplan.records.secure import ExcessRecord
 
 
 class Margins(TypedDict, total=False):
@@ -36,7 +37,25 @@ class ValidatedState(JudgedState, Optima, FlowComparison):
     case_file: NotRequired[str]
 
 
-class ValidateRecord(GridTables):
+class Declared(TypedDict, total=False):
+    """The limits that a secure plan skipped, or paid to pass."""
+
+    insecure: list[ExcessRecord]
+    insecure_skipped: bool
+    overloads: list[ExcessRecord]
+
+
+class Rules(Declared, total=False):
+    """What the states were held to. Results of the first release have none of these."""
+
+    secure: bool
+    load_factor: float
+    splitting_outages: list[int]  # branches that "all" leaves out
+    base_redispatch_mw: float
+    outage_redispatch_mw: float  # from the base state's dispatch
+
+
+class ValidateRecord(GridTables, Rules):
     passed: bool
     verdicts: dict[Verdict, int]
     redispatch_mw: NotRequired[float]

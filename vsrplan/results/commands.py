@@ -170,6 +170,14 @@ class ValidateResult(WithGrid):
     verdicts: dict[Verdict, int]
     redispatch_mw: float
     planned_shed_mw: float
+    secure: bool
+    load_factor: float
+    splitting_outages: list[int]
+    base_redispatch_mw: float
+    outage_redispatch_mw: float
+    insecure: DataFrame
+    insecure_skipped: bool
+    overloads: DataFrame
     violations_caused: int
     violations_existing: int
     made_by: str | None

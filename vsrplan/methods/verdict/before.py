@@ -9,7 +9,7 @@ from vsrplan.grid.limits import KINDS, Violation, unit_scale
 from vsrplan.grid.network import Network
 from vsrplan.grid.state import Outage
 from vsrplan.methods.planned import plan_cache
-from vsrplan.methods.verdict.setup import StateToJudge
+from vsrplan.methods.verdict.setup import StateToJudge, grown
 from vsrplan.problem.problem import Problem
 from vsrplan.records.common import ViolationRecord
 from vsrplan.run.context import Context
@@ -76,7 +76,7 @@ def _without_plan(
     state = replace(
         c.state, outage=Outage(tuple(lost), units), scenario=replace(c.state.scenario, fixed_mw=())
     )
-    old = problem.free_circuit(state, "supplied", original)
+    old = grown(problem, problem.free_circuit(state, "supplied", original), task.validation)
     if not old.live.any():
         return None
     shares = old.capacity_shares()

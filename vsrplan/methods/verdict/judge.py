@@ -18,6 +18,7 @@ from vsrplan.methods.planned import plan_cache
 from vsrplan.methods.records import operation_record, state_record, unsolved_record
 from vsrplan.methods.verdict import mending, moves
 from vsrplan.methods.verdict.before import mark_existing
+from vsrplan.methods.verdict.declared import at_true_limits, declared_violations
 from vsrplan.methods.verdict.mending import NO_SHED
 from vsrplan.methods.verdict.schedule import balanced, reshared
 from vsrplan.methods.verdict.setup import StateToJudge, set_up, set_up_from
@@ -68,6 +69,9 @@ def judge(
         point = _judge_live_part(problem, context, task, planned, wanted, record)
     _judge_dead_part(task, c, record)
     record["redispatch_mw"] = moves.redispatch_mw(record["adjustments"])
+    if point is not None and (allowances := task.validation.allowances.get(task.state.name)):
+        point = at_true_limits(point, problem.free_circuit(task.state, "supplied", c.network))
+        record["violations"] += declared_violations(point, allowances)
     if point is not None:
         record = {**record, **_operation(planned, point, record["schedule_mw"])}
     return record, point
@@ -154,7 +158,7 @@ def _planned_flow(
     if not flow.converged or beyond.max() <= NO_SHED or planned.pinned.any():
         return flow
     # The first guess at who supplies the losses asked too much of some unit.
-    outputs, shares = reshared(c, flow.point.p)
+    outputs, shares = reshared(c, flow.point.p, planned.loss_rule)
     again = newton.solve(replace(c, p=outputs), planned.setting, True, shares, flow)
     return again if again.converged else flow
 
@@ -169,6 +173,8 @@ def _imbalances(planned: Planned, point: Point | None) -> list[ViolationRecord]:
         found["the permitted dispatch"] = np.maximum(
             short, (fall > planned.most_fall + NO_SHED) * fall
         )
+        if planned.loss_rule is not None and short.max() <= NO_SHED:
+            found["the reference bus"] = planned.loss_rule.excess(c, point.p)
         sending, receiving, delivered, loss = c.links()
         found["a DC line"] = np.abs(point.p[receiving] + delivered * point.p[sending] + loss)
     return [
@@ -194,7 +200,9 @@ def _mend(
     context: Context, planned: Planned, flow: Point | None, record: JudgedState
 ) -> Point | None:
     c = planned.circuit
-    if flow is not None:
+    if flow is not None and planned.loss_rule is not None:
+        planned = replace(planned, losses_rise=-c.lacking(flow.p) >= planned.loss_rule.losses)
+    elif flow is not None:
         planned = replace(planned, losses_rise=c.lacking(flow.p) <= c.lacking(c.p))
     found = mending.mend(planned, context.deadline, flow)
     elastic = None if found.solved else mending.beyond_shedding(planned, context.deadline)

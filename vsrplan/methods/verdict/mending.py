@@ -33,7 +33,8 @@ def holds(found: Solution) -> bool:
 def mend(planned: Planned, deadline: Deadline, flow: Point | None) -> Solution:
     """The least shedding, and then the least change, with every bank on a whole step."""
     found = _least_change(planned, deadline, flow, {})
-    if not holds(found) and planned.pinned.any():
+    helped = planned.loss_rule is not None and planned.loss_rule.helped.any()
+    if not holds(found) and (planned.pinned.any() or helped):
         reverse = with_losses_reversed(planned)
         other = _least_change(reverse, deadline, flow, {})
         if _better(other, found):
@@ -80,7 +81,8 @@ def collapses(planned: Planned, deadline: Deadline, shedding: Solution) -> bool:
         vmin=np.minimum(c.vmin, COLLAPSED_VOLTAGE),
         pmax=np.where(c.running & c.is_generator, np.inf, c.pmax),
     )
-    found = correct(replace(planned, circuit=free), deadline, shedding.point, effort=LEAST_EFFORT)
+    unbound = replace(planned, circuit=free, loss_rule=None)
+    found = correct(unbound, deadline, shedding.point, effort=LEAST_EFFORT)
     return found.solved and not holds(found)
 
 

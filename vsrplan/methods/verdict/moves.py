@@ -30,7 +30,8 @@ def balancing(planned: Planned, wanted: Floats, flow: Point | None) -> list[Adju
     c = planned.circuit
     outputs = c.p
     surplus = (c.p - planned.schedule).sum()
-    if flow is not None and surplus > 2 * (flow.p - planned.schedule).sum():
+    as_before = planned.loss_rule is not None  # the surplus is the base state's losses
+    if flow is not None and not as_before and surplus > 2 * (flow.p - planned.schedule).sum():
         outputs = np.clip(flow.p, c.pmin, c.pmax)
     return _listed(c.network, "balancing", wanted, np.where(planned.pinned, c.p, outputs))
 

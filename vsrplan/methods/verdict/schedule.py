@@ -6,12 +6,14 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from vsrplan.ac.loss_rule import LossRule
 from vsrplan.arrays import Floats, Mask, total_at
 from vsrplan.grid.circuit import Circuit, Room
 
 CARRIES_LOSSES = 1e-3  # of an island's load: a smaller surplus says nothing of who supplies them
 LOSS_GUESS = 0.03  # of the load: what an unsolved case may allow for losses
 ANY_SHARE = 1e-12  # so that some unit is the slack even where none has room
+NO_HEADROOM = 1e-3  # per unit: a reference unit at its Pmax is the slack all the same
 ENDLESS = 1e3  # times the imbalance: the room of a unit without a limit
 _Value = TypeVar("_Value", np.float64, np.bool_)
 
@@ -23,6 +25,7 @@ class Dispatch:
     shares: Floats
     pinned: Mask
     most_fall: Floats
+    loss_rule: LossRule | None = None
 
 
 def base_dispatch(c: Circuit, wanted: Floats, movable: Mask, surplus_is_losses: bool) -> Dispatch:
@@ -55,6 +58,47 @@ def outage_dispatch(
     return _dispatch(c, room, outputs - carried, carried, pinned, no_floor)
 
 
+def secure_dispatch(
+    c: Circuit, wanted: Floats, before: Floats, carried: Floats, margin: Room, solved: bool
+) -> Dispatch:
+    """Each unit stays within its `margin` of `before`; the reference bus adds the change in losses.
+
+    `carried` is the part of `before` that was losses. `solved` outputs have this state's in them.
+    """
+    sending, receiving, _, _ = c.links()
+    room = c.held(before, margin)
+    centre = room.p
+    slack = c.running & c.is_generator & np.isin(c.unit_bus, c.reference)
+    at_slack = slack / np.maximum(_of_units(c, _by_island(c, slack)), 1.0)
+    # The losses that a lost unit supplied have not gone with it.
+    main = np.arange(len(c.reference)) == c.lacking(0 * c.p).argmax()
+    carried = carried * c.running + carried[~c.running].sum() * at_slack * _of_units(c, main)
+    losses = _by_island(c, carried)
+    least = np.where(slack, c.pmin, room.pmin)
+    most = np.where(slack, c.pmax, room.pmax)
+    least[sending] = centre[sending]
+    most[sending] = centre[sending]
+    wanted = np.where(c.is_generator, wanted, centre)
+    if solved:
+        outputs = np.clip(wanted, least, most)
+        carried = carried - at_slack * _of_units(c, c.lacking(outputs) + losses)
+    else:
+        outputs = balanced(c, wanted, room.pmin, room.pmax, losses)
+    rule = LossRule(
+        units=slack,
+        least=_by_island(c, np.where(slack, room.pmin, 0.0)),
+        most=_by_island(c, np.where(slack, room.pmax, 0.0)),
+        losses=losses,
+        helped=_by_island(c, c.is_generator & ~slack & (least < most)) > 0,
+    )
+    c = replace(c, p=outputs, pmin=least, pmax=most)
+    headroom = np.minimum(most - outputs, np.abs(c.load).sum())
+    shares = _usable(c, slack * (least < most) * (headroom + NO_HEADROOM))
+    shares[receiving] = 0.0
+    no_floor = np.full(len(c.reference), np.inf)
+    return Dispatch(c, outputs - carried, shares, np.zeros(len(outputs), bool), no_floor, rule)
+
+
 def balanced(
     c: Circuit, wanted: Floats, least: Floats, most: Floats, losses: Floats | float = 0.0
 ) -> Floats:
@@ -69,8 +113,12 @@ def balanced(
     return outputs + moved
 
 
-def reshared(c: Circuit, outputs: Floats) -> tuple[Floats, Floats]:
+def reshared(c: Circuit, outputs: Floats, rule: LossRule | None) -> tuple[Floats, Floats]:
     """Outputs with the same sum as these but within their limits, and shares that leave them so."""
+    if rule is not None:
+        c = replace(
+            c, pmin=np.where(rule.units, c.pmin, c.p), pmax=np.where(rule.units, c.pmax, c.p)
+        )
     within = balanced(c, outputs, c.pmin, c.pmax, -c.lacking(outputs))
     room = np.minimum(c.pmax - within, within - c.pmin)
     return within, _usable(c, np.minimum(room, np.abs(c.load).sum()) * c.is_generator)

@@ -1,5 +1,6 @@
 """What "as planned" means in one state: schedule, settings, and the room to change them."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import cast
 
@@ -7,14 +8,21 @@ import numpy as np
 
 from vsrplan.ac.correction import Planned
 from vsrplan.arrays import Floats, Mask
-from vsrplan.controls import Quantity, ranges, steps
-from vsrplan.grid.circuit import Circuit
+from vsrplan.controls import Quantity, by_kind, fast, ranges, steps
+from vsrplan.grid.circuit import Circuit, Room
 from vsrplan.grid.devices import Controls
-from vsrplan.grid.network import Network
+from vsrplan.grid.network import ISOLATED, Network
 from vsrplan.grid.plan import Plan
-from vsrplan.grid.state import State
+from vsrplan.grid.state import Outage, State
 from vsrplan.methods.planned import planned_circuit, without
-from vsrplan.methods.verdict.schedule import Dispatch, balanced, base_dispatch, outage_dispatch
+from vsrplan.methods.verdict.declared import Allowance, allowing
+from vsrplan.methods.verdict.schedule import (
+    Dispatch,
+    balanced,
+    base_dispatch,
+    outage_dispatch,
+    secure_dispatch,
+)
 from vsrplan.problem.problem import Problem
 from vsrplan.records.common import AcOperation
 from vsrplan.run.context import Context
@@ -29,6 +37,7 @@ _CARRIED_OVER = (  # from a base state to its outages
     "banks_mvar",
     "shed_by_bus_mw",
 )
+_RECORDED_AS: dict[Quantity, str] = {"shift": "shifts_deg", "susceptance": "banks_mvar"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +49,10 @@ class Validation:
     planning: bool = False  # base states are dispatched freely, as in expand and invest
     for_loadability: bool = False  # the plan's dispatch belongs to another load
     adjust: bool = True
+    # What a secure plan declares. States go by their names.
+    load_factor: float = 1.0  # of the load that grows: its loadability
+    allowances: Mapping[str, Sequence[Allowance]] = field(default_factory=dict)
+    left_out: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +65,7 @@ class StateToJudge:
 
 def left_by(base: AcOperation) -> AcOperation:
     """What the outages of a base state need of its record."""
-    needed = (*_CARRIED_OVER, "schedule_mw", "dispatch_mw")
+    needed = (*_CARRIED_OVER, "schedule_mw", "dispatch_mw", "shed_mw")
     return cast(AcOperation, {key: value for key, value in base.items() if key in needed})
 
 
@@ -63,11 +76,14 @@ def set_up(problem: Problem, context: Context, task: StateToJudge) -> Planned:
 def set_up_from(problem: Problem, context: Context, task: StateToJudge) -> tuple[Planned, Floats]:
     """The state as planned, and the outputs that were asked for before they met the load."""
     validation = task.validation
-    own = _own_operation(problem, task)
+    controls = validation.plan.controls(problem.network, task.state.stage)
+    slow = _too_slow(problem, task, controls)
+    own = without(_own_operation(problem, task), *(_RECORDED_AS[quantity] for quantity in slow))
     before = without(left_by(task.base or {}), "schedule_mw", "dispatch_mw")
     if "setpoints_pu" in own:
         before = without(before, "voltage_targets_pu")
     c, setting = _energised(problem, context, task, before | own)
+    c = allowing(grown(problem, c, validation), validation.allowances.get(task.state.name, ()))
     movable = problem.coupling.movable | (validation.planning and task.base is None)
     movable[[unit for unit, _ in task.state.scenario.fixed_mw]] = False
     if problem.options.hold_reactive:
@@ -78,11 +94,12 @@ def set_up_from(problem: Problem, context: Context, task: StateToJudge) -> tuple
             own_load = planned_circuit(problem, context, validation.plan, task.state, {})[0]
             wanted = np.where(movable, c.p, own_load.p)
         dispatch = base_dispatch(c, wanted, movable, not validation.for_loadability)
+    elif problem.options.secure:
+        wanted, dispatch = _after_secure_outage(problem, context, task, c, own, movable)
     else:
         wanted, dispatch = _after_outage(problem, c, own, task.base, movable)
     if validation.for_loadability and (task.base is None or "dispatch_mw" in own):
         wanted = dispatch.circuit.p
-    controls = validation.plan.controls(problem.network, task.state.stage)
     planned = Planned(
         circuit=dispatch.circuit,
         schedule=dispatch.schedule,
@@ -91,11 +108,30 @@ def set_up_from(problem: Problem, context: Context, task: StateToJudge) -> tuple
         shares=dispatch.shares,
         pinned=dispatch.pinned,
         most_fall=dispatch.most_fall,
-        shift_range=_room(problem, controls, "shift", c),
-        bank_range=_room(problem, controls, "susceptance", c),
-        bank_steps=_steps(controls, "susceptance", c),
+        shift_range=_room(problem, controls, "shift", c, slow),
+        bank_range=_room(problem, controls, "susceptance", c, slow),
+        bank_steps={} if "susceptance" in slow else _steps(controls, "susceptance", c),
+        loss_rule=dispatch.loss_rule,
     )
     return planned, wanted
+
+
+def grown(problem: Problem, c: Circuit, validation: Validation) -> Circuit:
+    """At the load that the plan's dispatch was made for."""
+    factor = validation.load_factor
+    if factor == 1:
+        return c
+    buses = c.network.buses
+    dead = ~c.live & (buses.kind != ISOLATED) & problem.growing
+    more_mw = (factor - 1) * c.state.load_scale * float(buses.load_mw[dead].sum())
+    return replace(c, load=c.grown(factor), cut_off_mw=c.cut_off_mw + more_mw)
+
+
+def _too_slow(problem: Problem, task: StateToJudge, controls: Controls) -> set[Quantity]:
+    """The quantities that stay as they were in the base state."""
+    if task.base is None or not problem.options.secure:
+        return set()
+    return {kind.quantity for kind, _ in by_kind(controls.take(~fast(controls)))}
 
 
 def _own_operation(problem: Problem, task: StateToJudge) -> AcOperation:
@@ -103,7 +139,7 @@ def _own_operation(problem: Problem, task: StateToJudge) -> AcOperation:
     if not task.validation.for_loadability:
         return task.operation
     dropped = ["dispatch_mvar", "setpoints_pu"]
-    if problem.options.ramp is not None:
+    if problem.options.ramp is not None or problem.options.secure:
         dropped.append("dispatch_mw")
     return without(task.operation, *dropped)
 
@@ -153,6 +189,52 @@ def _after_outage(
     return (wanted + carried) * c.running, dispatch
 
 
+def _after_secure_outage(
+    problem: Problem,
+    context: Context,
+    task: StateToJudge,
+    c: Circuit,
+    own: AcOperation,
+    movable: Mask,
+) -> tuple[Floats, Dispatch]:
+    before, carried = _one_dispatch(problem, context, task, movable)
+    solved = "dispatch_mw" in own and "setpoints_pu" in own
+    wanted = before
+    if "dispatch_mw" in own:
+        wanted = c.p if solved else c.p + carried
+    margin = _secure_room(problem, c).only(movable & c.running)
+    dispatch = secure_dispatch(c, wanted, before, carried, margin, solved)
+    # Moves count from the base state: what a plan wanted beyond its room was never made.
+    return before * c.running if not solved else dispatch.circuit.p, dispatch
+
+
+def _one_dispatch(
+    problem: Problem, context: Context, task: StateToJudge, movable: Mask
+) -> tuple[Floats, Floats]:
+    """The outputs in the base state, and the part of them that is losses."""
+    base = task.base or {}
+    base_mva = problem.network.base_mva
+    scheduled = np.array(base["schedule_mw"]) / base_mva
+    before = np.array(base.get("dispatch_mw", base["schedule_mw"])) / base_mva
+    carried = before - scheduled
+    if base.get("shed_mw"):  # it failed; its outages need not all fail for want of that power
+        intact = replace(task, state=replace(task.state, outage=Outage()))
+        c = grown(problem, _energised(problem, context, intact, base)[0], task.validation)
+        room = c.held(before, Room.either_way(np.where(movable, np.inf, 0.0)))
+        before = balanced(c, scheduled, room.pmin - carried, room.pmax - carried) + carried
+    return before, carried
+
+
+def _secure_room(problem: Problem, c: Circuit) -> Room:
+    """The coupling speaks of the main grid. A piece that parts from it must balance itself."""
+    if not c.splits:
+        return problem.coupling.room(c)
+    main = problem.free_circuit(c.state, "main", c.network)
+    room = problem.coupling.room(main)
+    apart = ~main.live[c.unit_bus]
+    return Room(np.where(apart, np.inf, room.down), np.where(apart, np.inf, room.up))
+
+
 @dataclass(frozen=True, eq=False)
 class _InUse:
     """How much of a quantity the plan adds to the case's own, by branch or by bus."""
@@ -170,7 +252,7 @@ def _in_use(quantity: Quantity, c: Circuit) -> _InUse:
 
 
 def _room(
-    problem: Problem, controls: Controls, quantity: Quantity, c: Circuit
+    problem: Problem, controls: Controls, quantity: Quantity, c: Circuit, slow: set[Quantity]
 ) -> tuple[Floats, Floats]:
     """How far the controls can move a quantity from where it stands, down and up."""
     now = _in_use(quantity, c)
@@ -181,7 +263,8 @@ def _room(
         problem.refuse(
             "plan", f"state {c.state.name} uses a {now.noun} that the plan does not build"
         )
-    return down * now.live, up * now.live
+    moves = now.live & (quantity not in slow)
+    return down * moves, up * moves
 
 
 def _steps(controls: Controls, quantity: Quantity, c: Circuit) -> dict[int, Floats]:

@@ -57,7 +57,9 @@ def judge_all(
         network = plan_network(problem, context, validation.plan, task.state.stage)
         base = left_by(record)
         for outage in _distinct(outages, network):
-            later.append(to_judge(problem.after(task.state, outage), base))
+            state = problem.after(task.state, outage)
+            if state.name not in validation.left_out:
+                later.append(to_judge(state, base))
     judged += zip(later, run(later), strict=True)
     order = {state.condition: at for at, state in enumerate(bases)}
     return sorted(judged, key=lambda pair: order[pair[0].state.condition])

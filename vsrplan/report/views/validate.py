@@ -1,5 +1,7 @@
 """The view of `validate`."""
 
+from vsrplan.errors import listing
+from vsrplan.records.secure import ExcessRecord
 from vsrplan.records.validate import ValidatedState, ValidateRecord
 from vsrplan.report.blocks import Column, Row, Table, plural
 from vsrplan.report.charts import MOST_STATES, Chart, LoadingsChart
@@ -8,6 +10,9 @@ from vsrplan.report.parts.tables import STATE, violations_table
 from vsrplan.report.view import Banner, View
 
 MOST_FAILING = 5  # states that the banner names; the table has them all
+MOST_PAIRS = 3  # that the headline names
+SHOWN_MW = 0.05  # less would be printed as 0.0
+CORRECTIVE_MARGINS = "Corrective loadability: each state with its own dispatch, not secure"
 WORST_FIRST = ("fails", "undetermined", "holds_with_adjustment", "holds")
 COUNTED_AS = {"holds": "as planned", "holds_with_adjustment": "with adjustment", "fails": "failing"}
 ORIGINS = {True: "the case", False: "the plan", None: None}  # by a violation's `existing`
@@ -51,14 +56,20 @@ class ValidateView(View[ValidateRecord]):
             outcome = "holds"
         elif r["verdicts"].get("fails"):
             outcome = "FAILS"
-        sentence = f"The plan {outcome} in AC. Of {plural(len(r['states']), 'state')}: {counts}."
-        if r.get("redispatch_mw"):
-            sentence += f" Up to {r['redispatch_mw']:,.1f} MW is redispatched in a state."
+        subject = "The plan's one dispatch" if r.get("secure") else "The plan"
+        load = ""
+        if r.get("load_factor", 1) != 1:
+            load = f", at its loadability of {r['load_factor']:.4f}"
+        states = plural(len(r["states"]), "state")
+        sentences = [f"{subject} {outcome} in AC{load}. Of {states}: {counts}."]
+        sentences += self._secure_moves() if r.get("secure") else self._corrective_moves()
         if r.get("planned_shed_mw"):
-            sentence += f" The plan itself sheds up to {r['planned_shed_mw']:,.1f} MW of load."
-        return sentence
+            sentences.append(f"The plan itself sheds up to {r['planned_shed_mw']:,.1f} MW of load.")
+        return " ".join([*sentences, *self._exceptions(), *self._not_taken(), *self._remedy()])
 
     def banner(self, unchecked: str) -> Banner:
+        if self.result["passed"] and self._exceptions():
+            return Banner("open", "It holds in AC but for the limits that the plan does not keep.")
         if self.result["passed"]:
             return Banner("good", "Every state holds in AC.")
         failures = self._failures()
@@ -87,6 +98,7 @@ class ValidateView(View[ValidateRecord]):
         margins: list[Row] = [state for state in r["states"] if "ac_loadability" in state]
         if len(margins) > 1:
             margins.insert(0, {**r["comparison"], "name": "mean"})
+        margins_title = CORRECTIVE_MARGINS if r.get("secure") else "Loadability"
         costs = [state for state in r["states"] if "ac_least_cost" in state]
         return [
             Table(
@@ -97,14 +109,14 @@ class ValidateView(View[ValidateRecord]):
             ),
             violations_table("Broken as planned", broken),
             Table("Adjustments", ADJUSTMENTS, adjustments),
-            Table("Loadability", _dc_beside_ac("loadability", ".4f"), margins),
+            Table(margins_title, _dc_beside_ac("loadability", ".4f"), margins),
             Table("Least cost, $/h", _dc_beside_ac("least_cost", ",.0f"), costs),
         ]
 
     def charts(self) -> list[Chart | None]:
         r = self.result
         prefixes = {"dc": "dc_", "ac": "ac_"}
-        margins = states_chart(r["states"], "loadability", prefixes)
+        margins = None if r.get("secure") else states_chart(r["states"], "loadability", prefixes)
         return [
             network_chart(r, r["state"], r["plan"]),
             margins or states_chart(r["states"], "least_cost", prefixes),
@@ -112,12 +124,81 @@ class ValidateView(View[ValidateRecord]):
             settings_chart(r["plan"], r["states"]),
         ]
 
+    def _corrective_moves(self) -> list[str]:
+        r = self.result
+        sentences = []
+        if r.get("redispatch_mw"):
+            sentences.append(f"Up to {r['redispatch_mw']:,.1f} MW is redispatched in a state.")
+        if any(state["outage"] or state["generator_outage"] for state in r["states"]):
+            moved = r.get("outage_redispatch_mw")
+            away = "" if moved is None else f", up to {moved:,.1f} MW from the base state's"
+            sentences.append(
+                f"Each outage has its own dispatch{away}; --secure holds one dispatch to them all."
+            )
+        return sentences
+
+    def _secure_moves(self) -> list[str]:
+        r = self.result
+        sentences = []
+        if mw := r.get("base_redispatch_mw"):
+            sentences.append(
+                f"THE BASE STATE IS REDISPATCHED by {mw:,.1f} MW, "
+                "and the outages are judged from that dispatch."
+            )
+        if (mw := r.get("outage_redispatch_mw", 0.0)) >= SHOWN_MW:
+            sentences.append(
+                f"After an outage up to {mw:,.1f} MW moves, within the ramps or for what is lost."
+            )
+        if r["comparison"]:
+            sentences.append("The loadabilities given are corrective, not secure.")
+        return sentences
+
+    def _exceptions(self) -> list[str]:
+        r = self.result
+        sentences = []
+        skipped = r.get("insecure", [])
+        judged = {state["name"] for state in r["states"]}
+        if lifted := [pair for pair in skipped if pair["state"] in judged]:
+            count = plural(len(lifted), "limit")
+            sentences.append(f"NOT CHECKED, as the plan skips them: {count} ({_pairs(lifted)}).")
+        if left := list(dict.fromkeys(p["state"] for p in skipped if p["state"] not in judged)):
+            count = plural(len(left), "state")
+            names = listing(left, MOST_PAIRS)
+            sentences.append(f"NOT JUDGED, as the plan skips them: {count} ({names}).")
+        if priced := r.get("overloads"):
+            most = max(pair["excess_mw"] or 0.0 for pair in priced)
+            sentences.append(
+                f"PLANNED, and allowed that far: {plural(len(priced), 'overload')} "
+                f"of up to {most:,.1f} MW ({_pairs(priced)})."
+            )
+        return sentences
+
+    def _not_taken(self) -> list[str]:
+        rows = self.result.get("splitting_outages")
+        if not rows:
+            return []
+        count = plural(len(rows), "outage")
+        return [f"Left out for splitting the grid: {count} (branch {listing(rows)})."]
+
+    def _remedy(self) -> list[str]:
+        r = self.result
+        if not r.get("secure") or not r["verdicts"].get("fails"):
+            return []
+        rows = ",".join(str(site["branch"]) for site in r["plan"]["sites"])
+        sites = f" --sites {rows}" if rows else ""
+        grid = ", on the grid as built," if r["plan"].get("lines") or r["plan"].get("banks") else ""
+        return [f"`dispatch --secure --model ac{sites}`{grid} looks for a dispatch that holds."]
+
     def _failures(self) -> str:
         names = [state["name"] for state in self.result["states"] if state["verdict"] == "fails"]
         if not names:
             return ""
         more = " ..." if len(names) > MOST_FAILING else ""
         return f"It fails in: {'; '.join(names[:MOST_FAILING])}{more}"
+
+
+def _pairs(pairs: list[ExcessRecord]) -> str:
+    return listing((f"{pair['where']} in state {pair['state']}" for pair in pairs), MOST_PAIRS)
 
 
 def _dc_beside_ac(key: str, style: str) -> list[Column]:

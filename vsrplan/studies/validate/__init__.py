@@ -3,13 +3,15 @@
 from dataclasses import replace
 from functools import partial
 
+from vsrplan.grid.network import Network
+from vsrplan.grid.state import Outage
 from vsrplan.io.plans import PlanInput
 from vsrplan.io.stored_options import stored_options
 from vsrplan.methods.verdict.setup import Validation
 from vsrplan.methods.verdict.sweep import judge_all, require_ac_data
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.soundness import require_sound_limits
-from vsrplan.problem.states import outage_of, read_states
+from vsrplan.problem.states import States, outage_of, read_states, single_outages, takes_all_outages
 from vsrplan.records.common import Json
 from vsrplan.records.validate import ValidateRecord
 from vsrplan.run.context import Context
@@ -25,6 +27,7 @@ from vsrplan.studies.validate.given import (
 from vsrplan.studies.validate.inherit import inherit_options
 from vsrplan.studies.validate.results import validate_record
 from vsrplan.studies.validate.resuming import ResumableJudge, open_checkpoint
+from vsrplan.studies.validate.secure import held_to_own_rules
 
 
 class _WithOptions(ValidateRecord):
@@ -46,27 +49,36 @@ def run(problem: Problem, context: Context) -> ValidateRecord:
     require_stages(problem, given.plan)
 
     operations = planned_operations(problem, given)
-    validation = validation_of(problem, given, case)
+    validation = held_to_own_rules(problem, given, validation_of(problem, given, case))
     states = read_states(problem, context, network, new_rows=True)
     if "outages" not in problem.overridden:
         states = states.with_outages(outage_of(operation) for operation in operations.values())
     assess_state = partial(assess, _wants_margins(problem, given, validation))
     with Workers(problem, context) as workers:
-        checkpoint, done = open_checkpoint(problem, given, operations)
+        checkpoint, done = open_checkpoint(problem, given, operations, validation)
         judge = ResumableJudge(workers, assess_state, context.deadline, checkpoint, done)
         judged = judge_all(
             problem, context, validation, states.bases, states.outages, operations, judge
         )
     record: _WithOptions = {
-        **validate_record(problem, context, given, judged),
+        **validate_record(problem, context, given, judged, _not_taken(problem, network, states)),
         "options": stored_options(problem.options),
     }
     return record
 
 
+def _not_taken(problem: Problem, network: Network, states: States) -> list[int]:
+    """The rows of the branches that "all" leaves out, as their loss splits the grid."""
+    if not takes_all_outages(problem):
+        return []
+    return [k + 1 for k in single_outages(network)[1] if Outage((k,)) not in states.outages]
+
+
 def _wants_margins(problem: Problem, given: PlanInput, validation: Validation) -> bool:
     if problem.options.margins is not None:
         return problem.options.margins
+    if problem.options.secure:  # they are those of each state with a dispatch of its own
+        return False
     return validation.adjust and (validation.for_loadability or not given.result.get("command"))
 
 

@@ -36,9 +36,10 @@ def assess(
         record["case_file"] = save_point(point, problem.options.save_points)
     if context.deadline.passed:
         return record, False
+    compares_costs = adjust and task.validation.plan.sites and not problem.options.secure
     if margins:
         record = {**record, **comparison.optima(problem, context, task, Goal.LOADABILITY)}
-    elif adjust and task.validation.plan.sites and not outage and "ac_cost" in record:
+    elif compares_costs and not outage and "ac_cost" in record:
         record = {**record, **comparison.optima(problem, context, task, Goal.COST)}
     if outage and not adjust:  # thousands of states: leave out what repeats the base
         record = without(record, *BY_UNIT, "unit_losses_mw")

@@ -16,6 +16,7 @@ from vsrplan.records.common import Verdict
 from vsrplan.records.validate import Margins, ValidatedState, ValidateRecord
 from vsrplan.run.context import Context
 from vsrplan.studies.validate.assess import AssessedState
+from vsrplan.studies.validate.secure import declared
 
 MarginKey = Literal[
     "dc_loadability",
@@ -33,6 +34,7 @@ def validate_record(
     context: Context,
     given: PlanInput,
     judged: Sequence[tuple[StateToJudge, AssessedState]],
+    not_taken: list[int],
 ) -> ValidateRecord:
     bases = [(task.state, record) for task, record in judged if not task.state.outage]
     _, peak = max(bases, key=lambda pair: pair[0].load_scale)
@@ -42,10 +44,20 @@ def validate_record(
     passing = [state for state in states if state["verdict"] in PASSING]
     counts = Counter(state["verdict"] for state in states)
     origins = Counter(broken["existing"] for state in states for broken in state["violations"])
+    validation = judged[0][0].validation
+    moved = [
+        (task, _moved_mw(task, state)) for task, state in judged if state["verdict"] in PASSING
+    ]
     return {
         "passed": len(passing) == len(states),
         "verdicts": {verdict: counts[verdict] for verdict in get_args(Verdict)},
         "redispatch_mw": max((state.get("redispatch_mw", 0.0) for state in passing), default=0.0),
+        "base_redispatch_mw": max((mw for task, mw in moved if task.base is None), default=0.0),
+        "outage_redispatch_mw": max((mw for task, mw in moved if task.base), default=0.0),
+        "splitting_outages": not_taken,
+        "secure": problem.options.secure,
+        "load_factor": validation.load_factor,
+        **declared(given.result, validation, [state["name"] for state in states]),
         "planned_shed_mw": max(state.get("planned_shed_mw", 0.0) for state in states),
         "violations_caused": origins[False],
         "violations_existing": origins[True],
@@ -56,6 +68,14 @@ def validate_record(
         "state": peak["name"],
         **peak.get("tables", {}),
     }
+
+
+def _moved_mw(task: StateToJudge, state: ValidatedState) -> float:
+    """A base state's from the plan; an outage's from its base state, the plan's own moves too."""
+    if task.base is None or "schedule_mw" not in state or task.base.get("shed_mw"):
+        return state.get("redispatch_mw", 0.0)
+    change = np.subtract(state["schedule_mw"], task.base["schedule_mw"])
+    return float(max(change[change > 0].sum(), -change[change < 0].sum()))
 
 
 def _warn_of_planned_shedding(context: Context, states: Sequence[ValidatedState]) -> None:

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, replace
 
 from vsrplan.errors import InputError
 from vsrplan.io.plans import PlanInput
-from vsrplan.methods.verdict.setup import StateToJudge
+from vsrplan.methods.verdict.setup import StateToJudge, Validation
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.resuming import checkpoint_of
 from vsrplan.records.common import AcOperation
@@ -23,17 +23,22 @@ LOG_EVERY = 200  # states
 
 
 def open_checkpoint(
-    problem: Problem, given: PlanInput, operations: Mapping[str, AcOperation]
+    problem: Problem,
+    given: PlanInput,
+    operations: Mapping[str, AcOperation],
+    validation: Validation,
 ) -> tuple[Checkpoint, dict[str, AssessedState]]:
     """The checkpoint, and the states in it whose verdicts stand."""
-    identity = ("validate", asdict(given.plan), operations)
-    checkpoint = checkpoint_of(problem, *identity)
+    identity: list[object] = [asdict(given.plan), operations]
+    if problem.options.secure:
+        identity += [validation.load_factor, repr(validation.allowances)]
+    checkpoint = checkpoint_of(problem, "validate", *identity)
     try:
         saved = checkpoint.load()
     except InputError:
         # vsrplan 0.1.0 inherited other options from the same plan, and hashed those.
         earlier = replace(problem, options=first_release_options(problem, given.result))
-        saved = checkpoint_of(earlier, *identity).load()
+        saved = checkpoint_of(earlier, "validate", *identity).load()
         if saved and any(map(_stands, saved[0].values())):
             raise
     states = saved[0] if saved else {}
