@@ -78,6 +78,8 @@ RUNS = [
     ("dispatch", {"secure": True, "load_scale": 1.4}),
     ("dispatch", {"secure": True, "load_scale": 1.4, "overload_cost": 500}),
     ("allocate", {"secure": True, "sweep": [1, 2], "sites": [4]}),
+    ("invest", {"secure": True, "device_cost": 1, "overload_cost": 500}),
+    ("invest", {"secure": True, "device_cost": 1}),
     ("operate", {"secure": True, "sites": [4], "objective": "cost"}),
 ]
 

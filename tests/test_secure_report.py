@@ -11,7 +11,19 @@ from vsrplan.report.summary import ac_verdict, headline, tables
 
 CHEAPEST = {"objective": "cost", "emergency_rating": "B"}
 PRICED = {"load_scale": 1.4, "overload_cost": 500, "sites": [4]}
+YEAR = {
+    "emergency_rating": "B",
+    "device_cost": 1,
+    "candidates": [4, 7],
+    "levels": [
+        {"name": "peak", "load_scale": 1.2, "hours": 2000},
+        {"name": "low", "load_scale": 0.8, "hours": 6760},
+    ],
+}
 RUNS = {
+    "invest insecure": ("invest", YEAR, []),
+    "invest priced": ("invest", {"overload_cost": 300, **YEAR}, ["network", "costs"]),
+    "invest shedding": ("invest", {"shed_cost": 900, **YEAR}, ["network", "costs"]),
     "dispatch": ("dispatch", {"emergency_rating": "B"}, ["network"]),
     "insecure": ("dispatch", {}, []),
     "skipped": ("dispatch", {"skip_insecure": True, "ramp": 0.05}, ["network"]),
@@ -57,7 +69,7 @@ def test_a_saved_result_gives_a_page_tables_and_plots(name, tmp_path):
 def test_the_headline_counts_the_outages_and_names_those_left_out():
     result = run("dispatch")
     free = vp.dispatch("corridor").cost
-    assert f"Security costs {result.cost - free:,.2f} $/h" in said(result)
+    assert f"The cost of security is {result.cost - free:,.2f} $/h" in said(result)
     assert said(result).endswith(
         "One dispatch survives 11 outages. Not studied: 1 outage that splits the grid (branch 12)."
     )
@@ -126,6 +138,16 @@ def test_the_banner_is_not_green_when_something_is_left_out(name, key):
     whole = data | {"splitting_outages": [], "ramp": 0, "insecure_skipped": False, "overloads": []}
     assert ac_verdict(whole, None, "").tone == "good"
     assert ac_verdict(whole | {key: data[key]}, None, "").tone != "good"
+
+
+def test_an_investment_says_what_it_gives_up_at_each_level():
+    """At the peak, the loss of branch 8 leaves 132 MW behind a line of 115."""
+    assert "(4-8) by 17.00 MW in state peak, 8 out" in said(run("invest insecure"))
+    charge = 17 * 300 * 2000 / 1e6
+    assert f"by 17.0 MW in all, charged {charge:.4f} M$ a year" in said(run("invest priced"))
+    words = said(run("invest shedding"))
+    assert "one dispatch survives 11 outages" in words
+    assert "LOAD IS SHED: up to 17.0 MW, before any outage, in state peak, base." in words
 
 
 def test_the_operator_names_the_state_and_compares_with_nothing():

@@ -44,7 +44,8 @@ def ac_verdict(result: AnyResult, validation: AnyResult | None, unchecked: str) 
         tone = "bad"
     elif omissions and tone == "good":
         tone = "open"
-    return Banner(tone, " ".join([*unserved, banner.words, *omissions]))
+    words = f"{banner.words.removesuffix('.')}." if omissions else banner.words
+    return Banner(tone, " ".join([*unserved, words, *omissions]))
 
 
 def tables(result: AnyResult) -> list[Table]:

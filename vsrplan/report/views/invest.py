@@ -166,13 +166,21 @@ class SecureInvestView(InvestView):
         return [security.survives(self._security(), "At each load level one dispatch")]
 
     def omissions(self) -> list[str]:
-        states = self.result["states"]
+        r = self.result
+        states = r["states"]
         sentences = words.load_cut_off([(state["name"], state) for state in states])
-        if shed := [state for state in states if state.get("shed_mw")]:
+        bases = [state for state in states if not (state["outage"] or state["generator_outage"])]
+        if shed := [state for state in bases if state.get("shed_mw")]:
             most = max(state["shed_mw"] for state in shed)
             names = text([state["name"] for state in shed])
-            sentences.append(f"LOAD IS SHED: up to {most:,.1f} MW in state {names}.")
-        return [*sentences, *security.omissions(self._security())]
+            sentences.append(
+                f"LOAD IS SHED: up to {most:,.1f} MW, before any outage, in state {names}."
+            )
+        costs = {row["item"]: row["with_devices"] for row in r.get("costs", [])}
+        charge = (
+            f"{costs['overloads']:,.4f} {r['cost_unit']} a year" if "overloads" in costs else ""
+        )
+        return [*sentences, *security.omissions(self._security(), charge)]
 
     def tables(self) -> list[Table]:
         r = self.result

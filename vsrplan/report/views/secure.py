@@ -39,7 +39,7 @@ class SecureView(View[SecureRecord]):
         quality = words.quality(r["model"], r["status"], r.get("gap"))
         sentences = [f"{self._answer()} {quality}.", security.survives(r)]
         if (extra := r.get("cost_of_security")) is not None:
-            sentences.insert(1, f"Security costs {extra:,.2f} $/h of that.")
+            sentences.insert(1, f"The cost of security is {extra:,.2f} $/h.")
         return " ".join(sentences)
 
     def unserved(self) -> list[str]:
