@@ -2,6 +2,7 @@
 
 Rows: P and Q balance of the live buses, the watched ratings, then the linear rows. A rating
 stands as |S|²/(2·rating) ≤ rating/2, so that its residual and multiplier are in power.
+A soft one that is passed by e has e + e²/(2·rating) taken off, which makes |S| ≤ rating + e.
 Fixed variables are left out. The patterns are built once; a call only fills in numbers.
 """
 
@@ -59,6 +60,10 @@ class Callbacks:
         self.block = dict(zip(model.variables, map(slice, [0, *ends], ends), strict=False))
         lower = np.concatenate([block.lower for block in blocks])
         upper = np.concatenate([block.upper for block in blocks])
+        if model.excess_unit:  # a limit that has no row needs no excess
+            upper[self.block["overload"]][~watched[:2].any(axis=0)] = 0.0
+            upper[self.block["angle_min"]][~watched[2]] = 0.0
+            upper[self.block["angle_max"]][~watched[2]] = 0.0
         self.free = lower < upper
         self.lower = lower[self.free]
         self.upper = upper[self.free]
@@ -74,6 +79,7 @@ class Callbacks:
         self._live = np.flatnonzero(c.live)
         self._end, self._rated = np.nonzero(watched[:2])
         self._limit = c.rating[self._rated]
+        self._give = model.excess_unit.get("overload", 0.0)
         self._supply = self._matrix(len(c.load), self._supply_terms())
         self._stack_linear_rows()
         balanced = np.zeros(2 * len(self._live))
@@ -106,6 +112,7 @@ class Callbacks:
         drawn = c.load + self._shunt.conj() * self._vm**2 + flows.leaving_buses()
         balance = (drawn - self._supply @ self._full)[self._live]
         loading = np.abs(flows.power[self._end, self._rated]) ** 2 / (2 * self._limit)
+        loading -= self._excess * (1 + self._excess / (2 * self._limit))
         return np.concatenate([balance.real, balance.imag, loading, self._linear @ self._full])
 
     def jacobianstructure(self) -> tuple[Ints, Ints]:
@@ -117,7 +124,9 @@ class Callbacks:
         shunt = 2 * self._shunt.conj() * self._vm
         power = flows.power[self._end, self._rated] / self._limit
         loading = (power.conj()[:, None] * first[self._end, :, self._rated]).real
-        parts = (first.real, first.imag, loading, shunt.real, shunt.imag, -(self._vm**2), [1.0])
+        by_bus = (shunt.real, shunt.imag, -(self._vm**2))
+        giving = -self._give * (1 + self._excess / self._limit)
+        parts = (first.real, first.imag, loading, *by_bus, [1.0], giving)
         entries: Floats = self._jacobian.gather @ np.concatenate(parts, axis=None)
         return entries
 
@@ -134,7 +143,8 @@ class Callbacks:
         np.add.at(local.T, self._rated, outer)
         curvature = objective_factor * polynomial.polyval(x, self._curvature, tensor=False)
         shunt = 2 * (price * self._shunt).real
-        parts = (local, shunt, -2 * price.imag * self._vm, curvature)
+        giving = -rating * self._give**2 / self._limit
+        parts = (local, shunt, -2 * price.imag * self._vm, curvature, giving)
         entries: Floats = self._hessian.gather @ np.concatenate(parts, axis=None)
         return entries
 
@@ -145,6 +155,7 @@ class Callbacks:
             v = self.values(x)
             self.va = v["va"]
             self._vm = v["vm"]
+            self._excess = self._give * v["overload"][self._rated] if self._give else 0.0
             self._shunt = self._circuit.shunt + 1j * v["susceptance"]
             self._flows = BranchFlows(self._circuit, v["va"], v["vm"], v["setting"], v["shift"])
         return self._flows
@@ -189,9 +200,11 @@ class Callbacks:
         return multipliers[2 * len(self._live) :][: len(self._rated)]
 
     def _matrix(self, height: int, terms: dict[str, Sparse]) -> Sparse:
-        empty = {name: (height, at.stop - at.start) for name, at in self.block.items()}
-        parts = [sparse.coo_array(terms.get(name, shape)) for name, shape in empty.items()]
-        return sparse.hstack(parts, format="csr")
+        parts = [(self.block[name].start, sparse.coo_array(part)) for name, part in terms.items()]
+        rows = np.concatenate([part.row for _, part in parts])
+        columns = np.concatenate([first + part.col for first, part in parts])
+        entries = np.concatenate([part.data for _, part in parts])
+        return sparse.csr_array((entries, (rows, columns)), shape=(height, len(self._full)))
 
     def _supply_terms(self) -> dict[str, Sparse]:
         units = self.model.select("va", self._circuit.unit_bus).T
@@ -204,13 +217,22 @@ class Callbacks:
         model = self.model
         k = np.flatnonzero(self.watched[2])
         across = model.select("va", c.from_bus[k]) - model.select("va", c.to_bus[k])
-        blocks = [Rows({"va": across}, c.angle_min[k], c.angle_max[k]), *model.rows.values()]
+        terms = {"va": across}
+        for name, sign in (("angle_min", 1), ("angle_max", -1)) if model.excess_unit else ():
+            terms[name] = model.select(name, k, sign * model.excess_unit[name])
+        blocks = [Rows(terms, c.angle_min[k], c.angle_max[k]), *model.rows.values()]
         self._linear = sparse.vstack([self._matrix(len(b.lower), b.terms) for b in blocks], "csr")
         self._low = np.concatenate([block.lower for block in blocks])
         self._high = np.concatenate([block.upper for block in blocks])
 
     def _columns(self, name: str) -> Ints:
         return self._column[self.block[name]]
+
+    def _excess_columns(self) -> Ints:
+        """For each rating row; -1 where it is hard."""
+        if not self._give:
+            return np.full(len(self._rated), -1)
+        return self._columns("overload")[self._rated]
 
     def _slots(self) -> list[tuple[int, float, Ints]]:
         """Each variable that a branch's flows depend on: local variable, sign and column."""
@@ -257,7 +279,9 @@ class Callbacks:
         entries = sparse.vstack(constant, "coo")
         entries.eliminate_zeros()
         pattern.put(entries.row, self._column[entries.col], one, entries.data)
-        pattern.close(len(self.lower), one + 1)
+        k = np.arange(rated)
+        pattern.put(2 * live + k, self._excess_columns(), one + 1 + k)
+        pattern.close(len(self.lower), one + 1 + rated)
         self._jacobian = pattern
 
     def _lay_out_hessian(self) -> None:
@@ -284,5 +308,8 @@ class Callbacks:
         put(vm, self._columns("susceptance"), by_bus + buses)
         curved = np.flatnonzero(self._curvature.any(axis=0))
         put(curved, curved, source.size + 2 * buses + curved)
-        pattern.close(len(self.lower), source.size + 2 * buses + len(self.lower))
+        last = source.size + 2 * buses + len(self.lower)
+        excess = self._excess_columns()
+        put(excess, excess, last + np.arange(len(excess)))
+        pattern.close(len(self.lower), last + len(excess))
         self._hessian = pattern

@@ -44,6 +44,8 @@ class Model:
         self.variables: dict[str, Variables] = {}
         self.rows: dict[str, Rows] = {}
         self.scale = 1.0  # of the objective, as the solver sees it
+        # Blocks named after a kind of limit say how far it is passed, in these units.
+        self.excess_unit: dict[str, float] = {}
         size = len(c.load)
         branches = len(c.x)
         held = ~c.live | mask(size, c.reference)
@@ -123,6 +125,14 @@ class Model:
             shunt=c.shunt + 1j * values["susceptance"],
             shift=values["shift"],
         )
+        if self.excess_unit:
+            excess = {name: unit * values[name] for name, unit in self.excess_unit.items()}
+            at = replace(
+                at,
+                rating=c.rating + excess["overload"],
+                angle_min=c.angle_min - excess["angle_min"],
+                angle_max=c.angle_max + excess["angle_max"],
+            )
         return Point(at, *(values[name] for name in ("va", "vm", "p", "q", "setting")))
 
     def _link_dc_terminals(self) -> None:

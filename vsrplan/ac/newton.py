@@ -98,6 +98,11 @@ class Newton:
             return raised
         return replace(stored, converged=False, low_root=True)
 
+    def follow(self, c: Circuit, setting: Floats, shares: Floats, start: PowerFlow) -> PowerFlow:
+        """With reactive limits, and from `start` alone: for a caller that has other means."""
+        point = start.point
+        return self._solve(c, point.va, point.vm, start.at_limit, setting, True, shares)
+
     def _is_low_root(self, flow: PowerFlow) -> bool:
         """Past the limit of angle or of voltage stability."""
         point = flow.point

@@ -171,7 +171,7 @@ class SettingSearch:
         model = self._model(devices)
         if on is not None:
             model.bound("setting", devices.branch[on], devices.low[on], devices.high[on])
-        magnitude = _magnitudes(model, devices) if size else {}
+        magnitude = magnitudes(model, devices) if size else {}
         for name, factor in magnitude.items():
             model.variables[name].cost[1] += USE_PRICE * size * factor
         if self.budget is not None and np.isin(devices.branch, self.budget.branch).any():
@@ -184,7 +184,7 @@ class SettingSearch:
         return replace(solution, objective=solution.objective - USE_PRICE * size * float(used))
 
 
-def _magnitudes(model: Model, devices: Controls) -> dict[str, Floats]:
+def magnitudes(model: Model, devices: Controls) -> dict[str, Floats]:
     """|setting| as factors on variables; a range that spans 0 needs a variable of its own."""
     sign = np.zeros(len(model.circuit.x))
     joint = np.zeros(len(sign))

@@ -255,7 +255,9 @@ def _checked(solution: Solution) -> Solution:
         )
     broken = point.violations()
     if broken:
-        cause = broken[0].describe(point.circuit.network)
+        network = point.circuit.network
+        stacked = len(point.vm) > len(network.buses)  # its indices are then not the network's
+        cause = broken[0].kind if stacked else broken[0].describe(network)
         return replace(
             solution, solved=False, status="failed", message=f"The answer breaks a limit: {cause}."
         )

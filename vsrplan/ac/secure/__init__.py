@@ -1,0 +1,1 @@
+"""One AC dispatch that survives every outage."""

@@ -1,0 +1,109 @@
+"""Several states of one grid side by side, as the islands of one circuit."""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+
+import numpy as np
+
+from vsrplan.ac.callbacks import Multipliers
+from vsrplan.ac.model import Model
+from vsrplan.ac.point import Point
+from vsrplan.ac.solver import Solution
+from vsrplan.arrays import Floats
+from vsrplan.grid.circuit import Circuit
+from vsrplan.grid.devices import Controls
+
+SHARED = ("growth", "p cost", "q cost")  # blocks of variables that stand once, with the first state
+OPERATION = ("va", "vm", "p", "q", "setting")
+
+
+def side_by_side(circuits: Sequence[Circuit]) -> Circuit:
+    """Its network and its state are those of the first, and describe only that part."""
+    first = circuits[0]
+    columns = {
+        field.name: np.concatenate([getattr(c, field.name) for c in circuits])
+        for field in fields(Circuit)
+        if isinstance(getattr(first, field.name), np.ndarray)
+    }
+    for name in ("reference", "from_bus", "to_bus", "unit_bus"):
+        moved = [getattr(c, name) + at * len(first.load) for at, c in enumerate(circuits)]
+        columns[name] = np.concatenate(moved)
+    before = np.cumsum([0, *(len(c.reference) for c in circuits)])
+    columns["island"] = np.concatenate(
+        [np.where(c.live, c.island + before[at], -1) for at, c in enumerate(circuits)]
+    )
+    return replace(first, **columns)  # type: ignore[arg-type]
+
+
+def in_each(devices: Controls, circuits: Sequence[Circuit]) -> Controls:
+    state, row = np.divmod(np.arange(len(circuits) * len(devices)), max(len(devices), 1))
+    copies = devices.take(row)
+    return replace(copies, place=copies.place + state * len(circuits[0].x))
+
+
+def split(whole: Solution, circuits: Sequence[Circuit]) -> list[Solution]:
+    """A solution for each state, with its point on that state's circuit."""
+    count = len(circuits)
+
+    def part(blocks: dict[str, Floats], at: int) -> dict[str, Floats]:
+        return {n: v if n in SHARED else v.reshape(count, -1)[at] for n, v in blocks.items()}
+
+    def piece(at: int) -> Solution:
+        values = part(whole.values, at)
+        multipliers = Multipliers(
+            whole.multipliers.balance.reshape(count, -1)[at],
+            whole.multipliers.limits.reshape(3, count, -1)[:, at],
+            whole.multipliers.rows,
+        )
+        return replace(
+            whole,
+            point=Point(circuits[at], *(values[name] for name in OPERATION)),
+            values=values,
+            lower_multipliers=part(whole.lower_multipliers, at),
+            upper_multipliers=part(whole.upper_multipliers, at),
+            multipliers=multipliers,
+            watched=whole.watched.reshape(3, count, -1)[:, at],
+            slope=whole.slope.reshape(count, -1)[at],
+        )
+
+    return [piece(at) for at in range(count)]
+
+
+def joined(pieces: Sequence[Solution], model: Model) -> Solution:
+    """A warm start for the model. The pieces may come from different solves."""
+    first = pieces[0]
+
+    def whole(parts: list[dict[str, Floats]]) -> dict[str, Floats]:
+        blocks = {name: parts[0][name] for name in SHARED if name in parts[0]}
+        for name in model.variables.keys() - SHARED:
+            zero = np.zeros(len(model.variables[name].lower) // len(parts))
+            blocks[name] = np.concatenate([part.get(name, zero) for part in parts])
+        return blocks
+
+    values = whole([piece.values for piece in pieces])
+    multipliers = Multipliers(
+        np.concatenate([piece.multipliers.balance for piece in pieces]),
+        np.hstack([piece.multipliers.limits for piece in pieces]),
+        first.multipliers.rows,
+    )
+    return replace(
+        first,
+        point=Point(model.circuit, *(values[name] for name in OPERATION)),
+        values=values,
+        lower_multipliers=whole([piece.lower_multipliers for piece in pieces]),
+        upper_multipliers=whole([piece.upper_multipliers for piece in pieces]),
+        multipliers=multipliers,
+        watched=np.hstack([piece.watched for piece in pieces]),
+        slope=np.concatenate([piece.slope for piece in pieces]),
+    )
+
+
+def without_multipliers(piece: Solution) -> Solution:
+    """For a start in a problem with another objective."""
+    known = piece.multipliers
+    return replace(
+        piece,
+        lower_multipliers={},
+        upper_multipliers={},
+        multipliers=Multipliers(0 * known.balance, 0 * known.limits, {}),
+    )
