@@ -80,6 +80,8 @@ RUNS = [
     ("allocate", {"secure": True, "sweep": [1, 2], "sites": [4]}),
     ("invest", {"secure": True, "device_cost": 1, "overload_cost": 500}),
     ("invest", {"secure": True, "device_cost": 1}),
+    ("allocate", {"secure": True, "model": "ac", "count": 1, "candidates": [4, 7]}),
+    ("dispatch", {"secure": True, "model": "ac", "skip_insecure": True}),
     ("operate", {"secure": True, "sites": [4], "objective": "cost"}),
 ]
 

@@ -31,6 +31,13 @@ RUNS = {
     "loadability": ("loadability", {"model": "dc", "sweep": [0, 1]}, ["network", "sweep"]),
     "cut off": ("loadability", {"model": "dc", "outages": ["7+8"]}, ["network"]),
     "allocate": ("allocate", {"sweep": [1, 2], **CHEAPEST}, ["network", "sweep", "costs"]),
+    "ac insecure": ("dispatch", {"model": "ac", "emergency_rating": "B"}, []),
+    "ac loadability": ("loadability", {"sites": [4], "emergency_rating": "B"}, ["network"]),
+    "ac losses": (
+        "dispatch",
+        {"model": "ac", "objective": "losses", "load_scale": 0.8},
+        ["network"],
+    ),
     "operate": ("operate", {"sites": [4], **CHEAPEST}, ["network"]),
 }
 
@@ -148,6 +155,14 @@ def test_an_investment_says_what_it_gives_up_at_each_level():
     words = said(run("invest shedding"))
     assert "one dispatch survives 11 outages" in words
     assert "LOAD IS SHED: up to 17.0 MW, before any outage, in state peak, base." in words
+
+
+def test_an_ac_answer_claims_no_proof_and_no_more_load_than_it_carries():
+    assert "not a proof" in said(run("ac insecure"))
+    assert "not a proof" not in said(run("insecure"))
+    assert f"The secure loss is {run('ac losses').loss_mw:.3f} MW" in said(run("ac losses"))
+    assert run("ac loadability").loadability < 1
+    assert ac_verdict(run("ac loadability").to_dict(), None, "").tone == "bad"
 
 
 def test_the_operator_names_the_state_and_compares_with_nothing():

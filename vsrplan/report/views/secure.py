@@ -35,6 +35,8 @@ class SecureView(View[SecureRecord]):
         r = self.result
         if not self.is_answer():
             why = security.no_dispatch(r) if r["status"] == "infeasible" else None
+            if why and r["model"] == "ac":
+                why += " In AC this is a local finding, and not a proof."
             return why or words.no_answer(r["status"], r["message"])
         quality = words.quality(r["model"], r["status"], r.get("gap"))
         sentences = [f"{self._answer()} {quality}.", security.survives(r)]
@@ -178,7 +180,7 @@ class SecureView(View[SecureRecord]):
             "How far the units move",
             [STATE, Column("MW, up and down", "redispatch_mw", ",.2f")],
             sorted(moved, key=lambda state: -state["redispatch_mw"]),
-            "In the states listed in the result: by the ramp, and to make up for what is lost.",
+            "In the listed states: by the ramp, or to make up for lost units, load or losses.",
         )
 
     def _sweep_table(self) -> Table:
