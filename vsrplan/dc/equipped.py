@@ -38,7 +38,8 @@ class Equipment:
 class EquippedGrid:
     """A state's grid with whatever is built. With `shed`, any load may be shed.
 
-    `shared` gives the output columns of units that must do as in another state.
+    `shared` gives the output columns of units that must do as in another state. With
+    `imbalance`, power may be added or taken at any bus, and a point's load is changed by it.
     """
 
     def __init__(
@@ -50,13 +51,14 @@ class EquippedGrid:
         shared: Ints | None = None,
         near: ShiftFactors | None = None,
         flow_bounds: Floats | None = None,
+        imbalance: bool = False,
     ) -> None:
         c = self.circuit = circuit
         self._law = equipment.law
         self._optional = equipment.optional[c.closed[equipment.optional]]
-        self._built = np.full(len(c.x), -1)
-        self._built[equipment.optional] = equipment.built
-        self._turn = np.full(len(c.x), -1)  # the columns of the lines' phase shifters
+        self.built = np.full(len(c.x), -1)
+        self.built[equipment.optional] = equipment.built
+        self.turn = np.full(len(c.x), -1)  # the columns of the lines' phase shifters
         self.implied = np.zeros(len(c.x), dtype=bool)  # ratings that a candidate's rows keep
 
         loose = np.flatnonzero(c.closed) if self._law == "transport" else self._optional
@@ -66,6 +68,8 @@ class EquippedGrid:
         small = len(self._optional) > 0 and len(c.load) <= EXPLICIT_UP_TO
         layout = Layout(devices.branch, loose, "explicit" if small else "eliminated")
         freedom = Freedom.SHEDDING if shed else Freedom.NONE
+        if imbalance:
+            freedom |= Freedom.IMBALANCE
 
         self.network = NetworkBlock(program, c, layout, freedom, near, shared)
         if len(self._optional):
@@ -75,15 +79,17 @@ class EquippedGrid:
             most = flow_limits(c, devices.branch, devices)
         self.flow_bounds = np.array([-most, most]) if flow_bounds is None else flow_bounds
         site = equipment.site[working]
-        built = self._built[devices.branch]
+        built = self.built[devices.branch]
         self.devices = ControlBlock(self.network, devices, self.flow_bounds, site, built)
 
     def point(self, x: Floats) -> DcPoint:
         """A plain power flow on what is built, at the dispatch and controls of `x`."""
         c = self.devices.shifted(self.network.loaded(x), x)
+        if len(self.network.slack):
+            c = replace(c, load=c.load - self.network.imbalance(x))
         if len(self._optional):
-            c = c.with_closed(c.closed & ((self._built < 0) | (x[self._built] > 0.5)))
-            c = replace(c, shift=c.shift + np.where(self._turn >= 0, x[self._turn], 0.0))
+            c = c.with_closed(c.closed & ((self.built < 0) | (x[self.built] > 0.5)))
+            c = replace(c, shift=c.shift + np.where(self.turn >= 0, x[self.turn], 0.0))
         if self._law != "disjunctive":
             return self._with_given_flows(c, x)
         return power_flow(c, x[self.network.p], self.devices.settings(x), self.network.factors)
@@ -103,7 +109,7 @@ class EquippedGrid:
         c = self.circuit
         network = self.network
         optional = self._optional
-        built = self._built[optional]
+        built = self.built[optional]
         shift_range = np.zeros(len(c.x)) if equipment.shift_range is None else equipment.shift_range
         limit = lines.branch_limits(c, devices, shift_range)
         widest = lines.angle_bounds(c, optional, devices, limit, shift_range)
@@ -117,16 +123,16 @@ class EquippedGrid:
             lines.control_susceptance(network, optional, built, widest, limit[optional])
         if self._law == "disjunctive":
             self.implied = lines.held_by_candidates(c, optional[plain[optional]])
-            lines.share_equally(network, twins, self._built, limit)
+            lines.share_equally(network, twins, self.built, limit)
             first = ~np.isin(optional, twins[1])
             own = optional[first]
             self._add_phase_shifters(own[shift_range[own] > 0], shift_range)
-            lines.obey_voltage_law(network, own, built[first], widest[first], self._turn[own])
+            lines.obey_voltage_law(network, own, built[first], widest[first], self.turn[own])
         return limit
 
     def _add_phase_shifters(self, branches: Ints, shift_range: Floats) -> None:
         shifters = Controls.phase_shifters(branches, shift_range[branches])
-        self._turn[branches] = PhaseShifter().angles(self.network.program, shifters)
+        self.turn[branches] = PhaseShifter().angles(self.network.program, shifters)
 
 
 def _finite(c: Circuit, limits: Floats) -> Floats:

@@ -177,6 +177,13 @@ class NetworkBlock:
         load[self.shedding] *= 1 - x[self.shed] / c.load.real[self.shedding]
         return replace(c, load=load)
 
+    def imbalance(self, x: Floats) -> Floats:
+        """By bus, the power that `x` adds from nowhere."""
+        added = np.zeros(len(self.circuit.load))
+        if len(self.slack):
+            added[self.circuit.live] = np.subtract(*x[self.slack].reshape(2, -1))
+        return added
+
     def limit_duals(self, outcome: Outcome) -> Floats:
         """[rating, angle] by branch: the objective's change as the binding bound moves up."""
         duals = outcome.row_duals(self._limit_rows)

@@ -18,6 +18,7 @@ from vsrplan.records.common import (
     SiteRecord,
     Status,
 )
+from vsrplan.records.secure import ExcessRecord, MoveRecord, PairRecord
 
 Ending = Literal["secure", "rounds", "time_limit", "no_candidate"]
 
@@ -35,6 +36,7 @@ class PlanCosts(TypedDict, total=False):
     shed_cost: float
     loss_cost: float
     bank_cost: float
+    overload_charge: float
 
 
 class StagedLine(TypedDict):
@@ -71,7 +73,22 @@ class ComparisonRecord(TypedDict, total=False):
     extra_lines: list[CorridorRecord]
 
 
-class ExpandRecord(PlanCosts, GridTables, ComparisonRecord):
+class SecurePlan(TypedDict, total=False):
+    """A secure study has the keys of a `SecurityRecord`, and `new_outages`."""
+
+    secure: Literal[True]
+    outage_count: int
+    splitting_outages: list[int]
+    insecure: list[ExcessRecord]
+    insecure_skipped: bool
+    overloads: list[ExcessRecord]
+    device_moves: list[MoveRecord]
+    binding: list[PairRecord]
+    new_outages: bool
+    ramp: float
+
+
+class ExpandRecord(PlanCosts, GridTables, ComparisonRecord, SecurePlan):
     model: Model
     status: Status
     method: str

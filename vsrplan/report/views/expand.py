@@ -1,9 +1,12 @@
 """The view of `expand`."""
 
+from typing import cast
+
 from vsrplan.records.expand import ExpandRecord
+from vsrplan.records.secure import SecurityRecord
 from vsrplan.report.blocks import Column, Row, Table, number, plural
 from vsrplan.report.charts import Chart
-from vsrplan.report.parts import words
+from vsrplan.report.parts import security, words
 from vsrplan.report.parts.charts import (
     convergence_chart,
     costs_chart,
@@ -13,6 +16,7 @@ from vsrplan.report.parts.charts import (
 from vsrplan.report.parts.tables import BRANCH, RANGE, STATE
 from vsrplan.report.view import Banner, View
 
+CANDIDATE_ROWS = "the candidate circuits are numbered after the case's branches"
 STAGE = Column("Stage", "stage", "d")
 COST = Column("Cost", "cost", ",.3f")
 LINES = [*BRANCH, STAGE, Column("x pu", "x_pu", ".4f"), Column("Rating", "rating_mw", ",.0f"), COST]
@@ -35,6 +39,7 @@ COSTS = {
     "operating_cost": "Generation",
     "loss_cost": "Losses",
     "shed_cost": "Shed load",
+    "overload_charge": "Overloads",
     "total_cost": "Total",
     "bound": "Proven bound",
 }
@@ -45,9 +50,10 @@ class ExpandView(View[ExpandRecord]):
     record = ExpandRecord
 
     def required_keys(self) -> list[str]:
+        keys = sorted(SecurityRecord.__required_keys__) if self._held_to() else []
         if self.result["total_cost"] is None:
-            return []
-        keys = ["new_devices", "shed_mw", "states.shed_mw"]
+            return keys
+        keys += ["new_devices", "shed_mw", "states.shed_mw"]
         if self.result.get("ac_secure"):
             keys.append("extra_investment")
         return keys
@@ -59,6 +65,9 @@ class ExpandView(View[ExpandRecord]):
     def headline(self) -> str:
         r = self.result
         if not self.is_answer():
+            held = self._held_to()
+            if held and r["status"] == "infeasible" and (why := security.no_dispatch(held)):
+                return f"{why} This is at the best of all plans; {CANDIDATE_ROWS}."
             return words.no_answer(r["status"], r.get("message"), r["states"])
         parts = [plural(len(r["lines"]), "circuit"), plural(len(r["sites"]), "device")]
         if r.get("banks"):
@@ -69,6 +78,8 @@ class ExpandView(View[ExpandRecord]):
             f"Build {', '.join(parts[:-1])} and {parts[-1]}, "
             f"at a total cost of {r['total_cost']:,.3f} {unit} {quality}."
         ]
+        if held := self._held_to():
+            sentences.append(security.survives(held, "In each base state, one dispatch"))
         if r.get("ac_secure"):
             extra = f"{r['extra_investment']:,.3f} {unit}"
             sentences.append(f"It holds in AC, for {extra} of equipment above the DC plan.")
@@ -78,6 +89,22 @@ class ExpandView(View[ExpandRecord]):
             sentences.append(f"LOAD IS SHED: up to {r['shed_mw']:,.2f} MW.")
         return " ".join(sentences)
 
+    def omissions(self) -> list[str]:
+        r = self.result
+        held = self._held_to()
+        if held is None or not self.is_answer():
+            return []
+        charge = f"{r.get('overload_charge', 0.0):,.3f} {r['cost_unit']}"
+        sentences = security.omissions(held, charge)
+        if r["lines"] and not r.get("new_outages", True):
+            sentences.append("Not studied: the loss of a new circuit.")
+        return sentences
+
+    def premises(self) -> list[str]:
+        if self._held_to() or not self.is_answer():
+            return []
+        return security.own_dispatch(self.options(), self.result["states"])
+
     def banner(self, unchecked: str) -> Banner:
         if not self.is_answer():
             return words.NO_ANSWER
@@ -85,8 +112,9 @@ class ExpandView(View[ExpandRecord]):
 
     def tables(self) -> list[Table]:
         r = self.result
+        held = self._held_to()
         if r["total_cost"] is None:
-            return []
+            return security.excess_tables(held) if held else []
         return [
             Table("New circuits", LINES, r["lines"]),
             Table("New devices", [*BRANCH, STAGE, *RANGE, COST], r["new_devices"]),
@@ -94,12 +122,20 @@ class ExpandView(View[ExpandRecord]):
             Table("New shunt banks", BANKS, r.get("banks", [])),
             Table("Circuits that the new devices avoid", CORRIDORS, r.get("avoided_lines", [])),
             Table("Circuits built only with the new devices", CORRIDORS, r.get("extra_lines", [])),
+            *(security.tables(held) if held else []),
             self._states(),
         ]
 
     def charts(self) -> list[Chart | None]:
         r = self.result
-        keys = ("line_cost", "device_cost", "bank_cost", "loss_cost", "shed_cost")
+        keys = (
+            "line_cost",
+            "device_cost",
+            "bank_cost",
+            "loss_cost",
+            "shed_cost",
+            "overload_charge",
+        )
         costs = {key.replace("_", " "): number(r, key) for key in keys if r.get(key)}
         return [
             network_chart(r, r.get("state", "base"), r["plan"]),
@@ -107,6 +143,9 @@ class ExpandView(View[ExpandRecord]):
             costs_chart(f"Costs apart from generation, present value in {r['cost_unit']}", costs),
             convergence_chart(r["history"], r["cost_unit"]),
         ]
+
+    def _held_to(self) -> SecurityRecord | None:
+        return cast(SecurityRecord, self.result) if self.result.get("secure") else None
 
     def _costs(self) -> Table:
         r = self.result

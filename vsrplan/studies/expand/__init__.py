@@ -14,6 +14,8 @@ from vsrplan.studies.expand.cases import require_case_name, save_cases
 from vsrplan.studies.expand.dc import METHODS, plan_in_dc
 from vsrplan.studies.expand.problem import Expansion, read_expansion
 from vsrplan.studies.expand.results import ac_record, dc_record, with_comparison
+from vsrplan.studies.expand.secure.insecure import explained
+from vsrplan.studies.expand.secure.record import with_security
 from vsrplan.studies.expand.security import CheckedPlan
 
 # Shares of the time limit for the first DC plan, where more is to follow.
@@ -26,7 +28,11 @@ def run(problem: Problem, context: Context) -> ExpandRecord:
     model: Model = problem.choice("model", "dc", "ac")
     expansion = _read(problem, context, model)
     with Workers(problem, context) as workers:
-        dc = plan_in_dc(problem, context.share(_first_share(problem, model)), expansion, workers)
+        first = context.share(_first_share(problem, model))
+        dc = plan_in_dc(problem, first, expansion, workers)
+        found = explained(problem, first, expansion, workers, dc)
+        expansion = found.expansion
+        dc = found.dc
         record = dc_record(problem, context, expansion, dc)
         best: CheckedPlan | AcPlan | None = dc.best
         if model == "ac" and dc.best:
@@ -36,6 +42,8 @@ def run(problem: Problem, context: Context) -> ExpandRecord:
         if options.compare:
             lines_only = plan_in_dc(problem, context, expansion.without_devices(), workers)
             record = with_comparison(record, dc, lines_only)
+    if expansion.secure:
+        record = with_security(problem, context, record, found, best)
     if options.save_case and best:
         record["saved_cases"] = save_cases(problem, context, best, options.save_case)
     return record
@@ -51,6 +59,13 @@ def _read(problem: Problem, context: Context, model: Model) -> Expansion:
         require_ac_data(context, expansion.network)
         if expansion.law != "disjunctive" or problem.options.compare:
             problem.refuse("model", "ac goes with neither --compare nor a relaxed network model")
+        if problem.options.overload_cost is not None or problem.options.skip_insecure:
+            problem.refuse(
+                "model",
+                "ac keeps every rating, so goes with neither --overload-cost nor --skip-insecure",
+            )
+    if problem.options.overload_cost is not None and not expansion.bounds_any_flow:
+        problem.refuse("overload_cost", "with negative reactances, only ratings bound the flows")
     if problem.options.save_case:
         require_case_name(problem, problem.options.save_case)
     return expansion

@@ -21,11 +21,12 @@ class Costs:
     shedding: float = 0.0
     losses: float | None = None
     banks: float | None = None
+    overloads: float | None = None  # None where they have no price
 
     @property
     def total(self) -> float:
         always = (self.lines, self.devices, self.operation, self.shedding)
-        return sum((*always, self.losses or 0.0, self.banks or 0.0))
+        return sum((*always, self.losses or 0.0, self.banks or 0.0, self.overloads or 0.0))
 
     @property
     def investment(self) -> float:
@@ -39,6 +40,7 @@ class Costs:
             shedding=self.shedding + earlier.shedding,
             losses=_plus(self.losses, earlier.losses),
             banks=_plus(self.banks, earlier.banks),
+            overloads=_plus(self.overloads, earlier.overloads),
         )
 
     def record(self) -> PlanCosts:
@@ -52,6 +54,8 @@ class Costs:
             record["loss_cost"] = self.losses
         if self.banks is not None:
             record["bank_cost"] = self.banks
+        if self.overloads is not None:
+            record["overload_charge"] = self.overloads
         return record
 
 

@@ -13,7 +13,7 @@ from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
 from vsrplan.solve.program import Status
 from vsrplan.studies.expand.master import Master
-from vsrplan.studies.expand.methods import DcOutcome, PlanSearch
+from vsrplan.studies.expand.methods import CHECK_SECONDS, DcOutcome, PlanSearch
 from vsrplan.studies.expand.problem import Expansion
 from vsrplan.studies.expand.security import CheckedPlan
 
@@ -31,6 +31,8 @@ def plan_in_dc(
     method = problem.choice("method", *METHODS)
     if method == "zhang":
         found = _forward(problem, context, expansion, workers, build)
+        if expansion.secure and found.best and found.best.plan.last_stage > 1:
+            found = _operated(problem, context, expansion, workers, build, found)
         if found.status != "failed":
             return found
     master = build(problem, context, expansion, expansion.conditions)
@@ -72,9 +74,26 @@ def _forward(
         if before:
             costs = best.costs.following(before.costs)
             best = replace(best, states=before.states + best.states, costs=costs)
+            best = replace(best, operation={**before.operation, **best.operation})
         status: Status = "time_limit" if "time_limit" in (found.status, now.status) else "feasible"
         found = DcOutcome(status, best, outage_states=found.outage_states + now.outage_states)
     return found
+
+
+def _operated(
+    problem: Problem,
+    context: Context,
+    expansion: Expansion,
+    workers: Workers[Problem],
+    build: MasterBuilder,
+    found: DcOutcome,
+) -> DcOutcome:
+    """All stages once more under the finished plan, whose later circuits renumber the earlier."""
+    assert found.best is not None
+    master = build(problem, context.at_least(CHECK_SECONDS), expansion, expansion.conditions)
+    _fix_earlier_stages(master, found.best, len(master.line) + 1)
+    again = PlanSearch(master, milp_solver(problem), workers).operate()
+    return replace(found, best=again) if again else DcOutcome("failed")
 
 
 def _fix_earlier_stages(master: Master, before: CheckedPlan, stage: int) -> None:

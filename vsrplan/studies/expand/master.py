@@ -4,18 +4,29 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vsrplan.arrays import Floats, Ints, Mask
+from vsrplan.arrays import Floats, Ints, Mask, mask
 from vsrplan.dc.cost import CostBlock
 from vsrplan.dc.equipped import Equipment, EquippedGrid
+from vsrplan.dc.factors import ShiftFactors
+from vsrplan.dc.lines import branch_limits
 from vsrplan.dc.ramps import limit_ramps, unmoved_outputs
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.plan import Plan
+from vsrplan.grid.security import INTACT
 from vsrplan.grid.state import Outage, State
 from vsrplan.problem.problem import Problem
 from vsrplan.run.context import Context
 from vsrplan.solve.program import Program
 from vsrplan.studies.expand.costs import holding_prices, hourly_worth, stage_index
 from vsrplan.studies.expand.problem import Expansion
+from vsrplan.studies.expand.secure.rows import Ratings, Waiver, keep_slow_controls
+from vsrplan.studies.expand.secure.rules import (
+    IMBALANCE_WEIGHT,
+    Rules,
+    stranded_units,
+    unrated,
+    without_units,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +54,8 @@ class Master:
         self._name_decisions()
         self.losses: list[Ints] = []  # columns, once an AC solution has priced them
         self.bank_cost: Ints | None = None  # one column, once a plan has needed banks in AC
+        self._ratings: list[Ratings] = []  # those that a secure plan's grids do not hold themselves
+        self._stranded: dict[tuple[State, Outage], Mask] = {}
         self.bases: dict[State, BaseState] = {}
         self.outage_states: dict[tuple[State, Outage], EquippedGrid] = {}
         for state in conditions:
@@ -93,8 +106,19 @@ class Master:
     def circuit(self, state: State) -> Circuit:
         return self.problem.free_circuit(state, "all", self.expansion.network)
 
+    def stranded(self, condition: State, outage: Outage) -> Mask:
+        """The units that trip with an outage, whatever is built."""
+        key = (condition, outage)
+        if key not in self._stranded:
+            self._stranded[key] = stranded_units(self.circuit(self.problem.after(*key)))
+        return self._stranded[key]
+
     def _grid(
-        self, circuit: Circuit, shared: Ints | None = None, like: EquippedGrid | None = None
+        self,
+        condition: State,
+        circuit: Circuit,
+        shared: Ints | None = None,
+        like: EquippedGrid | None = None,
     ) -> EquippedGrid:
         """(6.2)-(6.15)"""
         expansion = self.expansion
@@ -108,19 +132,59 @@ class Master:
             twins=expansion.twins,
             law=expansion.law,
         )
-        shed = self.problem.options.shed_cost is not None
         near = like.network.factors if like else None
-        grid = EquippedGrid(self.program, circuit, equipment, shed, shared, near)
+        if expansion.secure:
+            grid = self._secure_grid(expansion.secure, condition, circuit, equipment, shared, near)
+        else:
+            grid = EquippedGrid(self.program, circuit, equipment, self._sheds, shared, near)
         if grid.network.explicit:
             grid.network.watch_all_that_can_bind(grid.implied)
         return grid
 
+    @property
+    def _sheds(self) -> bool:
+        return self.problem.options.shed_cost is not None
+
+    def _secure_grid(
+        self,
+        rules: Rules,
+        condition: State,
+        circuit: Circuit,
+        equipment: Equipment,
+        shared: Ints | None,
+        near: ShiftFactors | None,
+    ) -> EquippedGrid:
+        """A rating that may be passed, or that the base state need not keep, gets its own rows."""
+        outage = circuit.state.outage
+        size = len(circuit.x)
+        new = np.flatnonzero(np.isin(equipment.optional, outage.branches))
+        circuit = unrated(circuit, mask(size, rules.lifted.get((condition, outage), ())))
+        apart = np.full(size, rules.soft)
+        if len(new):
+            apart |= mask(size, rules.lifted.get((condition, INTACT), ()))
+        loose = unrated(circuit, apart)
+        imbalance = rules.least_excess and bool(outage)
+        grid = EquippedGrid(
+            self.program, loose, equipment, self._sheds, shared, near, imbalance=imbalance
+        )
+        self.program.price(grid.network.slack, IMBALANCE_WEIGHT * circuit.base_mva)
+        if apart.any():
+            waiver = None
+            if len(new):
+                assert equipment.shift_range is not None
+                most = branch_limits(loose, equipment.devices, equipment.shift_range)
+                waiver = Waiver(int(equipment.built[new[0]]), most)
+            rating = np.where(apart, circuit.rating, np.inf)
+            worth = rules.overload_worth(self.problem, condition)
+            self._ratings.append(Ratings(grid, rating, worth, waiver))
+        return grid
+
     def _add_base_state(self, state: State) -> BaseState:
-        grid = self._grid(self.circuit(state))
+        grid = self._grid(state, self.circuit(state))
         network = grid.network
         worth = hourly_worth(self.problem, state)
         self.program.price(
-            network.shed, worth * (self.problem.options.shed_cost or 0) * network.circuit.base_mva
+            network.shed, worth * self.expansion.shed_price * network.circuit.base_mva
         )
         cost = CostBlock(network) if self.expansion.priced else None
         if cost is not None:
@@ -129,18 +193,28 @@ class Master:
         return BaseState(grid, cost)
 
     def add_outage(self, condition: State, outage: Outage) -> None:
-        """(6.16): only some units may move. Load shed beyond the base state's is paid for."""
+        """(6.16): only some units may move. Load shed beyond the base state's is paid for.
+
+        A secure plan sheds none beyond it.
+        """
+        rules = self.expansion.secure
+        if rules and (condition, outage) in rules.dropped:
+            return
         circuit = self.circuit(self.problem.after(condition, outage))
+        if rules:
+            circuit = without_units(circuit, self.stranded(condition, outage))
         base = self.bases[condition].grid
-        room = self.problem.coupling.room(circuit)
+        room = self.problem.coupling.room(circuit, base.circuit)
         before = base.network
-        grid = self._grid(circuit, unmoved_outputs(circuit, before.p, room), base)
+        grid = self._grid(condition, circuit, unmoved_outputs(circuit, before.p, room), base)
         network = grid.network
         limit_ramps(network, before.p, room)
-        if len(network.shed):
+        if rules:
+            keep_slow_controls(grid, base)
+        elif len(network.shed):
             worth = hourly_worth(self.problem, condition) * self.expansion.outages[outage]
             extra = self.program.variables(
-                0.0, np.inf, worth * (self.problem.options.shed_cost or 0) * circuit.base_mva
+                0.0, np.inf, worth * self.expansion.shed_price * circuit.base_mva
             )
             columns = np.concatenate([extra, before.shed, network.shed])
             self.program.dense_rows(
@@ -154,6 +228,7 @@ class Master:
 
     def refine(self, x: Floats) -> bool:
         added = [grid.network.refine(x) for grid in self.grids]
+        added += [ratings.refine(x) for ratings in self._ratings]
         return any(added + [base.cost.refine(x) for base in self.bases.values() if base.cost])
 
     def stages(self, x: Floats) -> tuple[Ints, Ints]:

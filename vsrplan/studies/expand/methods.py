@@ -15,6 +15,7 @@ from vsrplan.solve.milp import BRANCHING, Solver, final_status, relax_fully, sol
 from vsrplan.solve.program import Outcome, Status, relative_gap
 from vsrplan.studies.expand.master import Master, is_built
 from vsrplan.studies.expand.problem import most_loaded
+from vsrplan.studies.expand.secure.check import check_secure
 from vsrplan.studies.expand.security import CheckedPlan, check
 
 log = logging.getLogger(__name__)
@@ -107,6 +108,13 @@ class PlanSearch:
         status = final_status(stopped, self._total(), -np.inf, 0.0)
         return replace(self._found, status=status, outage_states=len(master.outage_states))
 
+    def operate(self) -> CheckedPlan | None:
+        """The best operation of a plan whose decisions are all fixed."""
+        outcome = self._solve(self._solver.gap, self._deadline)
+        while outcome.found and self._offer(outcome.x):
+            outcome = self._solve(self._solver.gap, self._deadline)
+        return self._found.best
+
     def _critical(self, x: Floats, count: int) -> list[tuple[State, Outage]]:
         """The existing branches that carry most at the highest load, as in Zhang 6.2.1."""
         master = self._master
@@ -136,7 +144,8 @@ class PlanSearch:
         """Check an integer answer. True if it broke outages, which are now in the master."""
         master = self._master
         found = self._found
-        checked = check(master, x, self._workers, self._deadline.at_least(CHECK_SECONDS))
+        checking = check_secure if master.expansion.secure else check
+        checked = checking(master, x, self._workers, self._deadline.at_least(CHECK_SECONDS))
         if checked.total < self._total():
             found.best = checked
             self._x = x

@@ -45,7 +45,7 @@ class _Factors:
 
 def after_outage(problem: Problem, context: Context, case: OutageCase) -> PlannedState:
     if context.deadline.passed:  # the plan then counts as insecure, and is never shown
-        return _unanswered(unsolved_record(case.state), "time_limit")
+        return unanswered(unsolved_record(case.state), "time_limit")
     network = plan_network(problem, context, case.plan, case.state.stage)
     free = problem.free_circuit(case.state, "all", network)
     circuit = free.held(case.dispatch, problem.coupling.room(free))
@@ -62,7 +62,7 @@ def _secured(
     stage = case.state.stage
     deadline = context.deadline
     program = Program()
-    equipment = _equipment(problem, program, case)
+    equipment = built_equipment(problem, program, case.plan, case.law, stage)
     factors = plan_cache(context, case.plan).of(_Factors).by_stage
     grid = EquippedGrid(program, circuit, equipment, shed, near=factors.get(stage))
     network = grid.network
@@ -84,19 +84,21 @@ def _secured(
             hand_over=False,
         )
     if not outcome.found:
-        return _unanswered(state_record(circuit), outcome.status)
+        return unanswered(state_record(circuit), outcome.status)
     return dc_state_record(grid.point(outcome.x), outcome.x[network.shed], network.shedding)
 
 
-def _equipment(problem: Problem, program: Program, case: OutageCase) -> Equipment:
+def built_equipment(
+    problem: Problem, program: Program, plan: Plan, law: NetworkModel, stage: int
+) -> Equipment:
     """New lines are plain branches, unless they have a phase shifter or the model is relaxed."""
-    devices = case.plan.devices(case.state.stage)
-    shift_range = case.plan.shift_range(problem.network)
+    devices = plan.devices(stage)
+    shift_range = plan.shift_range(problem.network)
     new = np.arange(len(shift_range)) >= len(problem.network.branches)
-    loose = np.flatnonzero(new if case.law != "disjunctive" else shift_range > 0)
+    loose = np.flatnonzero(new if law != "disjunctive" else shift_range > 0)
     built = program.variables(np.ones(len(loose)), 1.0)
-    return Equipment(devices, np.full(len(devices), -1), loose, built, shift_range, law=case.law)
+    return Equipment(devices, np.full(len(devices), -1), loose, built, shift_range, law=law)
 
 
-def _unanswered(state: StateRecord, status: Status) -> PlannedState:
+def unanswered(state: StateRecord, status: Status) -> PlannedState:
     return cast(PlannedState, {**state, "status": status})

@@ -16,9 +16,10 @@ from vsrplan.io.entries import DeviceEntry, LineEntry
 from vsrplan.problem import devices
 from vsrplan.problem.economics import PRICE_KEYS, capital_costs
 from vsrplan.problem.problem import Problem
-from vsrplan.problem.states import States, read_states, single_outages
+from vsrplan.problem.states import States, read_states, single_outages, takes_all_outages
 from vsrplan.records.common import NetworkModel
 from vsrplan.run.context import Context
+from vsrplan.studies.expand.secure.rules import Rules
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,9 @@ class Expansion:
     outages: dict[Outage, float]  # and each one's share of the hours
     law: NetworkModel
     priced: bool  # whether generation cost counts
+    shed_price: float = 0.0  # $/MWh
+    secure: Rules | None = None  # None where each outage has a dispatch of its own
+    not_taken: tuple[int, ...] = ()  # branches whose loss splits the grid whatever is built
 
     @cached_property
     def network(self) -> Network:
@@ -50,6 +54,11 @@ class Expansion:
         """Pairs of identical circuits, as branches; the second is built only after the first."""
         second = np.flatnonzero(self.entry[1:] == self.entry[:-1]) + 1
         return self.optional.take([second - 1, second])
+
+    @property
+    def bounds_any_flow(self) -> bool:
+        """Only with positive reactances is there a bound on a flow that has no rating."""
+        return bool(np.all(self.network.branches.x_pu[self.network.closed] > 0))
 
     def without_devices(self) -> "Expansion":
         return replace(self, candidates=Controls.none(), device_costs=np.zeros(0))
@@ -118,6 +127,9 @@ def read_expansion(problem: Problem, context: Context) -> Expansion:
         outages=states.shares_of_hours(),
         law=options.network_model,
         priced=options.levels is not None,
+        shed_price=options.shed_cost or 0.0,
+        secure=Rules(options.overload_cost) if options.secure else None,
+        not_taken=_not_taken(problem, network, states),
     )
 
 
@@ -196,3 +208,15 @@ def _states(problem: Problem, context: Context, network: Network) -> States:
         old = {o: w for o, w in states.outages.items() if all(k < first_new for k in o.branches)}
         states = replace(states, outages=old)
     return states
+
+
+def _not_taken(problem: Problem, network: Network, states: States) -> tuple[int, ...]:
+    """The splitting outages that the study would otherwise have taken without their being named."""
+    first_new = len(problem.network.branches)
+    old = takes_all_outages(problem)
+    new = problem.options.new_outages and (old or bool(states.outages))
+    return tuple(
+        k
+        for k in single_outages(network)[1]
+        if (old if k < first_new else new) and Outage((k,)) not in states.outages
+    )

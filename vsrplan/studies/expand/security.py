@@ -1,6 +1,7 @@
 """A plan's operation in every state, each answer confirmed by a plain DC power flow."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,15 +20,20 @@ from vsrplan.studies.expand.costs import Costs, capital_worth, hourly_worth
 from vsrplan.studies.expand.master import Master
 from vsrplan.studies.expand.outages import OutageCase, after_outage
 from vsrplan.studies.expand.problem import most_loaded
+from vsrplan.studies.expand.secure.response import Event, Response
 
 NO_SHED_MW = 1e-4  # less is the LP's noise
 
 
 @dataclass(frozen=True)
 class Violation:
-    """An outage after which more load is shed than before; inf if no shedding is enough."""
+    """An outage that the master has to see, and by how many MW it fails.
 
-    extra_shed_mw: float
+    That is the load shed beyond the base state's, and inf if no shedding is enough. Where one
+    dispatch serves all outages, it is the excess over the limits.
+    """
+
+    severity_mw: float
     condition: State
     outage: Outage
 
@@ -45,6 +51,8 @@ class CheckedPlan:
     tables: GridTables  # at the peak
     violated: list[Violation]  # those that the master still has to see, worst first
     secure: bool
+    # Where one dispatch serves all outages: by base state and outage, in the master's numbering.
+    operation: Mapping[tuple[State, Outage], tuple[Event, Response]] = field(default_factory=dict)
 
     @property
     def total(self) -> float:
@@ -58,14 +66,14 @@ def check(master: Master, x: Floats, workers: Workers[Problem], deadline: Deadli
     line_stage, device_stage = master.stages(x)
     plan = expansion.plan(line_stage, device_stage)
     position = expansion.positions(line_stage)
-    costs = _master_costs(master, x, plan, device_stage)
+    costs = master_costs(master, x, plan, device_stage)
 
     points: dict[State, DcPoint] = {}
     states: list[PlannedState] = []
     cases: dict[tuple[State, Outage], OutageCase] = {}
     for condition, base in master.bases.items():
         network = base.grid.network
-        point = _on_plan(master, plan, position, base.grid.point(x))
+        point = on_plan(master, plan, position, base.grid.point(x))
         record = dc_state_record(point, x[network.shed], network.shedding)
         record["cost"] = base.cost.value(x) if base.cost else None
         points[condition] = point
@@ -75,7 +83,7 @@ def check(master: Master, x: Floats, workers: Workers[Problem], deadline: Deadli
         shedding = costs.shedding + hourly * record["shed_mw"] * (shed_price or 0)
         costs = replace(costs, operation=operation, shedding=shedding)
         for outage in expansion.outages:
-            if lost := _outage_on_plan(outage, position, point):
+            if lost := outage_on_plan(outage, position, point):
                 state = problem.after(condition, lost)
                 case = OutageCase(plan, expansion.law, state, point.p, record["shed_mw"])
                 cases[condition, outage] = case
@@ -94,7 +102,7 @@ def check(master: Master, x: Floats, workers: Workers[Problem], deadline: Deadli
             costs = replace(costs, shedding=costs.shedding + hourly * extra * shed_price)
         if (condition, outage) not in master.outage_states and record["status"] != "time_limit":
             violated.append(Violation(extra, condition, outage))
-    violated.sort(key=lambda violation: -violation.extra_shed_mw)
+    violated.sort(key=lambda violation: -violation.severity_mw)
 
     peak = most_loaded(points)
     tables = grid_tables(points[peak])
@@ -104,7 +112,7 @@ def check(master: Master, x: Floats, workers: Workers[Problem], deadline: Deadli
     )
 
 
-def _master_costs(master: Master, x: Floats, plan: Plan, device_stage: Ints) -> Costs:
+def master_costs(master: Master, x: Floats, plan: Plan, device_stage: Ints) -> Costs:
     """What is built, and the master's estimates of losses and banks."""
     worth = np.append(0.0, capital_worth(master.problem))  # by stage, where 0 is never
     costs = Costs(
@@ -119,7 +127,7 @@ def _master_costs(master: Master, x: Floats, plan: Plan, device_stage: Ints) -> 
     return costs
 
 
-def _on_plan(master: Master, plan: Plan, position: Ints, point: DcPoint) -> DcPoint:
+def on_plan(master: Master, plan: Plan, position: Ints, point: DcPoint) -> DcPoint:
     """From the network with every candidate to the one with the plan's lines only."""
     c = point.circuit
     kept = position >= 0
@@ -134,7 +142,7 @@ def _on_plan(master: Master, plan: Plan, position: Ints, point: DcPoint) -> DcPo
     return DcPoint(own, point.va, point.p, point.setting[kept], point.flow[kept])
 
 
-def _outage_on_plan(outage: Outage, position: Ints, point: DcPoint) -> Outage:
+def outage_on_plan(outage: Outage, position: Ints, point: DcPoint) -> Outage:
     """Less the lines that are not there, and with branches counted as the plan does."""
     moved = [int(position[k]) for k in outage.branches]
     return Outage(tuple(k for k in moved if k >= 0 and point.circuit.closed[k]), outage.units)

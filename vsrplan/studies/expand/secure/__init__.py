@@ -1,0 +1,1 @@
+"""Expansion in which one dispatch of each base state serves all its outages."""

@@ -1,0 +1,159 @@
+"""What a secure plan was held to, and what it leaves out, as keys of the result."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from vsrplan.arrays import Floats, Ints
+from vsrplan.controls.records import device_records
+from vsrplan.errors import listing
+from vsrplan.grid.limits import Violation
+from vsrplan.grid.network import Network
+from vsrplan.grid.security import Excess
+from vsrplan.grid.state import Outage, State
+from vsrplan.problem.problem import Problem
+from vsrplan.problem.states import outage_of
+from vsrplan.records.common import DeviceRecord, PlannedState
+from vsrplan.records.expand import AcPlannedState, ExpandRecord
+from vsrplan.records.secure import ExcessRecord, InState, MoveRecord, PairRecord
+from vsrplan.run.context import Context
+from vsrplan.studies.expand.ac_check import AcPlan
+from vsrplan.studies.expand.problem import Expansion
+from vsrplan.studies.expand.secure.insecure import Explained, Insecurity
+from vsrplan.studies.expand.secure.prices import binding_pairs
+from vsrplan.studies.expand.security import CheckedPlan
+
+NO_MOVE = 1e-6  # of a setting: less is an AC solver's noise
+
+
+def with_security(
+    problem: Problem,
+    context: Context,
+    record: ExpandRecord,
+    found: Explained,
+    best: CheckedPlan | AcPlan | None,
+) -> ExpandRecord:
+    """Branches count as in the plan; with no plan, as if every candidate were built."""
+    expansion = found.expansion
+    line_stage = best.line_stage if best else np.ones(len(expansion.lines), dtype=np.intp)
+    position = expansion.positions(line_stage)
+    network = best.plan.network(problem.network) if best else expansion.network
+    splitting = [int(position[k]) + 1 for k in expansion.not_taken if position[k] >= 0]
+    if splitting:
+        context.warn(
+            f"the loss of branch {listing(splitting)} splits the grid whatever is built, "
+            "and is not studied"
+        )
+    insecure = _renumbered(found.insecurity.excesses if found.insecurity else (), position)
+    binding: list[PairRecord] = []
+    overloads: list[tuple[State, Excess]] = []
+    if isinstance(best, CheckedPlan):
+        binding = [
+            {**limit.record(network), **_in_state(state)}
+            for state, limit in binding_pairs(problem, context, expansion, best)
+        ]
+        overloads = [
+            (condition, excess)
+            for (condition, _), (_, response) in best.operation.items()
+            for excess in response.excesses
+        ]
+    if best is None and found.insecurity and record["status"] == "infeasible":
+        record = {**record, "message": _why_none(expansion, found.insecurity)}
+    return {
+        **record,
+        "secure": True,
+        "outage_count": sum(_exists(outage, position) for outage in expansion.outages),
+        "splitting_outages": splitting,
+        "insecure": _excess_records(network, insecure),
+        "insecure_skipped": bool(insecure) and best is not None,
+        "overloads": _excess_records(network, overloads),
+        "device_moves": _moves(network, expansion, best.states) if best else [],
+        "binding": binding,
+        "ramp": problem.options.ramp or 0.0,
+        "new_outages": problem.options.new_outages,
+    }
+
+
+def _why_none(expansion: Expansion, insecurity: Insecurity) -> str:
+    if not insecurity.excesses:
+        if insecurity.status == "infeasible":
+            return "No plan balances the load of every base state, even with no ratings."
+        return "No plan is secure. The limits that prevent it were not found."
+    least = "the least total excess" if insecurity.status == "optimal" else "the least excess found"
+    message = f"No plan is secure: `insecure` lists the limits at {least}."
+    if expansion.lines:
+        message += f" Rows from {len(expansion.case.branches) + 1} are the candidate circuits."
+    return message
+
+
+def _exists(outage: Outage, position: Ints) -> bool:
+    return all(position[k] >= 0 for k in outage.branches)
+
+
+def _renumbered(
+    excesses: Iterable[tuple[State, Excess]], position: Ints
+) -> list[tuple[State, Excess]]:
+    """Less those of circuits that are not built."""
+    kept = []
+    for condition, excess in excesses:
+        index = int(position[excess.index]) if excess.kind == "overload" else excess.index
+        if index >= 0 and _exists(excess.outage, position):
+            branches = tuple(int(position[k]) for k in excess.outage.branches)
+            outage = replace(excess.outage, branches=branches)
+            kept.append((condition, replace(excess, outage=outage, index=index)))
+    return kept
+
+
+def _in_state(state: State) -> InState:
+    return {
+        "state": state.name,
+        "outage": [k + 1 for k in state.outage.branches],
+        "generator_outage": [unit + 1 for unit in state.outage.units],
+    }
+
+
+def _excess_records(network: Network, excesses: list[tuple[State, Excess]]) -> list[ExcessRecord]:
+    """The greatest first."""
+    records: list[ExcessRecord] = []
+    for condition, excess in sorted(excesses, key=lambda pair: -pair[1].amount):
+        limit = Violation(excess.kind, excess.index, 0.0, 0.0).record(network)
+        records.append(
+            {
+                **_in_state(replace(condition, outage=excess.outage)),
+                "kind": excess.kind,
+                "where": limit["where"],
+                "branch": limit.get("branch"),
+                "excess_mw": excess.amount * network.base_mva,
+                "excess_pu": excess.amount,
+            }
+        )
+    return records
+
+
+def _moves(
+    network: Network, expansion: Expansion, states: Sequence[PlannedState | AcPlannedState]
+) -> list[MoveRecord]:
+    """Read from the states as they are reported, so the same in DC and in AC."""
+
+    def settings(devices: list[DeviceRecord]) -> Floats:
+        setting = np.zeros(len(network.branches))
+        for device in devices:
+            setting[device["branch"] - 1] = device["setting"]
+        return setting
+
+    by_name = {state["name"]: state for state in states}
+    outages = dict.fromkeys(outage_of(state) for state in states)
+    moves: list[MoveRecord] = []
+    for condition, outage in product(expansion.conditions, outages):
+        state = replace(condition, outage=outage)
+        base = by_name[condition.name]
+        if "devices" not in base or "devices" not in by_name.get(state.name, {}):
+            continue
+        before = settings(base["devices"])
+        after = settings(by_name[state.name]["devices"])
+        moved = np.setdiff1d(np.flatnonzero(np.abs(after - before) > NO_MOVE), outage.branches)
+        for k, device in zip(moved, device_records(network, after, moved), strict=True):
+            moves.append({**_in_state(state), **device, "base_setting": float(before[k])})
+    return moves
