@@ -269,7 +269,7 @@ def test_insecure_pairs_are_listed_or_skipped(tmp_path):
     assert "INSECURE AND LEFT OUT: 2 limits" in str(rest)
     for answer in (result, rest):
         answer.save(tmp_path / "result.json")
-        assert str(vp.Result.load(tmp_path / "result.json")) == str(answer)
+        assert str(vp.read_result(tmp_path / "result.json")) == str(answer)
 
 
 def test_load_is_shed_in_the_base_state_alone():

@@ -161,6 +161,8 @@ class ExpandResult(WithGrid, Secured):
     dc_plan: OtherPlan
     extra_cost: float
     extra_investment: float
+    overload_charge: float
+    new_outages: bool
 
 
 class ValidateResult(WithGrid):
