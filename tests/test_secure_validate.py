@@ -159,7 +159,7 @@ def test_a_base_state_that_is_redispatched_says_so_and_serves_the_outages():
     confirm(pair(rating=176), result)
 
 
-def test_a_secure_result_is_held_to_its_own_rules(tmp_path):
+def test_a_secure_result_is_held_to_its_own_rules():
     options = {"sites": [1, 2], "range": (0, 0.3), "emergency_factor": 1.1, "load_scale": 0.9}
     plan = vp.dispatch(triangle(), secure=True, rating_factor=0.8, **options)
     tight = vp.validate(triangle(), plan=plan)
@@ -190,9 +190,9 @@ def test_a_secure_loadability_is_judged_at_that_load():
     assert "at its loadability of 0.8000" in words(result)
     confirm(pair(dear_pmax=60, rating=110), result)
     assert vp.validate(pair(dear_pmax=60), plan=result).load_factor == pytest.approx(0.8)
-    at_full_load = vp.validate(pair(dear_pmax=60), plan=plan, rating_factor=1.1, load_scale=1)
-    assert at_full_load.load_factor == 1
-    assert not at_full_load.passed
+    at_more_load = vp.validate(pair(dear_pmax=60), plan=plan, rating_factor=1.1, load_scale=0.9)
+    assert at_more_load.load_factor == 1
+    assert not at_more_load.passed
 
 
 def test_margins_are_labelled_as_corrective():
@@ -247,3 +247,24 @@ def test_outages_that_split_the_grid_are_named(secure):
     assert result.splitting_outages == [1, 7]
     assert "splitting the grid: 2 outages (branch 1, 7)" in words(result)
     assert states(result)["4 out"]["verdict"].startswith("holds")
+
+
+def test_the_outages_of_a_base_state_that_fails_are_judged_at_the_whole_load():
+    result = vp.validate(pair(rating=60, dear_pmax=50), secure=True, emergency_factor=3)
+    assert [state["verdict"] for state in states(result).values()] == ["fails", "holds", "holds"]
+    assert "The base state itself fails" in words(result)
+    assert sum(states(result)["1 out"]["schedule_mw"]) == pytest.approx(200)
+
+
+@pytest.mark.parametrize("study", [vp.dispatch, vp.loadability])
+def test_a_secure_ac_answer_passes_its_own_validation(study):
+    plan = study(triangle(), secure=True, model="ac", sites=[1, 2], range=(0, 0.3))
+    result = vp.validate(triangle(), plan=plan)
+    assert result.verdicts["holds"] == 5
+    assert result.redispatch_mw == 0
+    confirm(triangle(), result)
+
+
+def test_a_secure_ac_answer_passes_with_ramps_and_lost_units():
+    plan = vp.loadability("case9", secure=True, ramp=0.05, outages=["all", "gen:1", "gen:2"])
+    assert vp.validate("case9", plan=plan).verdicts["holds"] == 9

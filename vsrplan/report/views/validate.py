@@ -140,6 +140,11 @@ class ValidateView(View[ValidateRecord]):
     def _secure_moves(self) -> list[str]:
         r = self.result
         sentences = []
+        bases = [s for s in r["states"] if not (s["outage"] or s["generator_outage"])]
+        if any(state["verdict"] == "fails" for state in bases):
+            sentences.append(
+                "The base state itself fails; its outages are judged from the nearest dispatch found."
+            )
         if mw := r.get("base_redispatch_mw"):
             sentences.append(
                 f"THE BASE STATE IS REDISPATCHED by {mw:,.1f} MW, "

@@ -29,10 +29,8 @@ def held_to_own_rules(problem: Problem, given: PlanInput, validation: Validation
         problem.refuse("plan", f"what it says of its security is damaged ({error})")
     if factor is None:
         return validation
-    if "load_scale" in problem.overridden:
-        made_at = result["options"].get("load_scale", 1.0)
-        if problem.options.load_scale != made_at or "loadability" in result:
-            return replace(validation, for_loadability=True)
+    if problem.options.load_scale != result["options"].get("load_scale", 1.0):
+        return replace(validation, for_loadability=True)
     return replace(validation, for_loadability=False, load_factor=factor)
 
 
