@@ -6,6 +6,7 @@ from scipy import sparse
 from vsrplan.ac.callbacks import Callbacks
 from vsrplan.ac.goals import maximise_loadability, minimise_cost
 from vsrplan.ac.model import Model
+from vsrplan.ac.secure.soft import WEIGHT, every_limit, soften
 from vsrplan.ac.solver import limited
 from vsrplan.grid.circuit import energise
 from vsrplan.grid.devices import Controls
@@ -17,7 +18,12 @@ def differences(function, x, step=1e-6):
     )
 
 
-@pytest.fixture(params=[maximise_loadability, minimise_cost])
+def pass_limits_at_a_price(model):
+    prices = {kind: 20 * weight for kind, weight in WEIGHT.items()}
+    soften(model, [model.circuit], [every_limit(model.circuit)], prices)
+
+
+@pytest.fixture(params=[maximise_loadability, minimise_cost, pass_limits_at_a_price])
 def problem(request):
     circuit = energise(awkward())
     model = Model(circuit, Controls(np.array([0, 3, 4, 5]), np.full(4, -0.5), np.full(4, 0.3)))

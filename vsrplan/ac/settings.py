@@ -102,11 +102,13 @@ class SettingSearch:
             solution = lean
         return solution
 
-    def permitted(self, devices: Controls, warm: Solution | None) -> Solution:
+    def permitted(
+        self, devices: Controls, warm: Solution | None, barrier: float = WARM_BARRIER
+    ) -> Solution:
         """Any best permitted settings, with no effort to use few devices."""
         devices = devices.take(self.circuit.closed[devices.branch] & (devices.reach > 0))
         warm = warm if warm is not None and warm.solved else None
-        return self._permitted(devices, self._solve(devices, warm, 0.0, WARM_BARRIER), 0.0)
+        return self._permitted(devices, self._solve(devices, warm, 0.0, barrier), 0.0)
 
     def _priced_in(
         self, devices: Controls, warm: Solution | None, size: float, barrier: float

@@ -24,6 +24,9 @@ Status: TypeAlias = Literal[
 ]
 
 WARM_BARRIER = 1e-4  # where a warm start resumes: near the end, yet with room to leave a bound
+AFRESH = float(
+    "inf"
+)  # as a barrier: of the warm start, take only the values and the watched limits
 SCREEN_FROM = 100  # branches; on a smaller grid every limit is handed to Ipopt at once
 WIDEST_ANGLE_BAND = np.pi / 3  # a one-sided angle limit is approached as if its band were this
 NARROWEST_ANGLE_BAND = 1e-9  # keeps the loading of a fixed angle finite
@@ -161,7 +164,7 @@ def _solve_screened(
     iterations = 0
     while True:
         run = _Run(model, watched, deadline)
-        adapt = ADAPTIVE if not iterations and _adapts(model, warm) else {}
+        adapt = ADAPTIVE if not iterations and barrier < AFRESH and _adapts(model, warm) else {}
         outcome = _call_ipopt(run, warm, barrier, {**adapt, **options})
         iterations += run.iterations
         warm = _solution(run, outcome, iterations)
@@ -188,7 +191,7 @@ def _call_ipopt(
     run: _Run, warm: Solution | None, barrier: float, options: ipopt.Options
 ) -> ipopt.Outcome:
     options = {**STANDARD, **options}
-    if warm is not None:
+    if warm is not None and barrier < AFRESH:
         options = {**options, **warm_start(barrier)}
     with np.errstate(all="ignore"):  # Ipopt backs off from a trial point that overflows
         return ipopt.solve(run, _start(run, warm), options)

@@ -13,7 +13,7 @@ from vsrplan.ac.secure import soft, stack
 from vsrplan.ac.secure.soft import WEIGHT, Soft
 from vsrplan.ac.secure.ties import Ties
 from vsrplan.ac.settings import Budget, SettingSearch, magnitudes
-from vsrplan.ac.solver import Solution
+from vsrplan.ac.solver import AFRESH, WARM_BARRIER, Solution
 from vsrplan.arrays import Floats
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Controls
@@ -114,7 +114,7 @@ def solve_alone(
             model.bound("setting", slice(None), setting * c.closed, setting * c.closed)
 
     program = _Program(question, [c], [soft.every_limit(c)], WEIGHT, build)
-    return program.solve([near or stack.without_multipliers(base)], base.point, deadline)[0]
+    return program.solve([stack.afresh(near or base)], base.point, deadline)[0]
 
 
 def nodal_prices(security: Security, pieces: Mapping[Outage, Solution]) -> Floats:
@@ -151,7 +151,7 @@ class _Program:
         if known[0] is not None:
             model = Model(whole, devices)
             self._fill(model)
-            guesses = [each or stack.without_multipliers(known[0]) for each in known]
+            guesses = [each or stack.afresh(known[0]) for each in known]
             warm = soft.in_units(stack.joined(guesses, model), unit, -1)
             warm = replace(warm, solved=True)
             start = warm.point
@@ -159,7 +159,10 @@ class _Program:
             tiled = (np.tile(getattr(start, name), len(known)) for name in stack.OPERATION)
             start = Point(whole, *tiled)
         search = SettingSearch(whole, self._fill, deadline, start)
-        found = search.best(devices, warm) if few_devices else search.permitted(devices, warm)
+        # Multipliers help only if they all belong together.
+        resumes = all(each is not None and each.lower_multipliers for each in known)
+        choose = search.best if few_devices else search.permitted
+        found = choose(devices, warm, barrier=WARM_BARRIER if resumes else AFRESH)
         grown = self.circuits
         if "growth" in found.values:
             grown = [replace(c, load=c.grown(load_factor(found))) for c in grown]

@@ -139,7 +139,7 @@ class Responder:
         )
         setting = self._permitted(like.setting) * c.closed
         start = PowerFlow(True, 0, 0.0, replace(like, va=base.va), np.zeros(len(c.vm), dtype=int))
-        flow = self._newton.follow(c, setting, 1.0 * ties.balancing, start)
+        flow = self._newton.follow(c, setting, ties.balancing.astype(float), start)
         if not flow.converged:
             return Attempt(base, np.inf)
         point = replace(flow.point, p=_shared_by_room(ties, p, flow.point.p))

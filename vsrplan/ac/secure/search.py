@@ -8,7 +8,7 @@ from vsrplan.ac.newton import Newton
 from vsrplan.ac.secure import soft
 from vsrplan.ac.secure.program import OpenState, Question, solve_together
 from vsrplan.ac.secure.response import Attempt, Experience, Responder
-from vsrplan.ac.secure.stack import without_multipliers
+from vsrplan.ac.secure.stack import afresh
 from vsrplan.ac.secure.ties import Ties
 from vsrplan.ac.solver import Solution, Status
 from vsrplan.grid.security import INTACT, Excess
@@ -173,7 +173,7 @@ class OutageSearch:
             failing[outage] = OpenState(soft.every_limit(ties.after))
             if alone.solved:
                 # With these limits soft, the present dispatch stays feasible in the program.
-                failing[outage] = OpenState(soft.passed_in(alone), without_multipliers(alone))
+                failing[outage] = OpenState(soft.passed_in(alone), afresh(alone))
             if worst is not None and not question.least_excess:
                 blamed.add((worst.kind, worst.index))
             if len(failing) == most:
@@ -199,6 +199,6 @@ def _at(
 
 def _for_another_objective(states: Mapping[Outage, OpenState]) -> dict[Outage, OpenState]:
     return {
-        outage: replace(state, last=state.last and without_multipliers(state.last))
+        outage: replace(state, last=state.last and afresh(state.last))
         for outage, state in states.items()
     }

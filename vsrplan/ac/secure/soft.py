@@ -42,10 +42,11 @@ def branch_limits(c: Circuit) -> Soft:
 
 
 def every_limit(c: Circuit) -> Soft:
+    """A unit's own voltage is a setpoint: where it cannot be held, reactive power is lacking."""
     balancing = c.running & mask(len(c.load), c.reference)[c.unit_bus]
     return {
         **branch_limits(c),
-        **dict.fromkeys(("low_voltage", "high_voltage"), c.live),
+        **dict.fromkeys(("low_voltage", "high_voltage"), c.live & ~c.regulated),
         **dict.fromkeys(("reactive_min", "reactive_max"), c.running),
         **dict.fromkeys(("output_min", "output_max"), balancing),
         "imbalance": c.load.real > 0,

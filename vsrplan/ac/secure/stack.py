@@ -12,6 +12,7 @@ from vsrplan.ac.solver import Solution
 from vsrplan.arrays import Floats
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Controls
+from vsrplan.grid.limits import KINDS
 
 SHARED = ("growth", "p cost", "q cost")  # blocks of variables that stand once, with the first state
 OPERATION = ("va", "vm", "p", "q", "setting")
@@ -98,11 +99,12 @@ def joined(pieces: Sequence[Solution], model: Model) -> Solution:
     )
 
 
-def without_multipliers(piece: Solution) -> Solution:
-    """For a start in a problem with another objective."""
+def afresh(piece: Solution) -> Solution:
+    """For a start in another problem. Ipopt is slow to work off an excess that it starts with."""
     known = piece.multipliers
     return replace(
         piece,
+        values={name: v * (name not in KINDS) for name, v in piece.values.items()},
         lower_multipliers={},
         upper_multipliers={},
         multipliers=Multipliers(0 * known.balance, 0 * known.limits, {}),
