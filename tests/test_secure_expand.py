@@ -338,3 +338,24 @@ def test_one_dispatch_holds_in_ac():
 def test_ac_keeps_every_rating(option):
     with pytest.raises(vp.InputError, match="ac keeps every rating"):
         study(two_areas(), circuit(), model="ac", **option)
+
+
+def test_a_dc_line_keeps_its_power():
+    link = [[1, 2, 1, 0, 0, 0, 0, 1, 1, 0, 80, -10, 10, -10, 10, 0, 0]]
+    branches = [line(1, 2, 0.1, 100), line(1, 2, 0.1, 100)]
+    buses = [bus(1, 3), bus(2, 2, 200)]
+    network = grid(buses, [gen(1, 300), gen(2, 200)], branches, [10, 50], dcline=link)
+    dispatch = np.array(list(study(network, circuit()).states.dispatch_mw))
+    assert dispatch == pytest.approx(np.tile([180, 20, -80, 80], (3, 1)))
+
+
+def test_with_nothing_worth_building_it_is_the_secure_dispatch():
+    """Through shift factors, and with more outages than could each take a share of the hours."""
+    case = "pglib_opf_case118_ieee"
+    options = {"secure": True, "overload_cost": 100, "time_limit": 120}
+    result = vp.expand(case, lines=[circuit(cost=1e4)], levels=ALL_YEAR, jobs=1, **options)
+    operated = vp.dispatch(case, **options)
+    assert (result.status, result.outage_count) == ("optimal", 177)
+    assert result.total_cost == pytest.approx(operated.total_cost * YEAR, rel=1e-6)
+    assert result.splitting_outages == operated.splitting_outages
+    assert len(result.binding)

@@ -67,7 +67,7 @@ class ExpandView(View[ExpandRecord]):
         if not self.is_answer():
             held = self._held_to()
             if held and r["status"] == "infeasible" and (why := security.no_dispatch(held)):
-                return f"{why} This is at the best of all plans; {CANDIDATE_ROWS}."
+                return f"{why} This is at the least insecure plan found; {CANDIDATE_ROWS}."
             return words.no_answer(r["status"], r.get("message"), r["states"])
         parts = [plural(len(r["lines"]), "circuit"), plural(len(r["sites"]), "device")]
         if r.get("banks"):

@@ -12,10 +12,10 @@ from vsrplan.studies.expand.ac import AcPlanner
 from vsrplan.studies.expand.ac_check import AcPlan
 from vsrplan.studies.expand.cases import require_case_name, save_cases
 from vsrplan.studies.expand.dc import METHODS, plan_in_dc
+from vsrplan.studies.expand.insecure import explained
 from vsrplan.studies.expand.problem import Expansion, read_expansion
 from vsrplan.studies.expand.results import ac_record, dc_record, with_comparison
-from vsrplan.studies.expand.secure.insecure import explained
-from vsrplan.studies.expand.secure.record import with_security
+from vsrplan.studies.expand.secure_results import with_security
 from vsrplan.studies.expand.security import CheckedPlan
 
 # Shares of the time limit for the first DC plan, where more is to follow.

@@ -15,7 +15,7 @@ from vsrplan.solve.milp import BRANCHING, Solver, final_status, relax_fully, sol
 from vsrplan.solve.program import Outcome, Status, relative_gap
 from vsrplan.studies.expand.master import Master, is_built
 from vsrplan.studies.expand.problem import most_loaded
-from vsrplan.studies.expand.secure.check import check_secure
+from vsrplan.studies.expand.secure_check import check_secure
 from vsrplan.studies.expand.security import CheckedPlan, check
 
 log = logging.getLogger(__name__)

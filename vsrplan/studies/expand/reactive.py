@@ -41,7 +41,7 @@ class Deficit:
     def unknown(cls, buses: int) -> "Deficit":
         """Where not even shedding gave an answer, whatever gives one counts as a cure."""
         zero = np.zeros(buses)
-        return cls(UNKNOWN_DEFICIT, zero, zero, zero, np.ones(buses), {})
+        return cls(UNKNOWN_DEFICIT, zero, zero.astype(complex), zero, np.ones(buses), {})
 
     @property
     def holds(self) -> bool:

@@ -1,1 +1,1 @@
-"""Expansion in which one dispatch of each base state serves all its outages."""
+"""The parts of a plan in which one dispatch of each base state serves all its outages."""

@@ -54,6 +54,8 @@ def explained(
     skip = problem.options.skip_insecure
     share = context.share(SHARE_BEFORE_SKIPPING if skip else 1.0)
     found = _least_excess(problem, share, expansion, workers)
+    if found.excesses and found.status != "optimal":
+        context.warn("the excess in `insecure` is the least that was found, and not proven least")
     if skip and found.excesses:
         expansion = replace(expansion, secure=rules.skipping(found.excesses))
         dc = plan_in_dc(problem, context, expansion, workers)

@@ -20,9 +20,9 @@ from vsrplan.records.expand import AcPlannedState, ExpandRecord
 from vsrplan.records.secure import ExcessRecord, InState, MoveRecord, PairRecord
 from vsrplan.run.context import Context
 from vsrplan.studies.expand.ac_check import AcPlan
+from vsrplan.studies.expand.insecure import Explained, Insecurity
+from vsrplan.studies.expand.prices import binding_pairs
 from vsrplan.studies.expand.problem import Expansion
-from vsrplan.studies.expand.secure.insecure import Explained, Insecurity
-from vsrplan.studies.expand.secure.prices import binding_pairs
 from vsrplan.studies.expand.security import CheckedPlan
 
 NO_MOVE = 1e-6  # of a setting: less is an AC solver's noise
