@@ -4,10 +4,12 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from grids import bus, edited, gen, grid, line
+from grids import bus, edited, gen, grid, line, random_grid
 from peers import assert_within_limits, pypower_case, pypower_flow
 
 import vsrplan as vp
+from vsrplan.ac.secure import search
+from vsrplan.grid.security import INTACT
 
 SIX = [8, 38, 51, 96, 104, 107]
 
@@ -248,3 +250,47 @@ def test_no_time_gives_no_answer():
     result = secure(vp.loadability, "case30", time_limit=1e-3)
     assert result["status"] == "time_limit"
     assert result["loadability"] is None
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("study", [vp.loadability, vp.dispatch])
+def test_opening_outages_lazily_equals_writing_them_all_out(study, seed, monkeypatch):
+    options = {"sites": [1, 3], "ramp": 0.02 * (seed % 2), "emergency_factor": 1.1}
+    lazy = secure(study, random_grid(seed), **options)
+    together = search.solve_together
+    run = search.OutageSearch.run
+
+    def with_all_open(self, question, *more, **named):
+        self._states = dict.fromkeys([INTACT, *question.security.outages], search.OpenState({}))
+        return run(self, question, *more, **named)
+
+    sizes = []
+
+    def counted(question, states, *more):
+        sizes.append(len(states))
+        return together(question, states, *more)
+
+    monkeypatch.setattr(search.OutageSearch, "run", with_all_open)
+    monkeypatch.setattr(search, "solve_together", counted)
+    whole = secure(study, random_grid(seed), **options)
+    assert sizes[0] == 11
+    assert lazy["status"] == whole["status"] == "locally_optimal"
+    assert lazy["objective"] == pytest.approx(whole["objective"], rel=1e-5)
+    confirm(random_grid(seed), lazy, singles(range(1, 11)), 1.1, 500 * options["ramp"])
+
+
+def test_a_dc_line_keeps_its_power():
+    link = [1, 3, 1, 10, 9, 0, 0, 1.0, 1.0, 0, 30, -10, 10, -10, 10, 1, 0.02]
+    network = triangle(190, dcline=[link])
+    result = secure(vp.dispatch, network, ramp=0.02)
+    assert result["cost"] < secure(vp.dispatch, triangle(190), ramp=0.02)["cost"] - 100
+    assert len(result["states"]) > 1
+    for state in result["states"]:
+        assert state["dispatch_mw"][3:] == pytest.approx([-30, 28.4], abs=1e-2)
+
+
+def test_no_permitted_site_is_called_infeasible_only_on_evidence():
+    network = feeder(line(1, 2, 0.1, 60))
+    result = secure(vp.allocate, network, candidates=[1, 2], count=1, objective="cost")
+    assert result["status"] == "infeasible"
+    assert [(e["outage"], e["branch"]) for e in result["insecure"]] == [([1], 2)]

@@ -153,7 +153,6 @@ class _Program:
             self._fill(model)
             guesses = [each or stack.afresh(known[0]) for each in known]
             warm = soft.in_units(stack.joined(guesses, model), unit, -1)
-            warm = replace(warm, solved=True)
             start = warm.point
         elif start is not None:
             tiled = (np.tile(getattr(start, name), len(known)) for name in stack.OPERATION)

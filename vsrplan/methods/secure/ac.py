@@ -123,8 +123,9 @@ class AcSecureOptimiser:
         search.run(count, start)
         search.grow(frozenset(), count)
         sites = search.run(count, search.best(count))
+        tried_all = False
         if np.isinf(search.value(sites)):
-            search.exhaust(branches, count)
+            tried_all = search.exhaust(branches, count)
             sites = search.best(count)
         if np.isfinite(search.value(sites)):
             sites = search.trim(sites)
@@ -132,7 +133,13 @@ class AcSecureOptimiser:
             return Choice(sites, -search.value(sites), -np.inf, status)
         nearest = min(search.trials, key=lambda sites: search.trials[sites].shortfall)
         self._nearest = (offer, nearest)
-        return Choice.without_value("time_limit" if deadline.passed else statuses[nearest])
+        # A local search that finds nothing is no evidence by itself, though enough to skip on.
+        evident = tried_all or self._problem.options.skip_insecure
+        if not evident:
+            question = self._offered(security, offer, None, context)
+            evident = self._searching(security).run(question, deadline).status == "infeasible"
+        status = statuses[nearest] if evident else "failed"
+        return Choice.without_value("time_limit" if deadline.passed else status)
 
     def _dc_sites(self, security: Security, offer: Offer, context: Context) -> Sites:
         if self._goal is Goal.LOSSES:

@@ -15,7 +15,6 @@ from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.goal import Goal
 from vsrplan.grid.limits import Binding
 from vsrplan.grid.security import INTACT, Excess
-from vsrplan.grid.state import Outage
 from vsrplan.methods.secure.interface import SecureAnswer, Value
 from vsrplan.run.clock import Deadline
 
@@ -108,11 +107,9 @@ def _fault(question: Question, point: Point, c: Circuit, factor: float, pays: bo
 
 
 def _overloads(found: Found) -> list[Excess]:
-    pieces: list[tuple[Outage, Solution]] = list(found.pieces.items())
     return [
         Excess(outage, broken.kind, broken.index, broken.excess)
-        for outage, piece in pieces
-        if (piece.values["overload"] > 0).any()
+        for outage, piece in found.pieces.items()
         for broken in piece.point.violations()
         if broken.kind == "overload" and piece.values["overload"][broken.index] > 0
     ]
