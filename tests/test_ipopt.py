@@ -15,7 +15,7 @@ import threadpoolctl
 from peers import confirm_ac
 
 import vsrplan as vp
-from vsrplan.ac import solver
+from vsrplan.ac import ipopt_options, solver
 from vsrplan.solve import ipopt
 from vsrplan.solve.ipopt import builds
 from vsrplan.solve.ipopt.through_c import Library
@@ -94,13 +94,13 @@ def test_warm_start_uses_the_multipliers(build):
     cold = Disc()
     warm = Disc()
     first = ipopt.solve(cold, origin(), QUIET)
-    again = ipopt.solve(warm, first.last, QUIET | solver._warm_options(1e-9))
+    again = ipopt.solve(warm, first.last, QUIET | ipopt_options.warm_start(1e-9))
     assert again.code == ipopt.SOLVED
     assert warm.iterations <= 2 < cold.iterations
 
 
 def test_every_option_that_vsrplan_sets_is_accepted(build):
-    options = solver._OPTIONS | solver._CAREFUL | solver._warm_options(1e-4)
+    options = ipopt_options.STANDARD | ipopt_options.CAREFUL | ipopt_options.warm_start(1e-4)
     assert ipopt.solve(Disc(), origin(), options).code == ipopt.SOLVED
 
 
@@ -112,7 +112,7 @@ def test_unknown_option_is_named(build):
 def test_options_file_in_the_working_folder_is_ignored(build, tmp_path, monkeypatch):
     (tmp_path / "ipopt.opt").write_text("max_iter 1\nmax_cpu_time 1e-9\n")
     monkeypatch.chdir(tmp_path)
-    assert ipopt.solve(Disc(), origin(), solver._OPTIONS).code == ipopt.SOLVED
+    assert ipopt.solve(Disc(), origin(), ipopt_options.STANDARD).code == ipopt.SOLVED
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -16,6 +16,7 @@ ACCURACY = 1e-8  # of each unit's cost, or FLOOR if that is more
 FLOOR = 1e-7  # $/h per MVA of base
 FIRST_TANGENTS = 7  # for each curve, so that the first LP is already near
 NEARBY = (-0.03, -0.01, -0.003, 0.0, 0.003, 0.01, 0.03)  # shares of an expected output
+AROUND = (-0.67, -0.33, 0.33, 0.67)  # of the way to the nearest tangent
 WIDEST_OUTPUT = 10  # times the whole load: where tangents end for a unit with no limit
 
 
@@ -45,12 +46,25 @@ class CostBlock:
         """The true cost."""
         return float(self._curves.value(x[self._p] * self._base).sum())
 
-    def refine(self, x: Floats) -> bool:
+    def refine(self, x: Floats, around: bool = False) -> bool:
+        """With `around`, tangents on either side too: more rows, for a third of the rounds."""
         power = x[self._p[self._curved]]
         true = polynomial.polyval(power, self._terms, tensor=False)
         short = np.flatnonzero(true - x[self._above] > np.maximum(ACCURACY * np.abs(true), FLOOR))
         self._add_tangents(short, power[short])
+        if around and len(short):
+            self._add_tangents_around(short, power[short], (true - x[self._above])[short])
         return bool(len(short))
+
+    def _add_tangents_around(self, which: Ints, power: Floats, error: Floats) -> None:
+        """A tangent at distance d errs by f″·d²/2, which tells how far the nearest one is."""
+        bend = polynomial.polyval(power, polynomial.polyder(self._terms[:, which], 2), tensor=False)
+        distance = np.sqrt(2 * error / np.where(bend > 0, bend, np.inf))
+        columns = self._p[self._curved[which]]
+        for share in AROUND:
+            near = power + share * distance
+            inside = (near > self._program.lower[columns]) & (near < self._program.upper[columns])
+            self._add_tangents(which[inside], near[inside])
 
     def expect(self, p: Floats) -> None:
         """Add tangents around these outputs, which saves most rounds if the answer is near."""

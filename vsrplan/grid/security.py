@@ -1,6 +1,6 @@
 """A base state together with the outages that its dispatch must survive."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -76,8 +76,10 @@ class Security:
     def only(self, outages: Iterable[Outage]) -> "Security":
         return replace(self, outages=tuple(outages))
 
-    def skipping(self, excesses: Iterable[Excess]) -> "Security":
+    def skipping(self, excesses: Sequence[Excess]) -> "Security":
         """Without these branch limits. An outage that breaks any other limit is left out whole."""
+        if not excesses:
+            return self
         lifted = dict(self.lifted)
         dropped = set[Outage]()
         for excess in excesses:
@@ -87,6 +89,14 @@ class Security:
                 dropped.add(excess.outage)
         outages = tuple(outage for outage in self.outages if outage not in dropped)
         return replace(self, outages=outages, lifted=lifted)
+
+    def operated(
+        self, intact: Circuit, emergency: Circuit, energised: Callable[[Outage], Circuit]
+    ) -> "Security":
+        """The same topology at other loads or limits. The sorting of the outages carries over."""
+        changed = replace(self, intact=intact, emergency=emergency, energised=energised)
+        vars(changed).update(simple=self.simple, others=self.others)
+        return changed
 
     def without_ratings(self) -> "Security":
         unrated = np.full(len(self.intact.x), np.inf)

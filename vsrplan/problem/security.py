@@ -33,13 +33,29 @@ def warn_of_unused_options(problem: Problem, context: Context) -> None:
             context.warn(f"{key} has no effect: a secure study takes every outage, and weighs none")
 
 
-def security_of(problem: Problem, base: State, outages: Iterable[Outage]) -> Security:
-    """`base` may have an outage of its own, as on-line: the others then come on top of it."""
-    free = problem.free_circuit(base)
-    intact = free.held(free.p, problem.coupling.before_outages())
+def security_of(
+    problem: Problem,
+    base: State,
+    outages: Iterable[Outage],
+    free: bool = False,
+    like: Security | None = None,
+) -> Security:
+    """`base` may have an outage of its own, as on-line: the others then come on top of it.
+
+    With `free`, as in planning, no unit is held to the case's schedule in the base state.
+    `like` is of the same study and outages, and spares most of the work if the topology is too.
+    """
+    intact = problem.free_circuit(base)
+    if not free:
+        intact = intact.held(intact.p, problem.coupling.before_outages())
     emergency = problem.free_circuit(problem.after(base, base.outage))
-    splitting = bridges(len(free.load), free.from_bus, free.to_bus, free.closed)
-    possible = [outage for outage in outages if _takes_something_out(free, outage)]
+    intact = _with_reactive_rule(problem, intact)
+    emergency = _with_reactive_rule(problem, emergency)
+    energised = partial(_energised, problem, base)
+    if like is not None and _same_topology(intact, like.intact):
+        return like.operated(intact, emergency, energised)
+    splitting = bridges(len(intact.load), intact.from_bus, intact.to_bus, intact.closed)
+    possible = [outage for outage in outages if _takes_something_out(intact, outage)]
     not_taken: list[int] = []
     if takes_all_outages(problem):
         named = _named(problem, possible, splitting=bool(base.outage))
@@ -47,14 +63,18 @@ def security_of(problem: Problem, base: State, outages: Iterable[Outage]) -> Sec
         left_out = {Outage((k,)) for k in not_taken}
         possible = [outage for outage in possible if outage not in left_out]
     return Security(
-        intact=_with_reactive_rule(problem, intact),
-        emergency=_with_reactive_rule(problem, emergency),
+        intact=intact,
+        emergency=emergency,
         outages=tuple(possible),
         bridges=splitting,
-        energised=partial(_energised, problem, base),
+        energised=energised,
         coupling=problem.coupling.room,
         not_taken=tuple(not_taken),
     )
+
+
+def _same_topology(one: Circuit, other: Circuit) -> bool:
+    return np.array_equal(one.closed, other.closed) and np.array_equal(one.running, other.running)
 
 
 def _named(problem: Problem, outages: list[Outage], splitting: bool) -> set[Outage]:

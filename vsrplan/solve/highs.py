@@ -33,6 +33,7 @@ WATCHED_SIZE = 10_000
 _STATUS: dict[str, Status] = {
     "kOptimal": "optimal",
     "kInfeasible": "infeasible",
+    "kObjectiveBound": "infeasible",  # no answer is as good as was asked
     "kUnboundedOrInfeasible": "infeasible",
     "kUnbounded": "unbounded",
     "kTimeLimit": "time_limit",

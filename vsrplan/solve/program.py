@@ -29,6 +29,7 @@ Matrix: TypeAlias = Any  # dense or sparse
 Term: TypeAlias = tuple[ArrayLike, ArrayLike]
 
 NEGLIGIBLE = 1e-9  # HiGHS drops smaller coefficients itself
+CUTOFF_ROUNDING = 1e-9  # relative: HiGHS stops on a sum of its own
 LEAST_OBJECTIVE = 1e-9  # to divide by
 
 
@@ -77,6 +78,7 @@ class Program:
     def __init__(self) -> None:
         self.highs = new_highs()
         self.set_options(LP_OPTIONS)
+        self._scale = 0
         self.integer: list[int] = []
         self.named: dict[str, dict[Hashable, int]] = {}  # what a caller's own constraints may use
         self.lower: Floats = np.zeros(0)
@@ -206,6 +208,7 @@ class Program:
 
     def scale_objective(self, power_of_two: int) -> None:
         """Inside the solver only: answers and duals keep their units."""
+        self._scale = power_of_two
         self.set_options({"user_objective_scale": power_of_two})
 
     def use_primal_simplex(self) -> None:
@@ -229,6 +232,20 @@ class Program:
         solution = self.highs.getSolution()
         objective = self.highs.getObjectiveValue()
         return Outcome(status, objective, objective, np.array(solution.col_value), solution)
+
+    def relax_below(self, cutoff: float, deadline: Deadline) -> Outcome:
+        """The dual simplex method stops once it proves `cutoff`; that gives a bound, and no answer."""
+        # HiGHS compares the bound with its own, scaled objective.
+        self.set_options({"objective_bound": cutoff * 2.0**self._scale})
+        outcome = self.relax(deadline)
+        self.set_options({"objective_bound": np.inf})
+        if outcome.status != "infeasible":
+            return outcome
+        if self.highs.getModelStatus().name != "kObjectiveBound":
+            return Outcome("infeasible", bound=np.inf)
+        if self.highs.getObjectiveValue() >= cutoff - CUTOFF_ROUNDING * abs(cutoff):
+            return Outcome("infeasible", bound=cutoff)
+        return self.relax_below(np.inf, deadline)
 
     def set_options(self, options: Options) -> None:
         set_options(self.highs, options)

@@ -21,6 +21,7 @@ from vsrplan.solve.program import Basis, Outcome, Program, Status
 
 Plan = TypeVar("Plan")
 Plan_co = TypeVar("Plan_co", covariant=True)
+WITHIN_GAP = 0.98  # of the gap is used, so that it still holds once the answer is recomputed
 UNSTRAINED = 1e-6  # the weight of an element that is not real, but holds nothing back either
 
 
@@ -170,7 +171,7 @@ class Tree(Generic[Plan]):
             if outcome.status not in ("optimal", "infeasible"):
                 self._stopped = "feasible" if outcome.status == "failed" else outcome.status
                 break
-            node = replace(node, bound=max(node.bound, outcome.objective), basis=None)
+            node = replace(node, bound=max(node.bound, outcome.bound), basis=None)
             if node.bound >= self._worthwhile:
                 break
             if children := self._divided(node, outcome):
@@ -188,7 +189,11 @@ class Tree(Generic[Plan]):
     def _worthwhile(self) -> float:
         """A node must promise less than this."""
         objective = self.objective
-        return objective - self._gap * abs(objective) if np.isfinite(objective) else np.inf
+        return (
+            objective - WITHIN_GAP * self._gap * abs(objective)
+            if np.isfinite(objective)
+            else np.inf
+        )
 
     def _guess(self, node: _Node, outcome: Outcome) -> None:
         """Once for each set of whole decisions; and at every node until there is some answer."""
@@ -245,7 +250,7 @@ class Tree(Generic[Plan]):
     def _relax(self, node: _Node, wanted_below: float) -> Outcome:
         self._hold(node)
         while True:
-            outcome = self._program.relax(self._deadline)
+            outcome = self._program.relax_below(wanted_below, self._deadline)
             if not outcome.objective < wanted_below or not self._model.refine(outcome.x):
                 return outcome
 

@@ -14,6 +14,7 @@ from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.naming import find_branch, find_bus, find_unit
 from vsrplan.grid.network import Network
+from vsrplan.grid.security import Security
 from vsrplan.grid.state import Outage, State
 from vsrplan.io.options import Conditions
 from vsrplan.io.schema import parse
@@ -52,6 +53,7 @@ class SettingsTracker:
         milp_solver(problem)  # refuses a name that does not exist
         self._sites = devices.installed(problem)
         self._secure: SecureStudy | None = None
+        self._security: Security | None = None  # of the last call
         if problem.options.secure:
             self._secure = SecureStudy(problem, context, self._model, self._goal)
             self._outages = read_states(problem, context).outages
@@ -97,11 +99,12 @@ class SettingsTracker:
     ) -> SecureRecord:
         """What is out now belongs to the base state, which must survive one more outage."""
         problem, base, outage = _grid_now(self._problem, now)
-        security = security_of(problem, replace(base, outage=outage), self._outages)
+        base = replace(base, outage=outage)
+        security = self._security = security_of(problem, base, self._outages, like=self._security)
         rating = _ratings_now(problem.network, now)
         after = rating * problem.options.emergency_factor
         intact = _rated(security.intact, rating)
-        security = replace(security, intact=intact, emergency=_rated(security.emergency, after))
+        security = security.operated(intact, _rated(security.emergency, after), security.energised)
         outcome = study.solve(security, Offer(sites, Controls.none()), context)
         return secure_record(study, outcome, None, context)
 

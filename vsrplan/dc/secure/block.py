@@ -214,8 +214,7 @@ class SecureBlock:
         controls = self._devices.take(working)
         if not len(controls):
             return None
-        if self._leeway.rating is not None:
-            c = replace(c, rating=np.full(len(c.x), np.inf))
+        c = replace(c, rating=c.rating + self._leeway.most_overload)
         grows = len(self.network.growth) > 0
         if outage in self._known.flow_bounds:
             bounds = self._known.flow_bounds[outage][:, controls.branch]

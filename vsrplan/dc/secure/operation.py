@@ -33,12 +33,11 @@ def checked_operation(
     """`shown` outages get a point even if nothing moves. Past the deadline, moves are not spared."""
     security = survey.security
     base = _best_base(survey, schedule, deadline)
-    failing = mask(len(base.setting), survey.breaches(base, _simple(survey), TOLERANCE).lost)
+    failing = np.unique(survey.breaches(base, _simple(survey), TOLERANCE).lost)
     points = {INTACT: survey.point(survey.circuit(INTACT), base)}
     violations = [(INTACT, broken) for broken in points[INTACT].violations()]
-    for outage in security.outages:
-        if security.is_simple(outage) and not failing[outage.branches[0]] and outage not in shown:
-            continue
+    doubtful = {*shown, *security.others, *(Outage((k,)) for k in failing.tolist())}
+    for outage in sorted(doubtful - {INTACT}, key=lambda outage: (outage.units, outage.branches)):
         circuit = survey.circuit(outage)
         known = schedule.responses.get(outage, schedule.base)
         action = _least_move(survey, circuit, base, known, deadline)
@@ -49,6 +48,16 @@ def checked_operation(
         if moves or broken or outage in shown or circuit.splits:
             points[outage] = point
     return CheckedOperation(points, violations)
+
+
+def survives_scaled_down(survey: Survey, schedule: Schedule, deadline: Deadline) -> bool:
+    """Whether the schedule, with its units backed off in step, is secure at the survey's load."""
+    base = survey.made_up(survey.circuit(INTACT), schedule.base)
+    if survey.point(survey.circuit(INTACT), base).violations():
+        return False
+    hints = distinct(replace(action, p=base.p) for action in schedule.responses.values())
+    findings = survey.run(base, hints[:MOST_TRIED], (), deadline)
+    return not len(findings.breaches) and not findings.unserved
 
 
 def _simple(survey: Survey) -> Mask:

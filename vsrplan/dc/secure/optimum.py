@@ -10,6 +10,7 @@ from vsrplan.arrays import Floats
 from vsrplan.dc.secure.block import Experience, Schedule
 from vsrplan.dc.secure.program import Question, SecureProgram
 from vsrplan.dc.state import ENDLESS
+from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.run.clock import Deadline
 from vsrplan.solve.milp import BRANCHING, Solver, final_status
@@ -18,8 +19,11 @@ from vsrplan.solve.tree import Found, Tree
 
 log = logging.getLogger(__name__)
 
-# Before each tightening of the flow bounds. Then the MILP solver takes over.
-NODES = (60, 300, 3000)
+# Nodes before each tightening of the flow bounds; then the MILP solver takes over. Tightening
+# settles the flows' directions, which is most of the proof only once the sites are fixed.
+SETTING_NODES = (150, 300, 1000, 3000)
+SITING_NODES = (5000, 20_000)
+ROUNDING = 1e-4  # relative and absolute: room on a bound that comes from two LPs
 TIGHTENING_SHARE = 0.3  # of the time that is left
 
 
@@ -51,13 +55,38 @@ class Optimum:
     history: list[tuple[float, float]] = field(default_factory=list)
 
 
+def with_overloads_bounded(
+    question: Question, known: Sequence[Experience], deadline: Deadline
+) -> Question:
+    """A reactor's model needs a bound on its flow, and a rating that may be passed is none.
+
+    No optimum is worse than that with no devices, nor is its generation cheaper than with no grid.
+    The difference is all that it can spend on overloads.
+    """
+    passable = question.least_excess or question.overload_price is not None
+    if not passable or not len(question.installed) + len(question.candidates):
+        return question
+    bare = replace(question.at_sites(np.zeros(len(question.candidates))), installed=Controls.none())
+    conditions = []
+    for at, condition in enumerate(question.conditions):
+        if condition.most_overload is None:
+            alone = replace(bare, conditions=(replace(condition, weight=1.0),))
+            most = any_answer(alone, known[at : at + 1], deadline).objective
+            if question.overload_price is not None and np.isfinite(most):
+                most -= SecureProgram(alone).program.relax(deadline).bound
+                most /= question.overload_price * condition.security.base.base_mva
+            condition = replace(condition, most_overload=max(most, 0.0) * (1 + ROUNDING) + ROUNDING)
+        conditions.append(condition)
+    return replace(question, conditions=tuple(conditions))
+
+
 def any_answer(question: Question, known: Sequence[Experience], deadline: Deadline) -> Optimum:
     """Quickly, with each device's flow the way that it leans. It proves nothing."""
-    model = SecureProgram(question, known)
+    model = SecureProgram(with_overloads_bounded(question, known, deadline), known)
     tree = Tree(model, 0.0, deadline)
     tree.try_decisions(np.zeros(0))
     if tree.best is None:
-        tree.search(NODES[0], any_will_do=True)
+        tree.search(SETTING_NODES[-1], any_will_do=True)
     solved = _solved(model, tree.best)
     status = tree.status if solved is None else "feasible"
     return _unless_endless(question, Optimum(status, tree.objective, tree.bound, solved))
@@ -69,10 +98,11 @@ def optimum(
     solver: Solver,
     deadline: Deadline,
     cutoff: float = np.inf,
-    nodes: Sequence[int] = NODES,
+    nodes: Sequence[int] = SETTING_NODES,
     prove: bool = True,
 ) -> Optimum:
     """`cutoff` is the objective of an answer that the caller has."""
+    question = with_overloads_bounded(question, known, deadline)
     named = solver.name != "highs" or solver.edit is not None
     best = Optimum("failed", cutoff)
     for most in [*(() if named else nodes), *([None] if prove else [])]:

@@ -16,11 +16,14 @@ from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.grid.security import Security
 from vsrplan.run.clock import Deadline
+from vsrplan.solve.highs import Options
 from vsrplan.solve.program import Program
 from vsrplan.solve.tightening import extremes
 
 # A power of two. A priced overload costs 1e5 a unit, and on such duals the simplex method gives up.
 PRICED_SCALE = -10
+# Steepest edge would work its weights out afresh at every jump in the tree.
+DEVEX: Options = {"simplex_dual_edge_weight_strategy": 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,8 @@ class Condition:
     security: Security
     factors: OutageFactors
     weight: float = 1.0
+    # Where ratings may be passed: by how much at most in an optimum. None until it is worked out.
+    most_overload: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +63,7 @@ class Question:
 
     def for_least_excess(self) -> "Question":
         """A rating that may be passed at a price cannot be what makes a study infeasible."""
-        conditions = self.conditions
+        conditions = tuple(replace(c, most_overload=None) for c in self.conditions)
         if self.overload_price is not None:
             conditions = tuple(
                 replace(c, security=c.security.without_ratings()) for c in conditions
@@ -74,7 +79,9 @@ class SecureProgram:
     def __init__(self, question: Question, known: Sequence[Experience] = ()) -> None:
         self.question = question
         self.program = Program()
+        self.program.set_options(DEVEX)
         self.decisions = self._add_sites()
+        self._survived = False  # the last answer that was tried on the outages
         self._costs: list[CostBlock] = []
         self._blocks: list[ControlBlock] = []
         known = known or [Experience() for _ in question.conditions]
@@ -91,10 +98,13 @@ class SecureProgram:
 
     def complete(self, x: Floats, deadline: Deadline) -> list[Schedule] | None:
         """Curved costs are refined beside the outages: each alone would take as many rounds."""
-        understated = [cost.refine(x) for cost in self._costs]
+        understated = [cost.refine(x, around=True) for cost in self._costs]
+        if any(understated) and self._survived:
+            return None
         schedules = [part.widen(x, deadline) for part in self.parts]
         self._note_new_blocks()
-        if any(understated) or None in schedules:
+        self._survived = None not in schedules
+        if any(understated) or not self._survived:
             return None
         return [schedule for schedule in schedules if schedule is not None]
 
@@ -132,11 +142,12 @@ class SecureProgram:
     def _add(self, condition: Condition, known: Experience) -> SecureBlock:
         question = self.question
         per_unit = condition.weight * condition.security.base.base_mva
+        most = np.inf if condition.most_overload is None else condition.most_overload
         leeway = Leeway()
         if question.least_excess:
-            leeway = Leeway(1.0, 1.0)
+            leeway = Leeway(1.0, 1.0, most)
         elif question.overload_price is not None:
-            leeway = Leeway(rating=per_unit * question.overload_price)
+            leeway = Leeway(per_unit * question.overload_price, None, most)
         freedom = Freedom.GROWTH if question.goal is Goal.LOADABILITY else Freedom.NONE
         if question.shed_price is not None:
             freedom |= Freedom.SHEDDING

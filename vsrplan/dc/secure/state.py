@@ -35,6 +35,7 @@ class Leeway:
 
     rating: float | None = None
     other: float | None = None  # angle limits, and the balance after the loss of a unit
+    most_overload: float = 0.0  # that an optimum can have: it bounds the devices' flows
 
 
 @dataclass(frozen=True, eq=False)
@@ -259,10 +260,10 @@ class StateRows:
         if self.moves is not None:
             angles = factors.shift_factors.angles(self.moves.injections(x))
             across += angles[c.from_bus] - angles[c.to_bus]
-        driven = intact_flow + factors.susceptance * across
+        driven: Floats = intact_flow + factors.susceptance * across
         transfer = self._inverse @ driven[self._lost]
-        taken_over: Floats = factors.susceptance * (transfer @ factors.across(self._lost))
-        return driven + taken_over
+        driven += factors.susceptance * (transfer @ factors.across(self._lost))
+        return driven
 
 
 def _keeping_whole(c: Circuit, lost: Ints) -> Ints:

@@ -75,9 +75,9 @@ class Survey:
         """What the outage takes away is shared by the units' room to move that way."""
         p = action.p * circuit.running
         lacking = circuit.lacking(p)
-        if not len(lacking):
+        if np.all(np.abs(lacking) <= SLACK):
             return replace(action, p=p)
-        low, high = _within(circuit, p, self.security.room(circuit))
+        low, high = _within(circuit, p, self.security.room(circuit).only(circuit.is_generator))
         island = circuit.island[circuit.unit_bus] * circuit.running
         need = lacking[island]
         # An unlimited unit could do it all, and counts for no more than that.

@@ -6,7 +6,8 @@ import numpy as np
 
 from vsrplan.dc.outage_factors import OutageFactors
 from vsrplan.dc.secure.block import Experience
-from vsrplan.dc.secure.optimum import Optimum, any_answer, optimum
+from vsrplan.dc.secure.operation import survives_scaled_down
+from vsrplan.dc.secure.optimum import Optimum, Solved, any_answer, optimum
 from vsrplan.dc.secure.program import Condition, Question
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
@@ -53,7 +54,7 @@ class DcSecureOptimiser:
         found = self._optimum(question, context.deadline)
         if found.solved is None:
             return SecureAnswer(found.status, _EXPLAINED.get(found.status, ""))
-        answer = checked_answer(found.solved, 0, context.deadline)
+        answer = checked_answer(found.solved, context.deadline)
         if answer.objective is None:
             return answer
         gap = self._solver.gap
@@ -66,7 +67,9 @@ class DcSecureOptimiser:
         margin = -answer.minimised - 1
         if margin <= AT_ONE:
             return replace(answer, serves_own_load=margin >= -AT_ONE)
-        return replace(answer, serves_own_load=self._serves_own_load(question, context.deadline))
+        return replace(
+            answer, serves_own_load=self._serves_own_load(question, found.solved, context.deadline)
+        )
 
     def choose(self, security: Security, offer: Offer, context: Context) -> SecureChoice:
         if offer.budget is not None and 0 < offer.budget < 1:
@@ -100,19 +103,35 @@ class DcSecureOptimiser:
         return replace(question, candidates=offer.candidates, count=count)
 
     def _optimum(self, question: Question, deadline: Deadline) -> Optimum:
+        """The first call begins with no devices: that shows the limits, and is an answer too."""
+        bypassed = None
+        if len(question.installed) and not self._known:
+            bypassed = self._optimum(replace(question, installed=Controls.none()), deadline)
         if self._problem.options.method == "two-lp" and len(question.installed):
             found = any_answer(question, self._known, deadline)
         else:
             solver = replace(self._solver, edit=None)
-            given = "gap" in self._problem.options.model_fields_set
             if len(question.installed) <= STATE_GAP_UP_TO:
-                solver = replace(solver, gap=min(solver.gap, STATE_GAP) if given else STATE_GAP)
+                solver = replace(solver, gap=self._tight_gap)
             found = optimum(question, self._known, solver, deadline)
+        if found.status == "time_limit" and bypassed and bypassed.objective < found.objective:
+            return replace(found, objective=bypassed.objective, solved=bypassed.solved)
         if found.solved is not None and question.conditions[0].security.outages:
             self._known = found.solved.experience()
         return found
 
-    def _serves_own_load(self, question: Question, deadline: Deadline) -> bool | None:
+    @property
+    def _tight_gap(self) -> float:
+        """Few devices are cheap to prove, so they are held to more unless the study names a gap."""
+        return self._solver.gap if "gap" in self._problem.options.model_fields_set else STATE_GAP
+
+    def _serves_own_load(
+        self, question: Question, solved: Solved, deadline: Deadline
+    ) -> bool | None:
+        (part,) = solved.model.parts
+        survey = part.survey(part.security.base.load)
+        if survives_scaled_down(survey, solved.schedules[0], deadline):
+            return True
         found = any_answer(replace(question, at_own_load=True), self._known, deadline)
         if found.solved is not None:
             return True

@@ -18,17 +18,13 @@ from vsrplan.solve.program import Outcome
 LEAST_EXCESS = 1e-8  # per unit: the LP's tolerance
 
 
-def checked_answer(solved: Solved, at: int, deadline: Deadline) -> SecureAnswer:
-    """Of one condition, with its objective recomputed from the operating points. No shed load is in it."""
+def checked_answer(solved: Solved, deadline: Deadline) -> SecureAnswer:
+    """Of a question with one condition. The objective is recomputed, and holds no shed load."""
     question = solved.model.question
-    part = solved.model.parts[at]
-    schedule = solved.schedules[at]
+    (part,) = solved.model.parts
+    (schedule,) = solved.schedules
     outcome = solved.outcome
-    weight = question.conditions[at].weight
-    binding = [
-        (outage, replace(limit, multiplier=limit.multiplier / weight))
-        for outage, limit in _binding(part, outcome)
-    ]
+    binding = _binding(part, outcome)
     survey = part.survey(schedule.load)
     operation = checked_operation(survey, schedule, {outage for outage, _ in binding}, deadline)
     overloads = []
@@ -44,7 +40,7 @@ def checked_answer(solved: Solved, at: int, deadline: Deadline) -> SecureAnswer:
         return replace(answer, objective=-float(outcome.x[part.network.growth[0]]))
     generation = float(c.costs().value(operation.points[INTACT].p * c.base_mva).sum())
     charge = (question.overload_price or 0) * c.base_mva * sum(each.amount for each in overloads)
-    prices = part.prices(outcome) / c.base_mva / weight
+    prices = part.prices(outcome) / c.base_mva
     return replace(answer, objective=generation + charge, prices=prices)
 
 

@@ -9,7 +9,13 @@ import numpy as np
 from vsrplan.arrays import Floats
 from vsrplan.controls import fast, promise
 from vsrplan.dc.secure.block import Experience
-from vsrplan.dc.secure.optimum import NODES, Solved, any_answer, optimum
+from vsrplan.dc.secure.optimum import (
+    SITING_NODES,
+    Solved,
+    any_answer,
+    optimum,
+    with_overloads_bounded,
+)
 from vsrplan.dc.secure.program import Question
 from vsrplan.errors import listing
 from vsrplan.grid.devices import Controls
@@ -25,6 +31,7 @@ log = logging.getLogger(__name__)
 
 SHORTLIST = 20  # about as many as the tree proves in a minute
 CANDIDATES_PER_SITE = 3  # so that a large count still has a choice
+NO_PROMISE = 1e-9  # share of the greatest promise: rounding
 EXCHANGE_WIDTH = 3  # candidates tried at each step
 EXCHANGE_SHARE = 0.4  # of the time
 FIRST_ESTIMATE_SECONDS = 30  # allowed past the time limit, so that there is an answer at all
@@ -100,6 +107,7 @@ def best_sites(
     deadline: Deadline,
 ) -> SecureChoice:
     count = len(question.candidates) if question.count is None else question.count
+    question = with_overloads_bounded(question, known, deadline)
     values = SiteValues(question, known, deadline.at_least(FIRST_ESTIMATE_SECONDS))
     baseline = values(frozenset())
     noise = SAME_OBJECTIVE * abs(baseline.value) if np.isfinite(baseline.value) else 0.0
@@ -110,7 +118,7 @@ def best_sites(
         question = _shortlisted(question, values.best_promise, sites)
         log.info("chose the candidates %s", listing(question.candidates.branch + 1, LOGGED))
     start = np.inf if solver.edit else -search.value(sites)
-    nodes = NODES if effort.prove or np.isinf(start) else (1,)
+    nodes = SITING_NODES if effort.prove or np.isinf(start) else (1,)
     found = optimum(question, values.known, solver, deadline, start, nodes, len(nodes) > 1)
     if found.status == "unbounded" or np.isinf(found.objective):
         return SecureChoice(Choice.without_value(found.status), question.candidates)
@@ -129,7 +137,7 @@ def _shortlisted(question: Question, promises: Floats, sites: Sites) -> Question
         return question
     worth = promises + 2 * vector(question.candidates, sites)  # above any share
     ranked = np.argsort(-worth, kind="stable")[:length]
-    kept = np.sort(ranked[worth[ranked] > 0])
+    kept = np.sort(ranked[worth[ranked] > NO_PROMISE])
     costs = None if question.site_costs is None else question.site_costs[kept]
     return replace(question, candidates=question.candidates.take(kept), site_costs=costs)
 

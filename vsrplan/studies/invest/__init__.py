@@ -8,8 +8,10 @@ from vsrplan.grid.devices import Controls
 from vsrplan.methods.solvers import milp_solver
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.resuming import checkpoint_of
+from vsrplan.problem.security import warn_of_unused_options
 from vsrplan.problem.soundness import require_sound_limits, warn_if_cut
 from vsrplan.records.invest import InvestRecord
+from vsrplan.records.secure import SecureInvestRecord
 from vsrplan.run.checkpoint import Checkpoint
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
@@ -21,6 +23,8 @@ from vsrplan.studies.invest.progress import CheckedPlan, Progress
 from vsrplan.studies.invest.results import invest_record
 from vsrplan.studies.invest.savings import buying_nothing, device_savings
 from vsrplan.studies.invest.search import PlanSearch, UnservableError
+from vsrplan.studies.invest.secure import SecureInvestment
+from vsrplan.studies.invest.secure_results import secure_invest_record
 from vsrplan.studies.invest.start import start
 
 log = logging.getLogger(__name__)
@@ -37,10 +41,12 @@ class Ending:
     unservable: list[str] = field(default_factory=list)  # states that no candidates can save
 
 
-def run(problem: Problem, context: Context) -> InvestRecord:
+def run(problem: Problem, context: Context) -> InvestRecord | SecureInvestRecord:
     method = problem.choice("method", *METHODS)
     solver = replace(milp_solver(problem), highs_options=BRANCHING)
     require_sound_limits(problem, context, problem.choice("model", "dc"))
+    if problem.options.secure:
+        return _secure(problem, context, method, solver)
     checkpoint = checkpoint_of(problem, "invest")
     full, screening = read_investment(problem, context)
     warn_if_cut(context, problem.free_circuit(full.bases[0]))
@@ -63,6 +69,16 @@ def run(problem: Problem, context: Context) -> InvestRecord:
     if screening is not None:
         record["screening"] = screening
     return record
+
+
+def _secure(problem: Problem, context: Context, method: str, solver: Solver) -> SecureInvestRecord:
+    if problem.options.checkpoint is not None:
+        problem.refuse("checkpoint", "a secure study keeps none; give it a --time-limit instead")
+    warn_of_unused_options(problem, context)
+    investment, _ = read_investment(problem, context)
+    study = SecureInvestment(investment, context, solver)
+    chosen = study.choose(context, prove=method != "two-phase")
+    return secure_invest_record(investment, context, study, chosen, method)
 
 
 def _search(

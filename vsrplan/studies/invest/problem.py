@@ -87,7 +87,9 @@ def read_investment(
     screening = None
     states = read_states(problem, context)
     levels = states.bases
-    if options.screen is not None:
+    if options.secure:  # its outages take no hours, and become states only if they matter
+        states = replace(states, outages={})
+    elif options.screen is not None:
         worst, screening = worst_outages(problem, context, Goal.COST, options.screen)
         states = states.with_outages(worst)
     shares = states.shares_of_hours()

@@ -21,6 +21,7 @@ class CheckedPlan:
     total: float
     site: Floats
     states: list[InvestState]
+    overload_cost: float | None = None  # where a rating may be passed at a price
 
 
 @dataclass

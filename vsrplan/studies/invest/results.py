@@ -156,11 +156,13 @@ def _cost_items(investment: Investment, plan: CheckedPlan) -> dict[str, float]:
     bases = plan.states[: len(investment.bases)]
     outages = plan.states[len(investment.bases) :]
     dollars = investment.dollars
+    overloads = {} if plan.overload_cost is None else {"overloads": plan.overload_cost}
     return {
         "generation, base states": _yearly(bases, "cost") / dollars,
         "generation, outages": _yearly(outages, "cost") / dollars,
         "redispatch": _yearly(outages, "redispatch_mw") * investment.move_price / dollars,
-        "load shedding": _yearly(outages, "shed_mw") * investment.shed_price / dollars,
+        "load shedding": _yearly(plan.states, "shed_mw") * investment.shed_price / dollars,
+        **overloads,
         "devices": float(investment.annual_costs[np.flatnonzero(plan.site)].sum()),
         "total": plan.total,
     }
