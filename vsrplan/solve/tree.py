@@ -72,7 +72,7 @@ class Tree(Generic[Plan]):
     ) -> None:
         self._model = model
         self._program = model.program
-        self._gap = gap
+        self.gap = gap
         self._deadline = deadline
         self._cutoff = cutoff  # the objective of an answer that is known from elsewhere
         self._held: dict[int, Ints] = {}
@@ -101,7 +101,7 @@ class Tree(Generic[Plan]):
         if self.bound == np.inf:
             return "infeasible"
         stopped = "time_limit" if self._deadline.passed else self._stopped
-        return final_status(stopped, self.objective, self.bound, self._gap)
+        return final_status(stopped, self.objective, self.bound, self.gap)
 
     @property
     def finished(self) -> bool:
@@ -190,7 +190,7 @@ class Tree(Generic[Plan]):
         """A node must promise less than this."""
         objective = self.objective
         return (
-            objective - WITHIN_GAP * self._gap * abs(objective)
+            objective - WITHIN_GAP * self.gap * abs(objective)
             if np.isfinite(objective)
             else np.inf
         )

@@ -9,7 +9,7 @@ import numpy as np
 from vsrplan.arrays import Floats
 from vsrplan.dc.secure.block import Experience, Schedule
 from vsrplan.dc.secure.program import Question, SecureProgram
-from vsrplan.dc.state import ENDLESS
+from vsrplan.dc.state import ENDLESS, EXACT_GAP
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.run.clock import Deadline
@@ -21,8 +21,11 @@ log = logging.getLogger(__name__)
 
 # Nodes before each tightening of the flow bounds; then the MILP solver takes over. Tightening
 # settles the flows' directions, which is most of the proof only once the sites are fixed.
-SETTING_NODES = (150, 300, 1000, 3000)
+SETTING_NODES = (100, 300, 1000, 3000)
+LOOSER_NODES = 1000  # once a wider gap will do: on a large grid they cost less than a tightening
 SITING_NODES = (5000, 20_000)
+TIGHT_UP_TO_DEVICES = 30
+TIGHT_UP_TO_BUSES = 600
 ROUNDING = 1e-4  # relative and absolute: room on a bound that comes from two LPs
 TIGHTENING_SHARE = 0.3  # of the time that is left
 
@@ -92,6 +95,18 @@ def any_answer(question: Question, known: Sequence[Experience], deadline: Deadli
     return _unless_endless(question, Optimum(status, tree.objective, tree.bound, solved))
 
 
+def settings_optimum(
+    question: Question, known: Sequence[Experience], solver: Solver, deadline: Deadline
+) -> Optimum:
+    """With the sites fixed. It is held to more than the solver's gap as long as that is cheap."""
+    solver = replace(solver, edit=None)
+    if len(question.installed) > TIGHT_UP_TO_DEVICES:
+        return optimum(question, known, solver, deadline)
+    tight = replace(solver, gap=min(solver.gap, EXACT_GAP))
+    small = len(question.conditions[0].security.base.load) <= TIGHT_UP_TO_BUSES
+    return optimum(question, known, tight, deadline, enough=None if small else solver.gap)
+
+
 def optimum(
     question: Question,
     known: Sequence[Experience],
@@ -100,8 +115,12 @@ def optimum(
     cutoff: float = np.inf,
     nodes: Sequence[int] = SETTING_NODES,
     prove: bool = True,
+    enough: float | None = None,
 ) -> Optimum:
-    """`cutoff` is the objective of an answer that the caller has."""
+    """`cutoff` is the objective of an answer that the caller has.
+
+    `enough` is a wider gap that will do if the first nodes do not reach the solver's.
+    """
     question = with_overloads_bounded(question, known, deadline)
     named = solver.name != "highs" or solver.edit is not None
     best = Optimum("failed", cutoff)
@@ -114,6 +133,10 @@ def optimum(
             tree.search_by_milp(replace(solver, highs_options=BRANCHING))
         else:
             tree.search(np.inf)
+        if enough is not None and enough > solver.gap:
+            solver = replace(solver, gap=enough)
+            tree.gap = enough
+            tree.search(0 if most is None else LOOSER_NODES)
         best = _after(best, model, tree, solver.gap)
         if len(question.candidates):
             sign = question.goal.sign

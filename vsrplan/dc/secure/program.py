@@ -7,7 +7,7 @@ import numpy as np
 
 from vsrplan.arrays import Floats, Ints, indices
 from vsrplan.dc.controls import ControlBlock
-from vsrplan.dc.cost import CostBlock
+from vsrplan.dc.cost_columns import CostColumns
 from vsrplan.dc.network import Freedom
 from vsrplan.dc.outage_factors import OutageFactors
 from vsrplan.dc.secure.block import Experience, Schedule, SecureBlock
@@ -82,7 +82,7 @@ class SecureProgram:
         self.program.set_options(DEVEX)
         self.decisions = self._add_sites()
         self._survived = False  # the last answer that was tried on the outages
-        self._costs: list[CostBlock] = []
+        self._costs: list[CostColumns] = []
         self._blocks: list[ControlBlock] = []
         known = known or [Experience() for _ in question.conditions]
         self.parts = [self._add(*pair) for pair in zip(question.conditions, known, strict=True)]
@@ -98,7 +98,7 @@ class SecureProgram:
 
     def complete(self, x: Floats, deadline: Deadline) -> list[Schedule] | None:
         """Curved costs are refined beside the outages: each alone would take as many rounds."""
-        understated = [cost.refine(x, around=True) for cost in self._costs]
+        understated = [cost.refine(x) for cost in self._costs]
         if any(understated) and self._survived:
             return None
         schedules = [part.widen(x, deadline) for part in self.parts]
@@ -174,12 +174,10 @@ class SecureProgram:
         if question.goal is Goal.LOADABILITY:
             program.price(network.growth, -weight)
             return
-        cost = CostBlock(network)
+        cost = CostColumns(network, weight)
         if known.outputs is not None:
             cost.expect(known.outputs)
         self._costs.append(cost)
-        program.price(cost.columns, weight * cost.coefficients)
-        program.add_constant(weight * cost.constant)
         program.price(network.shed, weight * network.circuit.base_mva * (question.shed_price or 0))
         if weight == 1 and (question.overload_price or question.shed_price):
             program.scale_objective(PRICED_SCALE)

@@ -7,7 +7,7 @@ import numpy as np
 from vsrplan.dc.outage_factors import OutageFactors
 from vsrplan.dc.secure.block import Experience
 from vsrplan.dc.secure.operation import survives_scaled_down
-from vsrplan.dc.secure.optimum import Optimum, Solved, any_answer, optimum
+from vsrplan.dc.secure.optimum import Optimum, Solved, any_answer, settings_optimum
 from vsrplan.dc.secure.program import Condition, Question
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
@@ -15,7 +15,7 @@ from vsrplan.grid.security import Security
 from vsrplan.methods.one_state.answer import TIME_IS_UP
 from vsrplan.methods.one_state.interface import Offer
 from vsrplan.methods.one_state.own_load import AT_ONE
-from vsrplan.methods.optimisers.dc import STATE_GAP, STATE_GAP_UP_TO
+from vsrplan.methods.optimisers.dc import STATE_GAP
 from vsrplan.methods.secure.dc_answer import checked_answer, excesses
 from vsrplan.methods.secure.dc_siting import Effort, best_sites, vector
 from vsrplan.methods.secure.interface import Insecurity, SecureAnswer, SecureChoice, Value
@@ -110,20 +110,12 @@ class DcSecureOptimiser:
         if self._problem.options.method == "two-lp" and len(question.installed):
             found = any_answer(question, self._known, deadline)
         else:
-            solver = replace(self._solver, edit=None)
-            if len(question.installed) <= STATE_GAP_UP_TO:
-                solver = replace(solver, gap=self._tight_gap)
-            found = optimum(question, self._known, solver, deadline)
+            found = settings_optimum(question, self._known, self._solver, deadline)
         if found.status == "time_limit" and bypassed and bypassed.objective < found.objective:
             return replace(found, objective=bypassed.objective, solved=bypassed.solved)
         if found.solved is not None and question.conditions[0].security.outages:
             self._known = found.solved.experience()
         return found
-
-    @property
-    def _tight_gap(self) -> float:
-        """Few devices are cheap to prove, so they are held to more unless the study names a gap."""
-        return self._solver.gap if "gap" in self._problem.options.model_fields_set else STATE_GAP
 
     def _serves_own_load(
         self, question: Question, solved: Solved, deadline: Deadline
@@ -148,7 +140,7 @@ def least_excess(
         choice = best_sites(question, [], solver, effort, deadline.share(0.5)).choice
         proven = choice.status == "optimal"
         question = question.at_sites(vector(question.candidates, choice.sites or frozenset()))
-    found = optimum(question, [], solver, deadline)
+    found = settings_optimum(question, [], solver, deadline)
     status = found.status if proven or found.status != "optimal" else "feasible"
     solved = found.solved
     conditions = np.arange(len(question.conditions)).tolist()

@@ -10,12 +10,11 @@ import numpy as np
 from vsrplan.arrays import Floats
 from vsrplan.dc.outage_factors import OutageFactors
 from vsrplan.dc.secure.block import Experience
-from vsrplan.dc.secure.optimum import optimum
+from vsrplan.dc.secure.optimum import settings_optimum
 from vsrplan.dc.secure.program import Condition, Question
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.grid.security import INTACT, Excess, Security
-from vsrplan.methods.optimisers.dc import STATE_GAP, STATE_GAP_UP_TO
 from vsrplan.methods.secure.dc import least_excess
 from vsrplan.methods.secure.dc_answer import checked_answer
 from vsrplan.methods.secure.dc_siting import Effort, best_sites, vector
@@ -83,8 +82,6 @@ class SecureInvestment:
     def operate(self, devices: Controls, deadline: Deadline) -> SecureYear | None:
         """Once the sites are fixed, each level stands alone."""
         investment = self._investment
-        few = len(devices) <= STATE_GAP_UP_TO
-        solver = replace(self._solver, edit=None, gap=STATE_GAP if few else self._solver.gap)
         joint = replace(
             self._question().at_sites(np.zeros(len(investment.candidates))), installed=devices
         )
@@ -93,7 +90,7 @@ class SecureInvestment:
         for at, condition in enumerate(joint.conditions):
             alone = replace(joint, conditions=(replace(condition, weight=1.0),))
             share = deadline.share(1 / (len(joint.conditions) - at))
-            solved = optimum(alone, self._known.get(at, []), solver, share).solved
+            solved = settings_optimum(alone, self._known.get(at, []), self._solver, share).solved
             if solved is None:
                 return None
             self._known[at] = solved.experience()
