@@ -316,6 +316,16 @@ def test_stages_count_branches_as_the_finished_plan_does(method):
     assert first == [[], [1], [2], [5]]
 
 
+def test_so_do_the_stages_of_zhangs_method_without_one_dispatch():
+    lines = [circuit(cost=9, rating_mw=300), circuit(cost=1, circuits=1, x_pu=0.11)]
+    stages = [{"load_scale": 1, "years": 5}, {"load_scale": 1.8, "years": 5}]
+    options = {"method": "zhang", "stages": stages, "outages": "all"}
+    result = vp.expand(two_areas(dear_mw=0), lines=lines, **options)
+    assert list(result.lines.stage) == [2, 1]
+    first = [s["outage"] for s in result.to_dict()["states"] if s["stage"] == 1]
+    assert first == [[], [1], [2], [5]]
+
+
 def test_garver():
     result = vp.expand("garver6_redispatch", secure=True, time_limit=60)
     assert result.status == "optimal"

@@ -190,9 +190,7 @@ class Tree(Generic[Plan]):
         """A node must promise less than this."""
         objective = self.objective
         return (
-            objective - WITHIN_GAP * self.gap * abs(objective)
-            if np.isfinite(objective)
-            else np.inf
+            objective - WITHIN_GAP * self.gap * abs(objective) if np.isfinite(objective) else np.inf
         )
 
     def _guess(self, node: _Node, outcome: Outcome) -> None:

@@ -31,7 +31,7 @@ def plan_in_dc(
     method = problem.choice("method", *METHODS)
     if method == "zhang":
         found = _forward(problem, context, expansion, workers, build)
-        if expansion.secure and found.best and found.best.plan.last_stage > 1:
+        if found.best and _renumbered(expansion, found.best):
             found = _operated(problem, context, expansion, workers, build, found)
         if found.status != "failed":
             return found
@@ -78,6 +78,12 @@ def _forward(
         status: Status = "time_limit" if "time_limit" in (found.status, now.status) else "feasible"
         found = DcOutcome(status, best, outage_states=found.outage_states + now.outage_states)
     return found
+
+
+def _renumbered(expansion: Expansion, best: CheckedPlan) -> bool:
+    """Whether a circuit of a later stage can have taken the row of an earlier one."""
+    stages = best.line_stage[best.line_stage > 0]
+    return bool(np.any(np.diff(stages) < 0)) or (expansion.secure and best.plan.last_stage > 1)
 
 
 def _operated(
