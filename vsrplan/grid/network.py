@@ -13,6 +13,7 @@ import numpy as np
 
 from vsrplan.arrays import Floats, Ints, Mask, Table
 from vsrplan.grid.costs import Costs
+from vsrplan.grid.details import Details
 from vsrplan.grid.topology import islands
 
 # The kinds of bus
@@ -115,6 +116,7 @@ class Network:
     dc_line_costs: Costs | None = None
     labels: dict[str, tuple[str, ...]] = field(default_factory=dict)  # bus_name, genfuel, ...
     notes: tuple[str, ...] = ()  # what the source held that is not modelled
+    details: Details = field(default_factory=Details)
 
     def __repr__(self) -> str:
         return (

@@ -1,0 +1,65 @@
+"""What a utility's own file says beyond MATPOWER's tables. Each part is absent by default."""
+
+from dataclasses import dataclass
+
+from vsrplan.arrays import Complexes, Floats, Ints, Mask, Table
+
+
+@dataclass(frozen=True, eq=False)
+class LoadParts(Table):
+    """By bus, in MW and MVAr drawn at 1 pu. Each is already counted in the bus table."""
+
+    steady: Complexes  # of the load: no factor scales it. Generation inside a load is negative
+    current: Complexes  # of the load: proportional to the voltage
+    admittance: Complexes  # of the shunt: it is load, and scales
+
+
+@dataclass(frozen=True, eq=False)
+class Regulation(Table):
+    """By generator: the bus whose voltage it holds at its setpoint, and its part in doing so."""
+
+    bus: Ints  # a position; -1 for a unit that keeps its MVAr and holds no voltage
+    share: Floats  # among the plants that hold one bus
+
+
+@dataclass(frozen=True, eq=False)
+class BranchShunts(Table):
+    """By branch, as a bus shunt is given. Counted in the bus table, and lost with the branch."""
+
+    at_from: Complexes
+    at_to: Complexes
+
+
+@dataclass(frozen=True)
+class SwitchedShunt:
+    """Its present MVAr are counted in the bus table. Buses are positions."""
+
+    bus: int
+    present_mvar: float
+    steps_mvar: tuple[float, ...]  # every value that it can take, rising
+    continuous: bool  # any value between the first and the last
+    regulated_bus: int
+    band_pu: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class TapChanger:
+    """It moves the branch's `tap`, in MATPOWER's sense."""
+
+    branch: int
+    taps: tuple[float, ...]  # every position, rising
+    regulated_bus: int
+    band_pu: tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Details:
+    loads: LoadParts | None = None
+    emergency_band_pu: Floats | None = None  # [least, most] by bus, after an outage
+    regulation: Regulation | None = None
+    free_swing: bool = False  # in a power flow the reference bus's units have no MVAr limit
+    branch_shunts: BranchShunts | None = None
+    switched_together: tuple[tuple[int, ...], ...] = ()  # branches that go out as one
+    internal: Mask | None = None  # by bus: star points and the like, which no equipment sees
+    switched_shunts: tuple[SwitchedShunt, ...] = ()
+    tap_changers: tuple[TapChanger, ...] = ()
