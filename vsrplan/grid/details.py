@@ -1,6 +1,10 @@
 """What a utility's own file says beyond MATPOWER's tables. Each part is absent by default."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from vsrplan.arrays import Complexes, Floats, Ints, Mask, Table
 
@@ -63,3 +67,44 @@ class Details:
     internal: Mask | None = None  # by bus: star points and the like, which no equipment sees
     switched_shunts: tuple[SwitchedShunt, ...] = ()
     tap_changers: tuple[TapChanger, ...] = ()
+
+    def numbers(self) -> list[Floats]:
+        """For a fingerprint: each part that is given, behind a mark of its own."""
+        parts: list[Sequence[ArrayLike]] = [
+            _columns(self.loads),
+            [] if self.emergency_band_pu is None else [self.emergency_band_pu],
+            _columns(self.regulation),
+            [1] if self.free_swing else [],
+            _columns(self.branch_shunts),
+            sorted(self.switched_together),
+            [] if self.internal is None else [self.internal],
+            [
+                (s.bus, s.present_mvar, s.continuous, s.regulated_bus, *s.band_pu, *s.steps_mvar)
+                for s in self.switched_shunts
+            ],
+            [(t.branch, t.regulated_bus, *t.band_pu, *t.taps) for t in self.tap_changers],
+        ]
+        return [
+            np.append(mark, np.asarray(values, dtype=complex).ravel().view(float))
+            for mark, part in enumerate(parts)
+            for values in part
+        ]
+
+    def described(self) -> list[str]:
+        """The parts that are given, in words."""
+        given = {
+            "the parts of loads, and which of them scale": self.loads is not None,
+            "emergency voltage limits": self.emergency_band_pu is not None,
+            "which bus each unit regulates": self.regulation is not None,
+            "the swing unit's freedom from MVAr limits": self.free_swing,
+            "which shunts go out with a branch": self.branch_shunts is not None,
+            "which branches are switched as one": bool(self.switched_together),
+            "which buses are star points": self.internal is not None,
+            "the steps of switched shunts": bool(self.switched_shunts),
+            "the steps of tap changers": bool(self.tap_changers),
+        }
+        return [words for words, there in given.items() if there]
+
+
+def _columns(table: Table | None) -> list[ArrayLike]:
+    return [] if table is None else list(table.columns().values())

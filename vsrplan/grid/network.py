@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vsrplan.arrays import Floats, Ints, Mask, Table
+from vsrplan.arrays import Floats, Ints, Mask, Table, mask
 from vsrplan.grid.costs import Costs
 from vsrplan.grid.details import Details
 from vsrplan.grid.topology import islands
@@ -156,6 +156,28 @@ class Network:
         ]
 
     @cached_property
+    def switched_with(self) -> dict[int, tuple[int, ...]]:
+        """For each branch that never goes out alone, its whole group. Overlapping groups are one."""
+        whole: dict[int, tuple[int, ...]] = {}
+        for group in self.details.switched_together:
+            joined = tuple(sorted({k for member in group for k in whole.get(member, (member,))}))
+            whole |= dict.fromkeys(joined, joined)
+        return whole
+
+    @cached_property
+    def in_use(self) -> Mask:
+        """The buses that have a load, a unit or the end of a DC line."""
+        buses = self.buses
+        link = self.dc_lines
+        units = self.generators.bus[self.generators.in_service]
+        ends = [units, link.from_bus[link.in_service], link.to_bus[link.in_service]]
+        used = mask(len(buses), np.concatenate(ends))
+        used |= (buses.load_mw != 0) | (buses.load_mvar != 0)
+        if self.details.loads is not None:
+            used |= (self.details.loads.admittance != 0) | (self.details.loads.steady != 0)
+        return used
+
+    @cached_property
     def closed(self) -> Mask:
         """Branches in service between buses that are in service."""
         branches = self.branches
@@ -184,6 +206,7 @@ class Network:
             *(unit.qmin_mvar, unit.qmax_mvar),
             *branch.columns().values(),
             *(link.from_bus, link.to_bus, link.in_service, link.pmin_mw, link.pmax_mw),
+            *self.details.numbers(),
         ]
         digest = hashlib.sha256()
         for column in columns:

@@ -1,6 +1,7 @@
 """What is to be built, and when."""
 
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
@@ -74,6 +75,8 @@ class Plan:
         labels = dict(case.labels)
         if "branch_name" in labels:
             labels["branch_name"] += ("new",) * len(new)
+        if "branch_circuit" in labels:
+            labels["branch_circuit"] += _new_circuits(case, self.lines)
         return replace(
             case,
             branches=case.branches.joined(new),
@@ -119,6 +122,19 @@ class Plan:
 
 def _ready(item: Line | Site | Bank, stage: int) -> bool:
     return stage == 0 or item.stage <= stage
+
+
+def _new_circuits(case: Network, lines: tuple[Line, ...]) -> tuple[str, ...]:
+    """N1, N2 and so on in each corridor, past any that the case has."""
+    pairs = zip(case.corridors, case.labels["branch_circuit"], strict=True)
+    taken = {(low, high, circuit.upper()) for (low, high, _), circuit in pairs}
+    circuits = []
+    for line in lines:
+        low, high = sorted((line.from_bus, line.to_bus))
+        free = next(f"N{n}" for n in count(1) if (low, high, f"N{n}") not in taken)
+        taken.add((low, high, free))
+        circuits.append(free)
+    return tuple(circuits)
 
 
 def _branches(case: Network, lines: tuple[Line, ...], stage: int) -> Branches:

@@ -154,10 +154,19 @@ def read_labels(source: CaseFields, tables: Tables) -> dict[str, tuple[str, ...]
     labels = {}
     for key, table in LABELS.items():
         given = source.fields.get(key)
-        names = [] if given is None else np.ravel(np.asarray(given, dtype=object)).tolist()
+        names = [] if given is None else _first_column(given, len(tables[table]))
         names = [name if np.size(name) else "" for name in names]  # a MAT file's empty text
         if names and all(isinstance(name, str) for name in names):
             labels[key] = tuple(str(name).strip() for name in names)
             if len(names) != len(tables[table]):
                 source.faults.append(f"{key}: {len(names)} names for {len(tables[table])} rows")
     return labels
+
+
+def _first_column(given: object, rows: int) -> list[Any]:
+    """Further columns describe a row, as its fuel does. One row or one column is a plain list."""
+    cells = np.asarray(given, dtype=object)
+    if rows == 1 or (cells.ndim == 2 and len(cells) > 1):
+        cells = np.atleast_2d(cells)[:, :1]
+    names: list[Any] = cells.ravel().tolist()
+    return names

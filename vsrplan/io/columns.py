@@ -17,6 +17,9 @@ LABELS = {  # lists of names, and the table whose rows each one names
     "gentype": "gen",
     "genfuel": "gen",
     "branch_name": "branch",
+    "branch_circuit": "branch",
+    "gen_id": "gen",
+    "bus_owner": "bus",
 }
 
 BUS_I = 0

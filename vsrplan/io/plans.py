@@ -32,6 +32,7 @@ class _Line(CircuitEntry):
     # What results add for the reader.
     branch: object = None
     name: object = None
+    circuit: object = None
     candidate: object = None
 
 
@@ -44,6 +45,7 @@ class _Site(Record):
     stage: Count = 1
     # What results add for the reader.
     name: object = None
+    circuit: object = None
     from_bus: object = None
     to_bus: object = None
 

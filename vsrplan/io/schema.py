@@ -82,7 +82,7 @@ Share = Annotated[Number, Field(ge=0, le=1)]
 Count = Annotated[Whole, Field(ge=0)]
 Ordinal = Annotated[Whole, Field(ge=1)]
 Range = Annotated[tuple[Number, Number], BeforeValidator(_range)]
-ByUnit: TypeAlias = Annotated[list[Number] | dict[int, Number] | None, BeforeValidator(_plain)]
+ByUnit: TypeAlias = Annotated[list[Number] | dict[Name, Number] | None, BeforeValidator(_plain)]
 Rating = Annotated[Literal["A", "B", "C"], BeforeValidator(lambda v: str(v).strip().upper())]
 
 

@@ -10,6 +10,7 @@ from vsrplan.ac.point import Point
 from vsrplan.arrays import Floats
 from vsrplan.controls.records import device_records
 from vsrplan.grid.circuit import Circuit
+from vsrplan.grid.naming import outage_identifiers
 from vsrplan.grid.state import State
 from vsrplan.records.common import (
     BranchRow,
@@ -66,11 +67,14 @@ def unsolved_record(state: State) -> StateRecord:
 
 
 def state_record(circuit: Circuit) -> StateRecord:
-    return {
+    record: StateRecord = {
         **unsolved_record(circuit.state),
         "splits_grid": circuit.splits,
         "load_cut_off_mw": circuit.cut_off_mw,
     }
+    if names := outage_identifiers(circuit.network, circuit.state.outage):
+        record["outage_ids"] = names
+    return record
 
 
 def operation_record(point: OperatingPoint) -> OperationRecord:
@@ -122,6 +126,8 @@ def _generator_rows(point: OperatingPoint) -> list[GeneratorRow]:
         "in_service": c.running[:count],
         "p_mw": point.p[:count] * c.base_mva,
     }
+    if "gen_id" in c.network.labels:
+        columns["id"] = c.network.labels["gen_id"]
     if isinstance(point, Point):
         columns["q_mvar"] = point.q[:count] * c.base_mva
     return _rows(GeneratorRow, columns)
@@ -139,6 +145,8 @@ def _branch_rows(point: OperatingPoint) -> list[BranchRow]:
         "rating_mva": c.rating * c.base_mva,
         "loading": np.where(np.isfinite(c.rating), point.carried / c.rating, np.nan),
     }
+    if "branch_circuit" in c.network.labels:
+        columns["circuit"] = c.network.labels["branch_circuit"]
     if isinstance(point, Point):
         from_end, to_end = point.flows.power * c.base_mva
         columns["q_mvar"] = from_end.imag

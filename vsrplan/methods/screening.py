@@ -14,10 +14,10 @@ from vsrplan.grid.goal import Goal
 from vsrplan.grid.naming import branch_record
 from vsrplan.grid.network import Network
 from vsrplan.grid.state import Outage
+from vsrplan.grid.switched import single_outages
 from vsrplan.methods.one_state.answer import blackout
 from vsrplan.methods.one_state.shortfall import lacks_capacity, shortfall
 from vsrplan.problem.problem import Problem
-from vsrplan.problem.states import single_outages
 from vsrplan.records.common import OutageValue, RankedOutage, ScreeningRecord, Status
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers

@@ -66,15 +66,17 @@ def _scenario(problem: Problem, entry: ScenarioEntry, scale: float) -> Scenario:
     network = problem.network
 
     def by_unit(
-        given: list[float] | dict[int, float] | None, factor: Floats
+        given: list[float] | dict[str, float] | None, factor: Floats
     ) -> tuple[tuple[int, float], ...]:
         if isinstance(given, list):
             if len(given) != len(network.generators):
                 raise InputError(
                     f"{entry.name}: {len(given)} values for {len(network.generators)} generators"
                 )
-            given = dict(enumerate(given, 1))
+            given = {str(row): value for row, value in enumerate(given, 1)}
         by_position = {find_unit(network, row): value for row, value in (given or {}).items()}
+        if len(by_position) < len(given or {}):
+            raise InputError(f"{entry.name}: a generator is given twice, under two names")
         return tuple((unit, value * float(factor[unit])) for unit, value in by_position.items())
 
     ones = np.ones(len(network.generators))

@@ -142,9 +142,11 @@ class Problem:
         chosen[: len(network.generators)] = False
         for entry, name in enumerate([] if names == ["none"] else names):
             with self.reading("redispatch", entry):
-                if not name.isdecimal():
-                    raise InputError(f"'{name}' is not a generator row, 'all' or 'none'")
-                chosen[find_unit(network, int(name))] = True
+                if not any(sign.isdecimal() for sign in name):
+                    raise InputError(
+                        f"'{name}' is not a generator row, gen:BUS/ID, 'all' or 'none'"
+                    )
+                chosen[find_unit(network, name)] = True
         return chosen
 
     def _ramps(self, share: float | None) -> Floats:

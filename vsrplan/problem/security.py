@@ -6,10 +6,12 @@ from functools import partial
 
 import numpy as np
 
+from vsrplan.arrays import Mask
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.goal import Goal
 from vsrplan.grid.security import Security
 from vsrplan.grid.state import Outage, State
+from vsrplan.grid.switched import as_switched, single_outages
 from vsrplan.grid.topology import bridges
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.states import read_states, takes_all_outages
@@ -59,8 +61,10 @@ def security_of(
     not_taken: list[int] = []
     if takes_all_outages(problem):
         named = _named(problem, possible, splitting=bool(base.outage))
-        not_taken = [k for k in np.flatnonzero(splitting).tolist() if Outage((k,)) not in named]
-        left_out = {Outage((k,)) for k in not_taken}
+        network = intact.network
+        whole = {k: as_switched(network, Outage((k,))) for k in _splitting(intact, splitting)}
+        not_taken = [k for k, outage in whole.items() if outage not in named]
+        left_out = {whole[k] for k in not_taken}
         possible = [outage for outage in possible if outage not in left_out]
     return Security(
         intact=intact,
@@ -73,6 +77,15 @@ def security_of(
     )
 
 
+def _splitting(c: Circuit, bridge: Mask) -> list[int]:
+    """The branches whose loss, with all that is switched with them, splits the circuit."""
+    network = c.network
+    if not network.switched_with:
+        return [int(k) for k in np.flatnonzero(bridge)]
+    now = replace(network, branches=replace(network.branches, in_service=c.closed))
+    return single_outages(now)[1]
+
+
 def _same_topology(one: Circuit, other: Circuit) -> bool:
     return np.array_equal(one.closed, other.closed) and np.array_equal(one.running, other.running)
 
@@ -81,10 +94,8 @@ def _named(problem: Problem, outages: list[Outage], splitting: bool) -> set[Outa
     """The outages that stay even if they split the grid: those that "all" cannot have brought."""
     if not splitting:
         return set(outages)
-    network = problem.network
-    ends = (network.branches.from_bus, network.branches.to_bus)
-    always = bridges(len(network.buses), *ends, network.closed)
-    return {outage for outage in outages if always[list(outage.branches)].any()}
+    always = set(single_outages(problem.network)[1])
+    return {outage for outage in outages if always.intersection(outage.branches)}
 
 
 def _takes_something_out(c: Circuit, outage: Outage) -> bool:

@@ -4,13 +4,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from vsrplan.errors import listing
 from vsrplan.grid.naming import find_branch, find_unit
 from vsrplan.grid.network import Network
 from vsrplan.grid.state import Outage, State
-from vsrplan.grid.topology import bridges
+from vsrplan.grid.switched import as_switched, single_outages
 from vsrplan.io.entries import OutageEntry
 from vsrplan.problem.conditions import conditions
 from vsrplan.problem.problem import Problem
@@ -18,15 +16,15 @@ from vsrplan.run.context import Context
 
 
 def parse_outage(network: Network, text: str) -> Outage:
-    """Branch names and gen:ROW, joined by +."""
+    """Branch names and gen:ROW or gen:BUS/ID, joined by +. A branch takes its group with it."""
     branches = set[int]()
     units = set[int]()
-    for name in (part.strip().lower() for part in text.split("+")):
-        if name.startswith("gen:") and name[4:].strip().isdecimal():
-            units.add(find_unit(network, int(name[4:])))
+    for name in (part.strip() for part in text.split("+")):
+        if name.lower().startswith("gen:"):
+            units.add(find_unit(network, name))
         else:
             branches.add(find_branch(network, name))
-    return Outage(tuple(sorted(branches)), tuple(sorted(units)))
+    return as_switched(network, Outage(tuple(sorted(branches)), tuple(sorted(units))))
 
 
 def outage_of(record: Mapping[str, Any]) -> Outage:
@@ -35,14 +33,6 @@ def outage_of(record: Mapping[str, Any]) -> Outage:
         branches=tuple(int(row) - 1 for row in record["outage"]),
         units=tuple(int(row) - 1 for row in record["generator_outage"]),
     )
-
-
-def single_outages(network: Network) -> tuple[list[Outage], list[int]]:
-    """Every branch outage that keeps the grid whole, and the branches whose loss splits it."""
-    branches = network.branches
-    splitting = bridges(len(network.buses), branches.from_bus, branches.to_bus, network.closed)
-    outages = [Outage((k,)) for k in np.flatnonzero(network.closed & ~splitting).tolist()]
-    return outages, np.flatnonzero(splitting).tolist()
 
 
 def _outage_entries(problem: Problem) -> list[OutageEntry]:

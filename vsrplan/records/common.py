@@ -44,6 +44,7 @@ class BranchRecord(TypedDict):
     name: str
     from_bus: int
     to_bus: int
+    circuit: NotRequired[str]
 
 
 class DeviceRecord(BranchRecord):
@@ -149,6 +150,7 @@ class GeneratorRow(TypedDict):
     bus: int
     in_service: bool
     p_mw: float
+    id: NotRequired[str]
     q_mvar: NotRequired[float]
 
 
@@ -184,6 +186,7 @@ class CutOffRecord(TypedDict):
 class OutageRecord(CutOffRecord):
     outage: list[int]
     generator_outage: list[int]
+    outage_ids: NotRequired[list[str]]
 
 
 class StateRecord(OutageRecord):

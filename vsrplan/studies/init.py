@@ -11,12 +11,12 @@ import numpy as np
 
 from vsrplan.errors import InputError
 from vsrplan.grid.network import Network
+from vsrplan.grid.switched import single_outages
 from vsrplan.io.case import read_case
 from vsrplan.io.files import write_text
 from vsrplan.io.options import InitOptions
 from vsrplan.io.schema import parse
 from vsrplan.io.study_file import STUDY_VERSION
-from vsrplan.problem.states import single_outages
 from vsrplan.records.files import FilesRecord
 
 EXAMPLES = 3  # branches and outages that the file names: enough to show a list

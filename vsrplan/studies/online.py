@@ -152,7 +152,7 @@ def _network_now(network: Network, now: Conditions) -> Network:
         return find_bus(network, _integer(name))
 
     def unit(name: object) -> int:
-        return find_unit(network, _integer(name))
+        return find_unit(network, str(name))
 
     buses = network.buses
     units = network.generators

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from vsrplan.grid.devices import Controls
+from vsrplan.grid.naming import branch_label, branch_name
 from vsrplan.grid.network import Network
 from vsrplan.io.files import require_writable
 from vsrplan.io.spreadsheet import write_csv
@@ -83,7 +84,7 @@ def _write_rows(
     goal = question.aim.goal
     header: list[Cell] = ["state", "lost", "status", goal.key, goal.baseline_key]
     for k in sorted(question.sites.branch):
-        site = f"branch {k + 1} ({network.branch_names[k]})"
+        site = branch_label(network, k)
         header += [f"{site} {column}" for column in ("status", "setting", "x_pu", "x_ohm")]
     write_csv([header, *(row + [None] * (len(header) - len(row)) for row in rows)], path)
 
@@ -94,7 +95,7 @@ def _row(
     value: float | None,
     baseline: float | None,
 ) -> list[Cell]:
-    lost = [f"branch {network.branch_names[row - 1]}" for row in record["outage"]]
+    lost = [f"branch {branch_name(network, row - 1)}" for row in record["outage"]]
     lost += [f"generator {row}" for row in record["generator_outage"]]
     cells: list[Cell] = [record["name"], " + ".join(lost), record["status"], value, baseline]
     for device in record.get("settings", []):

@@ -138,13 +138,20 @@ class Expressions:
             return self._matrix()
         if scan.text == "{":
             names = scan.plain_names()
-            return names if names is not None else [v for row in self._rows("}")[0] for v in row]
+            return names if names is not None else self._cells()
         if scan.text != "(":
             scan.unexpected()
         inside = self._arguments()
         if len(inside) != 1:
             scan.fail("brackets must hold one expression")
         return inside[0]
+
+    def _cells(self) -> list[Value]:
+        """A list; or a list of rows, if there are several rows and several columns."""
+        rows = [row for row in self._rows("}")[0] if row]
+        if len(rows) > 1 and len(rows[0]) > 1 and len({len(row) for row in rows}) == 1:
+            return list(rows)
+        return [cell for row in rows for cell in row]
 
     def _applied(self) -> bool:
         return self.scan.text == "(" and not (self._in_list and self.scan.spaced)

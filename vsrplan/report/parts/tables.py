@@ -6,8 +6,9 @@ from vsrplan.records.common import OptimumState
 from vsrplan.report.blocks import Column, Row, Table, text
 
 STATE = Column("State", "name")
+LOST = Column("Lost", "outage_ids")
 STATUS = Column("Status", "status")
-BRANCH = [Column("Row", "branch", "d"), Column("Branch", "name")]
+BRANCH = [Column("Row", "branch", "d"), Column("Branch", "name"), Column("Circuit", "circuit")]
 SETTING = [
     Column("Setting", "setting", "+.1%"),
     Column("Added pu", "x_pu", ".5f"),
@@ -33,6 +34,7 @@ def states_table(states: Sequence[OptimumState], key: str, style: str) -> Table:
     """`key` is that of the goal's value."""
     columns = [
         STATE,
+        LOST,
         Column("Weight", "weight", ".3g"),
         STATUS,
         Column("No devices", f"baseline_{key}", style),

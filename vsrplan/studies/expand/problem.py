@@ -12,11 +12,12 @@ from vsrplan.grid.devices import Controls
 from vsrplan.grid.network import Network
 from vsrplan.grid.plan import Line, Plan, Site
 from vsrplan.grid.state import Outage, State
+from vsrplan.grid.switched import not_taken, single_outages
 from vsrplan.io.entries import DeviceEntry, LineEntry
 from vsrplan.problem import devices
 from vsrplan.problem.economics import PRICE_KEYS, capital_costs
 from vsrplan.problem.problem import Problem
-from vsrplan.problem.states import States, read_states, single_outages, takes_all_outages
+from vsrplan.problem.states import States, read_states, takes_all_outages
 from vsrplan.records.common import NetworkModel
 from vsrplan.run.context import Context
 from vsrplan.studies.expand.secure.rules import Rules
@@ -215,8 +216,4 @@ def _not_taken(problem: Problem, network: Network, states: States) -> tuple[int,
     first_new = len(problem.network.branches)
     old = takes_all_outages(problem)
     new = problem.options.new_outages and (old or bool(states.outages))
-    return tuple(
-        k
-        for k in single_outages(network)[1]
-        if (old if k < first_new else new) and Outage((k,)) not in states.outages
-    )
+    return tuple(k for k in not_taken(network, states.outages) if (old if k < first_new else new))

@@ -5,13 +5,14 @@ from functools import partial
 
 from vsrplan.grid.network import Network
 from vsrplan.grid.state import Outage
+from vsrplan.grid.switched import not_taken, single_outages
 from vsrplan.io.plans import PlanInput
 from vsrplan.io.stored_options import stored_options
 from vsrplan.methods.verdict.setup import Validation
 from vsrplan.methods.verdict.sweep import judge_all, require_ac_data
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.soundness import require_sound_limits
-from vsrplan.problem.states import States, outage_of, read_states, single_outages, takes_all_outages
+from vsrplan.problem.states import States, outage_of, read_states, takes_all_outages
 from vsrplan.records.common import Json
 from vsrplan.records.validate import ValidateRecord
 from vsrplan.run.context import Context
@@ -71,7 +72,7 @@ def _not_taken(problem: Problem, network: Network, states: States) -> list[int]:
     """The rows of the branches that "all" leaves out, as their loss splits the grid."""
     if not takes_all_outages(problem):
         return []
-    return [k + 1 for k in single_outages(network)[1] if Outage((k,)) not in states.outages]
+    return [k + 1 for k in not_taken(network, states.outages)]
 
 
 def _wants_margins(problem: Problem, given: PlanInput, validation: Validation) -> bool:
