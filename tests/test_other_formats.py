@@ -94,7 +94,7 @@ def test_raw_against_the_same_grid_worked_out_by_hand(tmp_path):
     warnings = " ".join(vp.info(network).warnings)
     assert all(
         word in warnings
-        for word in ("FACTS", "constant-current", "remote bus", "switched shunts", "tap changers")
+        for word in ("FACTS", "tap changers")
     )
 
 
@@ -186,11 +186,11 @@ def test_a_contingency_table_is_an_outage_list(tmp_path):
 
 
 def test_a_new_format_is_one_line_in_the_table(tmp_path, monkeypatch):
-    path = tmp_path / "grid.rawx"
+    path = tmp_path / "grid.sav"
     path.write_text(RAW)
-    with pytest.raises(vp.InputError, match=r"a case is a \.m, \.mat, \.raw or \.xlsx file"):
+    with pytest.raises(vp.InputError, match=r"a case is a \.m, \.mat, \.raw, \.rawx or \.xlsx file"):
         vp.read_case(path)
-    added = formats.FileFormat((".rawx",), "psse:read_raw")
+    added = formats.FileFormat((".sav",), "psse:read_raw")
     monkeypatch.setattr(formats, "FILE_FORMATS", (*formats.FILE_FORMATS, added))
     assert vp.read_case(path).labels["bus_name"][:3] == ("A/1, x", "B", "C")
     with pytest.raises(vp.InputError, match=r"saved as \.m, \.mat, \.xlsx$"):

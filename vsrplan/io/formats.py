@@ -24,6 +24,7 @@ FILE_FORMATS = (
     FileFormat((".m",), "mfile:read_mfile", "mfile:write_mfile"),
     FileFormat((".mat",), "matfile:read_matfile", "matfile:write_matfile"),
     FileFormat((".raw",), "psse:read_raw"),
+    FileFormat((".rawx",), "psse:read_rawx"),
     FileFormat((".xlsx", ".xlsm"), "frames:read_sheets", "frames:write_workbook"),
 )
 OBJECT_READERS = {  # by the name of a class, so that its library need not be imported
@@ -34,7 +35,7 @@ _FOLDER_READER = "frames:read_sheets"
 _DICTIONARY_READER = "matrices:from_dictionary"
 # A file with an unknown suffix is tried as MATPOWER text, unless it is plainly something else.
 _DEFAULT_READER = "mfile:read_mfile"
-_NOT_MATPOWER = (".json", ".csv", ".xls", ".py", ".sav", ".rawx")
+_NOT_MATPOWER = (".json", ".csv", ".xls", ".py", ".sav")
 
 
 def read_file(path: Path) -> Network:

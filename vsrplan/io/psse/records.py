@@ -1,126 +1,80 @@
-"""A RAW file as sections of records."""
+"""What both of PSS/E's formats come down to: records whose fields have names."""
 
 import math
-import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NoReturn
 
 from vsrplan.errors import InputError
+from vsrplan.io.psse.layouts import Places
 
+QUOTES = "'\""
 _QUOTED_LENGTH = 30  # of a field in a message
-OLDEST = 33
-NEWEST = 35
-VERSIONS = (33, 34, 35)
-SECTIONS = (
-    *(
-        "system",
-        "bus",
-        "load",
-        "fixed shunt",
-        "generator",
-        "branch",
-        "system switching",
-        "transformer",
-    ),
-    *("area", "two-terminal", "vsc", "impedance", "multi-terminal", "multi-section", "zone"),
-    *("inter-area", "owner", "facts", "switched shunt", "gne", "induction", "substation"),
-)
-_SINCE_34 = ("system", "system switching", "substation")
-_FIELD = re.compile(r"""[ \t]*+(?:'([^']*+)'|"([^"]*+)"|([^\s,/'"]*+))[ \t]*+(,?)""")
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    where: str  # the file and what it counts in: "grid.raw, line" or "grid.rawx, bus row"
+    lines: tuple[int, ...]
+    values: tuple[list[str], ...]  # by line
+    places: Places
+
+    def fail(self, cause: str, name: str = "") -> NoReturn:
+        line = min(self.places.get(name, (0, 0))[0], len(self.lines) - 1)
+        raise InputError(f"{self.where} {self.lines[line]}: {cause}")
+
+    def text(self, name: str) -> str:
+        """Empty for a field that the record, or its version, does not have."""
+        try:
+            line, at = self.places[name]
+            value = self.values[line][at]
+        except LookupError:
+            return ""
+        quoted = len(value) > 1 and value[0] in QUOTES and value[0] == value[-1]
+        return (value[1:-1] if quoted else value).strip()
+
+    def identifier(self, name: str) -> str:
+        """Of a circuit or a unit. PSS/E knows them in capitals only."""
+        return self.text(name).upper() or "1"
+
+    def number(self, name: str, default: float | None = 0.0) -> float:
+        """An empty or absent field takes its default; None means that it has none."""
+        if not (text := self.text(name)):
+            return self.fail(f"{name.upper()} is missing", name) if default is None else default
+        try:
+            value = float(text.replace("D", "e").replace("d", "e"))
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value) or "_" in text:
+            self.fail(f"{name.upper()}, '{text[:_QUOTED_LENGTH]}', is not a number", name)
+        return value
+
+    def pair(self, real: str, imaginary: str) -> complex:
+        return complex(self.number(real), self.number(imaginary))
+
+    def whole(self, name: str, default: int | None = 0) -> int:
+        value = self.number(name, default)
+        if value != int(value):
+            self.fail(f"{name.upper()}, {value:g}, is not a whole number", name)
+        return int(value)
+
+    def code(self, name: str, default: int, least: int, most: int) -> int:
+        value = self.whole(name, default)
+        if not least <= value <= most:
+            self.fail(f"{name.upper()} is {value:g}, but must be from {least} to {most}", name)
+        return value
+
+    @property
+    def in_service(self) -> bool:
+        return self.number("stat", 1) != 0
 
 
 @dataclass(frozen=True)
-class Record:
+class Contents:
+    """A file's records, by kind."""
+
     file: str
-    line: int
-    fields: list[str]
-    comment: str
-
-    def fail(self, cause: str) -> NoReturn:
-        raise InputError(f"{self.file}, line {self.line}: {cause}")
-
-    def text(self, at: int) -> str:
-        return self.fields[at].strip() if at < len(self.fields) else ""
-
-    def number(self, at: int, default: float | None = 0.0) -> float:
-        """An empty or absent field takes its default; None means that it has none."""
-        if not (text := self.text(at)):
-            return self.fail(f"field {at + 1} is missing") if default is None else default
-        try:
-            value = float(text.lower().replace("d", "e"))
-        except ValueError:
-            value = math.nan
-        return (
-            value
-            if math.isfinite(value)
-            else self.fail(f"field {at + 1}, '{text[:_QUOTED_LENGTH]}', is not a number")
-        )
-
-
-def _record(file: str, line: int, text: str) -> Record:
-    """Commas or blanks separate the fields, and a slash starts a comment."""
-    fields = []
-    at = 0
-    while at < len(text) and text[at] != "/":
-        found = _FIELD.match(text, at)
-        assert found
-        if found.end() == at:
-            raise InputError(
-                f"{file}, line {line}: a name is not closed, or a character is out of place"
-            )
-        value = next(part for part in found.groups() if part is not None)
-        at = found.end()
-        if value or found[4] or found[3] is None:
-            fields.append(value)
-    return Record(file, line, fields, text[at + 1 :].lower())
-
-
-def split(source: str, file: str) -> tuple[Record, dict[str, list[list[Record]]]]:
-    """The header, and each section's entries; an entry is one line or several."""
-    lines = [
-        (at, text.strip())
-        for at, text in enumerate(source.split("\n"), 1)
-        if not text.startswith("@!")
-    ]
-    header = _record(file, *lines[0]) if lines else Record(file, 1, [], "")
-    if (version := header.number(2, OLDEST)) not in VERSIONS or len(header.fields) < 3:
-        header.fail("not a PSS/E RAW file of version 33, 34 or 35")
-    if header.number(0) != 0:
-        header.fail("this is a change case (IC = 1), not a whole grid")
-    order = [name for name in SECTIONS if version > OLDEST or name not in _SINCE_34]
-    records = (_record(file, at, text) for at, text in lines[3:] if text)
-    sections: dict[str, list[list[Record]]] = defaultdict(list)
-    place = 0
-    for record in records:
-        if record.text(0).upper() == "Q" and len(record.fields) == 1:
-            return header, sections
-        if record.fields == ["0"]:
-            place = _next_section(order, place, record)
-        elif record.fields:
-            if order[place] == "system" and record.text(0).isdecimal():
-                place += 1  # some exporters leave the system-wide section out
-            more = {"transformer": 3, "two-terminal": 2, "vsc": 2}.get(order[place], 0)
-            more += order[place] == "transformer" and record.number(2) != 0
-            entry = [record, *(line for _, line in zip(range(more), records, strict=False))]
-            if len(entry) <= more:
-                record.fail("the file ends in the middle of this record")
-            sections[order[place]].append(entry)
-    if place <= order.index("switched shunt"):
-        raise InputError(
-            f"{file}, line {lines[-1][0]}: the file ends in its {order[place]} data; is it cut short?"
-        )
-    return header, sections
-
-
-def _next_section(order: list[str], place: int, end: Record) -> int:
-    """The next in order, unless the customary comment names a later one."""
-    if named := re.search(r"begin\s+(.*)", end.comment):
-        words = named[1].replace("voltage source", "vsc")
-        later = [
-            at
-            for at in range(place + 1, len(order))
-            if words.replace("-", " ").startswith(order[at].replace("-", " "))
-        ]
-        return later[0] if later else min(place + 1, len(order) - 1)
-    return min(place + 1, len(order) - 1)
+    header: Record
+    has_lines: bool  # a record's place is a line of the file
+    records: dict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))
+    notes: list[str] = field(default_factory=list)
