@@ -59,10 +59,12 @@ def secure(
     price=None,
     scale=1.0,
     skipped=(),
+    interfaces=(),
 ):
     """Least cost, minus the loadability, or (goal "excess") the least total overload.
 
     An outage is (branches, units), 0-based. `skipped` holds (outage's position or -1, branch).
+    An interface is ({branch: sign}, limit).
     """
     bus, gen, branch = case["bus"], case["gen"], case["branch"]
     m = Model()
@@ -83,12 +85,13 @@ def secure(
             m.row([(p, 1), (before[g], -1)], -fall, np.inf if unit_lost else margin)
             balance[int(gen[g, 0]) - 1].append((p, 1))
         angle = [m.variable() for _ in bus]
+        flows = {}
         for k in closed:
             f, t, _, x, _, rating, _, _, tap, shift, _, least, most = branch[k, :13]
             f, t = int(f) - 1, int(t) - 1
             if not live[f]:
                 continue
-            flow = m.variable()
+            flow = flows[k] = m.variable()
             balance[f].append((flow, -1))
             balance[t].append((flow, 1))
             if rating and (at, k) not in skipped:
@@ -101,6 +104,11 @@ def secure(
             steer = _steer(m, flow, *span) if k in sites else m.variable(0, 0)
             drop = [(angle[f], b), (angle[t], -b), (flow, -1), (steer, -1)]
             m.row(drop, b * np.radians(shift), b * np.radians(shift))
+        for members, limit in interfaces:
+            over = m.variable(0, np.inf if price else 0, price or 0)
+            for sign in (1, -1):
+                terms = [(flows[k], sign * way) for k, way in members.items() if k in flows]
+                m.row([*terms, (over, -1)], high=limit)
         for n in np.flatnonzero(live):
             m.row(balance[n], bus[n, 4], bus[n, 4])
     return m.minimum()

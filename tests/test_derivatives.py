@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from grids import awkward
@@ -10,6 +12,7 @@ from vsrplan.ac.secure.soft import WEIGHT, every_limit, soften
 from vsrplan.ac.solver import limited
 from vsrplan.grid.circuit import energise
 from vsrplan.grid.devices import Controls
+from vsrplan.grid.monitored import Members
 
 
 def differences(function, x, step=1e-6):
@@ -25,7 +28,8 @@ def pass_limits_at_a_price(model):
 
 @pytest.fixture(params=[maximise_loadability, minimise_cost, pass_limits_at_a_price])
 def problem(request):
-    circuit = energise(awkward())
+    members = Members(np.array([0, 0, 1, 1]), np.array([0, 4, 4, 1]), np.array([0, 1, 0, 1]))
+    circuit = replace(energise(awkward()), members=members, interface_limit=np.array([1.0, 2.0]))
     model = Model(circuit, Controls(np.array([0, 3, 4, 5]), np.full(4, -0.5), np.full(4, 0.3)))
     model.bound("shift", [1, 4], -0.3, 0.3)
     model.bound("susceptance", [2, 3], -1, 1)

@@ -39,6 +39,8 @@ FLAGS = {
     "count": Flag("N", "At most N new devices."),
     "sweep": Flag("LIST", "Budgets (loadability) or counts (allocate) to solve in turn."),
     "outages": Flag("LIST", "One state for each, as in 3,8+23,gen:5; or 'all'; or a file."),
+    "subsystems": Flag("FILE", "A .sub file: the sets of buses that .con and .mon files name."),
+    "monitor": Flag("FILE", "A .mon file: the branches, voltages and interfaces to watch."),
     "secure": Flag("", "One dispatch must survive every outage. --outages defaults to all."),
     "overload_cost": Flag("$/MWH", "With --secure: a rating may be passed at this price."),
     "skip_insecure": Flag("", "With --secure: leave out the limits that no dispatch can keep."),
@@ -56,6 +58,7 @@ FLAGS = {
     ),
     "hold_reactive": Flag("", "Units that may not redispatch keep their MVAr too."),
     "voltage_band": Flag("X", "Regulated buses stay within this share of their setpoint."),
+    "adjust": Flag("shunts,taps", "In AC, let the case's switched shunts or tap changers move."),
     "start": Flag("cold|hot|base|FILE", "Flat, the state's or the base power flow, or a result."),
     "exact_gains": Flag("", "Measure each device's gain by a solve without it, on any grid."),
     "reactive_limits": Flag("", "A unit at its MVAr limit lets its voltage go."),
@@ -125,13 +128,15 @@ _STATES = (
     "rating_factor",
     "emergency_rating",
     "emergency_factor",
+    "subsystems",
+    "monitor",
     "load_scale",
 )
 _GROWTH = ("growth_buses", "growth_areas")
 _UNITS = ("redispatch", "ramp")
 _SECURE = ("secure", "skip_insecure")
 _PRICED = (*_SECURE, "overload_cost")
-_AC = ("hold_reactive", "voltage_band", "start")
+_AC = ("hold_reactive", "voltage_band", "adjust", "start")
 _WEIGHTED = ("objective", *_STATES, "screen", "weights", "base_weight", *_GROWTH, *_UNITS, *_AC)
 _CONDITIONS = ("levels", "scenarios", "outage_share", *_STATES, *_UNITS)
 _MONEY = (
@@ -154,6 +159,7 @@ _LINES = (
     "loss_cost",
     "rounds",
     "voltage_band",
+    "adjust",
 )
 _SOLVING = ("gap", "solver", "time_limit", "jobs", "scheduler", "out")
 _ONE_STATE = (
@@ -183,6 +189,7 @@ COMMANDS = {
             "reactive_limits",
             "distributed_slack",
             "dc_lines",
+            "adjust",
             "time_limit",
             "jobs",
             "out",
@@ -250,6 +257,7 @@ COMMANDS = {
                 *_GROWTH,
                 "hold_reactive",
                 "voltage_band",
+                "adjust",
             ),
             *(
                 "secure",

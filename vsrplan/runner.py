@@ -1,5 +1,6 @@
 """Running a command: read its input, run its study, and stamp and save the result."""
 
+from vsrplan.problem.adjusting import adjusted_kinds, warn_of_case
 import os
 import platform
 import sys
@@ -14,6 +15,7 @@ from vsrplan.io.files import require_writable
 from vsrplan.io.results import RESULT_FORMAT, RESULT_VERSION, plain, write_result
 from vsrplan.io.stored_options import stored_options
 from vsrplan.io.study import read_study
+from vsrplan.problem.lists import monitored_record, warn_of_deviation, with_monitored
 from vsrplan.problem.problem import Problem
 from vsrplan.records.common import Json, Stamp
 from vsrplan.run.clock import Deadline, interrupted, stopping_on_interrupt
@@ -33,15 +35,20 @@ def open_study(
         scheduler=options.scheduler,
         checkpoint=options.checkpoint,
     )
-    context.warn(*(f"{read.network.name}: {note}" for note in read.network.notes), *read.notes)
     problem = Problem(read.network, options, read.origin, read.overridden)
+    warn_of_case(problem, context)
+    context.warn(*read.notes)
     for key in ("overload_cost", "skip_insecure"):
         if getattr(options, key) and not options.secure and key in COMMANDS[command].options:
             problem.refuse(key, "it needs --secure (with --outages none for the base state alone)")
-    return problem, context
+    return with_monitored(problem, context), context
 
 
 def stamped(command: str, problem: Problem, context: Context, found: Mapping[str, object]) -> Json:
+    warn_of_deviation(problem, context, command, found.get("model"))
+    if "adjusted" not in found:
+        adjusted = adjusted_kinds(problem, context, in_ac=found.get("model") == "ac")
+        found = {**found, "adjusted": adjusted} if problem.options.adjust else found
     stamp: Stamp = {
         "format": RESULT_FORMAT,
         "version": RESULT_VERSION,
@@ -52,6 +59,8 @@ def stamped(command: str, problem: Problem, context: Context, found: Mapping[str
         "options": stored_options(problem.options),
         "warnings": context.warnings.messages,
     }
+    if problem.options.monitor:
+        stamp["monitored"] = monitored_record(problem)
     if edit := problem.options.edit_model:
         stamp["edited_by"] = getattr(edit, "__qualname__", type(edit).__name__)
     result: Json = plain({**stamp, **found})

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from vsrplan.ac.model import INTERFACE_FLOW
 from vsrplan.ac.solver import Solution
 from vsrplan.grid.limits import Binding, binding_among
 
@@ -13,10 +14,14 @@ def binding_limits(solution: Solution) -> list[Binding]:
     high = solution.upper_multipliers
     limits = solution.multipliers.limits
     across = point.va[c.from_bus] - point.va[c.to_bus]
+    none = np.zeros(len(c.interface_limit))
+    pull = low.get(INTERFACE_FLOW, none) + high.get(INTERFACE_FLOW, none)
+    through = np.minimum(np.abs(point.interface_flows), c.interface_limit)  # passed, it binds too
     return binding_among(
         solution.objective,
         [
             ("overload", point.carried, c.rating, limits[0] + limits[1]),
+            ("interface", through, c.interface_limit, pull),
             ("angle_min", across, c.angle_min, np.maximum(-limits[2], 0)),
             ("angle_max", across, c.angle_max, np.maximum(limits[2], 0)),
             ("low_voltage", point.vm, c.vmin, low["vm"]),

@@ -17,6 +17,8 @@ from vsrplan.grid.circuit import Circuit
 
 ANGLE, V_FROM, V_TO, SETTING = range(4)  # the local variables δ, Vf, Vt and s
 PAIRS = [(a, b) for a in range(4) for b in range(a + 1)]
+TAP = 4  # one more, in TapFlows
+TAP_PAIRS = [*PAIRS, *((TAP, b) for b in range(TAP + 1))]
 _TURN = np.array([[1j], [-1j]])  # d/dδ of each end's exponential
 
 
@@ -47,9 +49,17 @@ class BranchFlows:
         c = self._circuit
         return total_at(np.concatenate([c.from_bus, c.to_bus]), self.power.ravel(), len(c.load))
 
+    def through_interfaces(self) -> Floats:
+        members = self._circuit.members
+        entering = self.power[members.end, members.branch].real
+        return members.totals(entering, len(self._circuit.interface_limit))
+
     @cached_property
     def gradient(self) -> Complexes:
         """[end, local variable, branch]"""
+        return self._gradient()
+
+    def _gradient(self) -> Complexes:
         c = self._circuit
         y = self._y
         first = np.empty((2, 4, len(y)), dtype=complex)
@@ -85,3 +95,20 @@ class BranchFlows:
             (SETTING, SETTING): ddy * ((weight * self._square).sum(axis=0) - vf * vt * even),
         }
         return np.array([second[pair].real for pair in PAIRS])
+
+
+class TapFlows(BranchFlows):
+    """With τ as a fifth local variable. The flows depend on Vf/τ alone, so ∂/∂τ = −(Vf/τ)·∂/∂Vf."""
+
+    def _gradient(self) -> Complexes:
+        first = super()._gradient()
+        return np.concatenate([first, -self._vf * first[:, [V_FROM]]], axis=1)
+
+    def hessian(self, weight: Complexes) -> Floats:
+        """As [index in TAP_PAIRS, branch]."""
+        second = super().hessian(weight)
+        slope = (weight * self.gradient[:, V_FROM]).real.sum(axis=0) / self._circuit.tap
+        with_vf = [PAIRS.index((max(V_FROM, b), min(V_FROM, b))) for b in range(TAP)]
+        mixed = -self._vf * second[with_vf]
+        mixed[V_FROM] -= slope
+        return np.vstack([second, mixed, self._vf * (slope - mixed[V_FROM])])

@@ -7,6 +7,7 @@ Fixed variables are left out. The patterns are built once; a call only fills in 
 """
 
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,19 @@ from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from vsrplan.ac.branch import ANGLE, PAIRS, SETTING, V_FROM, V_TO, BranchFlows
-from vsrplan.ac.model import Model, Rows, Sparse
+from vsrplan.ac.branch import (
+    ANGLE,
+    PAIRS,
+    SETTING,
+    TAP,
+    TAP_PAIRS,
+    V_FROM,
+    V_TO,
+    BranchFlows,
+    TapFlows,
+)
+from vsrplan.ac.model import INTERFACE_FLOW, Model, Rows, Sparse
 from vsrplan.arrays import Complexes, Floats, Ints, Mask
-
-_FIRST, _SECOND = np.array(PAIRS).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +64,11 @@ class Callbacks:
         self.model = model
         self.watched = watched
         c = self._circuit = model.circuit
+        # A tap is a local variable only if one can move: it adds half to the derivatives' work.
+        self._tapped = bool(c.adjustable.on_branch.any())
+        self._locals = TAP + self._tapped
+        self._pairs = TAP_PAIRS if self._tapped else PAIRS
+        self._first, self._second = np.array(self._pairs).T
         blocks = model.variables.values()
         ends = np.cumsum([len(block.lower) for block in blocks])
         self.block = dict(zip(model.variables, map(slice, [0, *ends], ends), strict=False))
@@ -109,11 +123,13 @@ class Callbacks:
     def constraints(self, x: Floats) -> Floats:
         c = self._circuit
         flows = self.flows(x)
-        drawn = c.load + self._shunt.conj() * self._vm**2 + flows.leaving_buses()
+        drawn = c.load_at(self._vm) + self._shunt.conj() * self._vm**2 + flows.leaving_buses()
         balance = (drawn - self._supply @ self._full)[self._live]
         loading = np.abs(flows.power[self._end, self._rated]) ** 2 / (2 * self._limit)
         loading -= self._excess * (1 + self._excess / (2 * self._limit))
-        return np.concatenate([balance.real, balance.imag, loading, self._linear @ self._full])
+        rows = np.concatenate([balance.real, balance.imag, loading, self._linear @ self._full])
+        rows[self._interface_rows] += flows.through_interfaces()
+        return rows
 
     def jacobianstructure(self) -> tuple[Ints, Ints]:
         return self._jacobian.structure
@@ -121,7 +137,7 @@ class Callbacks:
     def jacobian(self, x: Floats) -> Floats:
         flows = self.flows(x)
         first = flows.gradient
-        shunt = 2 * self._shunt.conj() * self._vm
+        shunt = 2 * self._shunt.conj() * self._vm + self._circuit.current_load
         power = flows.power[self._end, self._rated] / self._limit
         loading = (power.conj()[:, None] * first[self._end, :, self._rated]).real
         by_bus = (shunt.real, shunt.imag, -(self._vm**2))
@@ -139,7 +155,9 @@ class Callbacks:
         rating = self._rating_part(multipliers)
         local = flows.hessian(self.flow_weights(x, multipliers))
         first = flows.gradient[self._end, :, self._rated]
-        outer = (first[:, _FIRST].conj() * first[:, _SECOND]).real * (rating / self._limit)[:, None]
+        outer = (first[:, self._first].conj() * first[:, self._second]).real * (
+            rating / self._limit
+        )[:, None]
         np.add.at(local.T, self._rated, outer)
         curvature = objective_factor * polynomial.polyval(x, self._curvature, tensor=False)
         shunt = 2 * (price * self._shunt).real
@@ -156,8 +174,10 @@ class Callbacks:
             self.va = v["va"]
             self._vm = v["vm"]
             self._excess = self._give * v["overload"][self._rated] if self._give else 0.0
-            self._shunt = self._circuit.shunt + 1j * v["susceptance"]
-            self._flows = BranchFlows(self._circuit, v["va"], v["vm"], v["setting"], v["shift"])
+            c = self._circuit.adjusted(v["position"]) if "position" in v else self._circuit
+            self._shunt = c.shunt + 1j * v["susceptance"]
+            kind = TapFlows if self._tapped else BranchFlows
+            self._flows = kind(c, v["va"], v["vm"], v["setting"], v["shift"])
         return self._flows
 
     def flow_weights(self, x: Floats, multipliers: Floats) -> Complexes:
@@ -169,6 +189,8 @@ class Callbacks:
         weight[self._end, self._rated] += (
             self._rating_part(multipliers) * power.conj() / self._limit
         )
+        pull = multipliers[self._interface_rows[c.members.interface]]
+        np.add.at(weight, (c.members.end, c.members.branch), pull)
         return weight
 
     def balance_prices(self, multipliers: Floats) -> Complexes:
@@ -222,11 +244,21 @@ class Callbacks:
             terms[name] = model.select(name, k, sign * model.excess_unit[name])
         blocks = [Rows(terms, c.angle_min[k], c.angle_max[k]), *model.rows.values()]
         self._linear = sparse.vstack([self._matrix(len(b.lower), b.terms) for b in blocks], "csr")
+        first = 2 * len(self._live) + len(self._rated) + len(k)
+        for name in takewhile(lambda name: name != INTERFACE_FLOW, model.rows):
+            first += len(model.rows[name].lower)
+        self._interface_rows = first + np.arange(len(c.interface_limit))
         self._low = np.concatenate([block.lower for block in blocks])
         self._high = np.concatenate([block.upper for block in blocks])
 
     def _columns(self, name: str) -> Ints:
         return self._column[self.block[name]]
+
+    def _adjusted(self, on_branch: bool) -> tuple[Ints, Ints]:
+        """The places and the columns of the tap changers, or of the switched shunts."""
+        adjustable = self._circuit.adjustable
+        rows = np.flatnonzero(adjustable.on_branch == on_branch)
+        return adjustable.place[rows], self._columns("position")[rows] if len(rows) else rows
 
     def _excess_columns(self) -> Ints:
         """For each rating row; -1 where it is hard."""
@@ -247,6 +279,11 @@ class Callbacks:
             (V_TO, 1.0, vm[c.to_bus]),
             (SETTING, 1.0, self._columns("setting")),
         ]
+        if self._tapped:
+            tap = np.full(len(c.x), -1)
+            branch, column = self._adjusted(on_branch=True)
+            tap[branch] = column
+            slots.append((TAP, 1.0, tap))
         return [(local, sign, np.where(c.closed, column, -1)) for local, sign, column in slots]
 
     def _lay_out_jacobian(self) -> None:
@@ -258,16 +295,23 @@ class Callbacks:
         live = len(self._live)
         p_row = np.where(c.live, np.cumsum(c.live) - 1, -1)
         balance_rows = (p_row, np.where(c.live, p_row + live, -1))
-        shape = (2, 2, 4, branches)  # P or Q, end, local variable, branch
+        shape = (2, 2, self._locals, branches)  # P or Q, end, local variable, branch
         source = np.arange(np.prod(shape)).reshape(shape)
         for local, sign, column in self._slots():
             for part, row in enumerate(balance_rows):
                 pattern.put(row[[c.from_bus, c.to_bus]], column, source[part, :, local], sign)
+            k = c.members.branch
+            sums = self._interface_rows[c.members.interface]
+            pattern.put(sums, column[k], source[0, c.members.end, local, k], sign)
             k = np.arange(rated)
-            pattern.put(2 * live + k, column[self._rated], source.size + 4 * k + local, sign)
-        by_bus = source.size + 4 * rated + np.arange(3 * buses).reshape(3, buses)
+            pattern.put(
+                2 * live + k, column[self._rated], source.size + self._locals * k + local, sign
+            )
+        by_bus = source.size + self._locals * rated + np.arange(3 * buses).reshape(3, buses)
         pattern.put(np.array(balance_rows), self._columns("vm"), by_bus[:2])
         pattern.put(balance_rows[1], self._columns("susceptance"), by_bus[2])
+        bus, switched = self._adjusted(on_branch=False)
+        pattern.put(balance_rows[1][bus], switched, by_bus[2, bus])
         supply = self._supply[self._live]
         one = by_bus[-1, -1] + 1
         constant = [
@@ -289,7 +333,7 @@ class Callbacks:
         slots = self._slots()
         buses = len(self._circuit.load)
         branches = len(self._circuit.x)
-        source = np.arange(len(PAIRS) * branches).reshape(len(PAIRS), branches)
+        source = np.arange(len(self._pairs) * branches).reshape(len(self._pairs), branches)
 
         def put(one: Ints, other: Ints, where: Ints, sign: float = 1.0) -> None:
             pattern.put(np.maximum(one, other), np.minimum(one, other), where, sign)
@@ -299,13 +343,15 @@ class Callbacks:
                 put(
                     column,
                     other_column,
-                    source[PAIRS.index((local, other_local))],
+                    source[self._pairs.index((local, other_local))],
                     sign * other_sign,
                 )
         vm = self._columns("vm")
         by_bus = source.size + np.arange(buses)
         put(vm, vm, by_bus)
         put(vm, self._columns("susceptance"), by_bus + buses)
+        bus, switched = self._adjusted(on_branch=False)
+        put(vm[bus], switched, by_bus[bus] + buses)
         curved = np.flatnonzero(self._curvature.any(axis=0))
         put(curved, curved, source.size + 2 * buses + curved)
         last = source.size + 2 * buses + len(self.lower)

@@ -18,6 +18,9 @@ from vsrplan.grid.devices import Controls
 
 Sparse: TypeAlias = Any  # a SciPy sparse array, or a dense one to be made sparse
 Values: TypeAlias = Floats | float  # one for each variable or row, or one for all
+# The block of variables that holds each interface's flow, and the rows that make it so. Only
+# their linear part stands in the model: the callbacks add the members' real power.
+INTERFACE_FLOW = "interface flow"
 
 
 @dataclass
@@ -59,10 +62,17 @@ class Model:
         self.add("setting", np.zeros(branches), np.zeros(branches), np.zeros(branches))
         self.add("shift", c.shift, c.shift)
         self.add("susceptance", np.zeros(size), np.zeros(size), np.zeros(size))
+        if len(c.adjustable):
+            now = c.adjustable.position
+            least, most = np.where(c.adjusting, c.adjustable.ends, now)
+            self.add("position", least, most, now)
         if devices is not None:
             working = devices.take(c.closed[devices.branch])
             self.bound("setting", working.branch, working.least, working.most)
         self._link_dc_terminals()
+        if count := len(c.interface_limit):
+            self.add(INTERFACE_FLOW, -c.interface_limit, c.interface_limit, np.zeros(count))
+            self.constrain(INTERFACE_FLOW, {INTERFACE_FLOW: -sparse.eye_array(count)}, 0.0, 0.0)
 
     def add(
         self,
@@ -112,6 +122,9 @@ class Model:
     def start_from(self, point: Point) -> None:
         for name in ("va", "vm", "p", "q", "setting"):
             self.variables[name].start = getattr(point, name)
+        known = point.circuit.adjustable
+        if 0 < len(known) == len(self.circuit.adjustable):
+            self.variables["position"].start = known.position
         reference = self.circuit.reference
         offset = np.append(self.variables["va"].lower[reference] - point.va[reference], 0.0)
         self.variables["va"].start = point.va + offset[self.circuit.island]
@@ -125,11 +138,14 @@ class Model:
             shunt=c.shunt + 1j * values["susceptance"],
             shift=values["shift"],
         )
+        if "position" in values:
+            at = at.adjusted(values["position"])
         if self.excess_unit:
             excess = {name: unit * values[name] for name, unit in self.excess_unit.items()}
             at = replace(
                 at,
                 rating=c.rating + excess["overload"],
+                interface_limit=c.interface_limit + excess["interface"],
                 angle_min=c.angle_min - excess["angle_min"],
                 angle_max=c.angle_max + excess["angle_max"],
             )

@@ -8,7 +8,7 @@ import numpy as np
 from vsrplan.ac.branch import BranchFlows
 from vsrplan.arrays import Complexes, Floats
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.limits import Violation, outside, shared_violations
+from vsrplan.grid.limits import Violation, interface_violations, outside, shared_violations
 
 WITHIN_LIMIT = 1e-5  # per unit or radians: well above the solvers' own tolerances
 
@@ -41,12 +41,16 @@ class Point:
         return carried
 
     @property
+    def interface_flows(self) -> Floats:
+        return self.flows.through_interfaces()
+
+    @property
     def loss(self) -> float:
         return float(self.flows.power.real.sum())
 
     def mismatch(self) -> Complexes:
         c = self.circuit
-        drawn = c.load + c.shunt.conj() * self.vm**2 + self.flows.leaving_buses()
+        drawn = c.load_at(self.vm) + c.shunt.conj() * self.vm**2 + self.flows.leaving_buses()
         return drawn - c.at_buses(self.p + 1j * self.q)
 
     def violations(self, tolerance: float = WITHIN_LIMIT) -> list[Violation]:
@@ -55,6 +59,7 @@ class Point:
         reactive = ("reactive_min", "reactive_max")
         return [
             *shared_violations(c, self.carried, self.va, self.p, tolerance),
+            *interface_violations(c, self.interface_flows, tolerance),
             *outside(voltage, self.vm, c.vmin, c.vmax, c.live, tolerance),
             *outside(reactive, self.q, c.qmin, c.qmax, c.running, tolerance),
         ]

@@ -23,6 +23,7 @@ class CaseFrames(Protocol):
 File: TypeAlias = str | PathLike[str]
 # A file, a case's name, a study file, MATPOWER's matrices or a pandapower network, or tables.
 Case: TypeAlias = File | Network | Mapping[str, Any] | CaseFrames
+ListFile: TypeAlias = File | Mapping[str, str]  # or its name and text, as a result keeps them
 Saved: TypeAlias = File | Result | Mapping[str, Any]
 Start: TypeAlias = Literal["cold", "hot", "base"] | Saved
 # One row or name, a list or array of them, dictionaries or a DataFrame of entries, or a file.

@@ -7,7 +7,7 @@ import numpy as np
 from vsrplan.arrays import Floats, mask, total_at
 from vsrplan.dc.factors import ShiftFactors, susceptances
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.limits import Violation, outside, shared_violations
+from vsrplan.grid.limits import Violation, interface_violations, outside, shared_violations
 
 TOLERANCE = 1e-5  # per unit: a kilowatt on 100 MVA, and well above the LP's own
 
@@ -24,11 +24,16 @@ class DcPoint:
     def carried(self) -> Floats:
         return np.abs(self.flow)
 
+    @property
+    def interface_flows(self) -> Floats:
+        return self.circuit.interface_flows(self.flow)
+
     def violations(self, tolerance: float = TOLERANCE) -> list[Violation]:
         c = self.circuit
         surplus = net_injection(c, self.p) - leaving(c, self.flow)
         return [
             *shared_violations(c, self.carried, self.va, self.p, tolerance),
+            *interface_violations(c, self.interface_flows, tolerance),
             *outside(
                 ("imbalance", "imbalance"), surplus, 0 * surplus, 0 * surplus, c.live, tolerance
             ),
@@ -36,7 +41,7 @@ class DcPoint:
 
 
 def net_injection(c: Circuit, p: Floats) -> Floats:
-    return c.at_buses(p) - c.load.real - c.shunt.real
+    return c.at_buses(p) - c.load.real - c.dc_shunt
 
 
 def leaving(c: Circuit, flow: Floats) -> Floats:

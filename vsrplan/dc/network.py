@@ -17,12 +17,14 @@ from vsrplan.controls import Slopes
 from vsrplan.dc.bounds import greatest_loadability
 from vsrplan.dc.factors import ShiftFactors, incidence, susceptances
 from vsrplan.dc.flow import leaving
+from vsrplan.dc.interfaces import InterfaceRows
 from vsrplan.grid.circuit import Circuit
 from vsrplan.solve.program import Outcome, Program, Term
 
 # The two limits of a branch, as rows of an array by branch.
 RATING = 0
 ANGLE = 1
+INTERFACE = 2  # a third kind of limit, which goes by interface
 ROWS_AT_ONCE = 25  # mending the worst limits mends most of the rest
 SLACK = 2e-7  # per unit; a limit broken by less is not added
 _NONE = indices([])
@@ -76,6 +78,17 @@ class NetworkBlock:
         self._balance_power()
         self._obey_voltage_law(lawful)
         self._link_dc_lines()
+        flows = self.member_flows() if np.isfinite(c.interface_limit).any() else _NONE
+        self.interfaces = InterfaceRows(program, c.members, flows, c.interface_limit)
+
+    def member_flows(self) -> Ints:
+        """Columns for the flows on the interfaces' members; new ones where they have none."""
+        members = self.circuit.members.branch
+        column = self.flow.copy()
+        k = np.unique(members[column[members] < 0])
+        column[k] = self.program.variables(np.full(len(k), -np.inf), np.full(len(k), np.inf))
+        self.tie(k, self.factors.susceptance[k], [(column[k], -1.0)], 0.0, 0.0)
+        return column[members]
 
     def tie(
         self,
@@ -173,9 +186,8 @@ class NetworkBlock:
     def loaded(self, x: Floats) -> Circuit:
         """The circuit with the load that `x` serves."""
         c = self.circuit
-        load = c.grown(x[self.growth[0]] if len(self.growth) else 1.0)
-        load[self.shedding] *= 1 - x[self.shed] / c.load.real[self.shedding]
-        return replace(c, load=load)
+        grown = replace(c, load=c.grown(x[self.growth[0]] if len(self.growth) else 1.0))
+        return replace(c, load=grown.after_shedding(self.shedding, x[self.shed]))
 
     def imbalance(self, x: Floats) -> Floats:
         """By bus, the power that `x` adds from nowhere."""
@@ -220,7 +232,7 @@ class NetworkBlock:
         c = self.circuit
         price = self.prices(outcome)
         slope: Floats = price[c.from_bus] - price[c.to_bus] - self.limit_duals(outcome)[RATING]
-        return slope
+        return slope - self.interfaces.branch_duals(outcome, len(c.x))
 
     def _add_flows(self, layout: Layout) -> None:
         """−rating ≤ P ≤ rating, and a free u."""
@@ -245,8 +257,8 @@ class NetworkBlock:
         self.growth = _NONE
         if Freedom.GROWTH in freedom:
             self.growth = self.program.variables(0.0, greatest_loadability(c))
-        self.shedding = np.flatnonzero(c.load.real > 0) if Freedom.SHEDDING in freedom else _NONE
-        self.shed = self.program.variables(0.0, c.load.real[self.shedding])
+        self.shedding = np.flatnonzero(c.sheddable) if Freedom.SHEDDING in freedom else _NONE
+        self.shed = self.program.variables(0.0, c.sheddable.real[self.shedding])
         self.slack = _NONE  # the power added at each live bus, then the power taken
         if Freedom.IMBALANCE in freedom:
             self.slack = self.program.variables(np.zeros(2 * np.count_nonzero(c.live)), np.inf)
@@ -265,7 +277,7 @@ class NetworkBlock:
             (self.steer[lawful], c.to_bus[lawful], -1.0),
             (self.flow[loose], c.from_bus[loose], -1.0),
             (self.flow[loose], c.to_bus[loose], 1.0),
-            (self.growth.repeat(len(growing)), growing, -c.load.real[growing]),
+            (self.growth.repeat(len(growing)), growing, -c.growing_load.real[growing]),
             (self.slack[: len(elastic)], elastic, 1.0),
             (self.slack[len(elastic) :], elastic, -1.0),
         ]
@@ -275,7 +287,7 @@ class NetworkBlock:
         value = np.concatenate([np.full(len(buses), a) for _, buses, a in injections])
         shape = (len(c.load), len(self._columns))
         self._injection = sparse.coo_array((value, (bus, column)), shape=shape)
-        standing = c.load.real * ~grows + c.shunt.real
+        standing = c.load.real - c.growing_load.real * grows + c.dc_shunt
         self._constant = leaving(c, self.factors.susceptance * c.shift) - standing
 
     def _obey_voltage_law(self, steered: Ints) -> None:

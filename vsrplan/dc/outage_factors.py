@@ -27,7 +27,10 @@ SINGULAR = 1e-10  # of 1 − b·X[o, o]: the rest of the grid has no net reactan
 
 @dataclass(frozen=True, eq=False)
 class Breaches(Table):
-    """Limits that outages break, one pair a row. The excesses are flows, and 0 where it holds."""
+    """Limits that outages break, one pair a row. The excesses are flows, and 0 where it holds.
+
+    Interfaces are numbered after the branches, and their excess is an overload.
+    """
 
     lost: Ints
     branch: Ints
@@ -89,6 +92,13 @@ class OutageFactors:
         if not len(chosen):
             return Breaches.none()
         after = _AfterOutages(self, point, self.lost[chosen], self._own[chosen], tolerance)
+        found = self._on_branches(after, chosen)
+        if not len(point.circuit.interface_limit):
+            return found
+        entries = self.across(point.circuit.members.branch)[:, after.lost]
+        return found.joined(after.on_interfaces(entries))
+
+    def _on_branches(self, after: "_AfterOutages", chosen: Ints) -> Breaches:
         every = np.arange(len(self.susceptance))
         if self._dense is not None:
             return after.breaches(every, self._dense[:, chosen])
@@ -182,13 +192,30 @@ class _AfterOutages:
         too_low = self._across + least - by_devices < self._low
         return np.asarray(too_low | (self._across + most + by_devices > self._high))
 
-    def breaches(self, branches: Ints, entries: Floats) -> Breaches:
-        """`entries` are those of X for these branches and the lost ones."""
-        c = self._circuit
+    def _angles(self, branches: Ints, entries: Floats) -> Floats:
+        """Across each branch (a row) after each outage."""
         across = entries * self.transfer
         across += self._across[branches, None]
         if len(self._devices):
             across -= self._devices[:, branches].T @ self._device_transfers
+        return across
+
+    def on_interfaces(self, entries: Floats) -> Breaches:
+        """`entries` are those of X for the members and the lost branches."""
+        c = self._circuit
+        k = c.members.branch
+        flow = self._susceptance[k, None] * (self._angles(k, entries) - c.shift[k, None])
+        flow[k[:, None] == self.lost] = 0.0
+        total = np.zeros((len(c.interface_limit), len(self.lost)))
+        np.add.at(total, c.members.interface, c.members.sign[:, None] * flow)
+        excess = np.abs(total) - c.interface_limit[:, None]
+        row, column = np.nonzero(excess > self._tolerance)
+        return Breaches(self.lost[column], len(c.x) + row, excess[row, column], np.zeros(len(row)))
+
+    def breaches(self, branches: Ints, entries: Floats) -> Breaches:
+        """`entries` are those of X for these branches and the lost ones."""
+        c = self._circuit
+        across = self._angles(branches, entries)
         outside = (across < self._low[branches, None]) | (across > self._high[branches, None])
         row, column = np.nonzero(outside)
         k = branches[row]

@@ -197,6 +197,12 @@ class OptimalFlow:
         across = point.va[c.from_bus] - point.va[c.to_bus]
         groups = [
             ("overload", point.carried, c.rating, np.abs(duals[RATING])),
+            (
+                "interface",
+                np.abs(point.interface_flows),
+                c.interface_limit,
+                self.network.interfaces.multipliers(outcome),
+            ),
             ("angle_min", across, c.angle_min, duals[ANGLE]),
             ("angle_max", across, c.angle_max, -duals[ANGLE]),
             ("output_min", point.p, c.pmin, unit * (c.pmax > c.pmin)),

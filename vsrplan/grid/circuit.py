@@ -10,15 +10,23 @@ import numpy as np
 
 from vsrplan.arrays import Complexes, Floats, Ints, Mask, mask, total_at
 from vsrplan.errors import InputError, listing
+from vsrplan.grid.adjustable import NOTHING_ADJUSTABLE, Adjustable
 from vsrplan.grid.costs import Costs
-from vsrplan.grid.naming import branch_label
+from vsrplan.grid.demand import consumed, demand_at, shunts_of
+from vsrplan.grid.monitored import Members
 from vsrplan.grid.network import ISOLATED, PQ, Network
 from vsrplan.grid.state import State
-from vsrplan.grid.supply import Keep, live_buses, references
+from vsrplan.grid.supply import Keep, is_split, live_buses, references
 from vsrplan.grid.topology import islands
 from vsrplan.grid.units import units_in
 
 __all__ = ["Circuit", "Keep", "Room", "energise"]
+
+# A branch with no impedance gets this reactance, in per unit: 10 pu of flow then move a voltage by
+# 1e-6 pu, and with less, rounding alone would leave a mismatch above the power flow's tolerance.
+TIE_REACTANCE = 1e-7
+NO_REACTANCE = 1e-12  # per unit; what rounding leaves of a star leg's
+ANY_VOLTAGE = (0.0, 2.0)  # per unit, for a bus that no equipment sees
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +62,12 @@ class Circuit:
     regulated: Mask
     load: Complexes
     growing: Mask  # the load that loadability scales
+    steady_load: Complexes  # the part of `load` that nothing scales
+    current_load: Complexes  # the part of `load` that is proportional to the voltage
+    admittance_load: Complexes  # what the part of `shunt` that is load draws at 1 pu
     shunt: Complexes
+    own_shunt: Complexes  # before any control has moved it
+    lost_conductance: Floats  # of the shunts that went out with their branches
     vm: Floats
     va: Floats
     vmin: Floats
@@ -71,6 +84,9 @@ class Circuit:
     rating: Floats
     angle_min: Floats
     angle_max: Floats
+    # Interfaces
+    members: Members
+    interface_limit: Floats
     # Units: the generators, then the from ends and the to ends of the DC lines
     unit_bus: Ints
     running: Mask
@@ -80,10 +96,14 @@ class Circuit:
     pmax: Floats
     qmin: Floats
     qmax: Floats
-    setpoint: Floats
+    setpoint: Floats  # of the regulated bus
+    regulated_bus: Ints
+    reactive_share: Floats  # among the plants that hold one bus; NaN if it holds no voltage
+    free_swing: bool
     # What the state costs in connection
     splits: bool
     cut_off_mw: float
+    adjustable: Adjustable = NOTHING_ADJUSTABLE
 
     @property
     def base_mva(self) -> float:
@@ -97,22 +117,125 @@ class Circuit:
     def is_generator(self) -> Mask:
         return np.arange(len(self.p)) < len(self.network.generators)
 
+    @property
+    def adjusting(self) -> Mask:
+        """The rows of `adjustable` that are in service."""
+        return self.adjustable.working(self.closed, self.live)
+
+    def adjusted(self, position: Floats) -> "Circuit":
+        """With its switched shunts and taps at these positions, as far as they are in service."""
+        now = self.adjustable
+        if not len(now):
+            return self
+        position = np.where(self.adjusting, position, now.position)
+        tap = self.tap.copy()
+        tap[now.place[now.on_branch]] = position[now.on_branch]
+        change = (position - now.position)[~now.on_branch]
+        added = 1j * total_at(now.place[~now.on_branch], change, len(self.load))
+        return replace(
+            self,
+            adjustable=now.at(position),
+            tap=tap,
+            shunt=self.shunt + added,
+        )
+
     def at_buses(self, by_unit: Floats) -> Floats:
         return total_at(self.unit_bus, by_unit, len(self.load))
+
+    def interface_flows(self, flow: Floats) -> Floats:
+        """From lossless flows by branch."""
+        members = self.members
+        entering = members.sign * (flow * self.closed)[members.branch]
+        return members.totals(entering, len(self.interface_limit))
 
     def lacking(self, p: Floats) -> Floats:
         """By island: the load that these outputs do not cover, before any losses."""
         by_bus = self.load.real + self.shunt.real - self.at_buses(p)
         return total_at(self.island[self.live], by_bus[self.live], len(self.reference))
 
+    @property
+    def growing_load(self) -> Complexes:
+        """What a loadability scales. An admittance load grows at constant power."""
+        return (self.load - self.steady_load + self.admittance_load) * self.growing
+
     def grown(self, factor: float) -> Complexes:
-        return self.load * np.where(self.growing, factor, 1.0)
+        growing = self.growing_load
+        return (self.load - growing) + factor * growing
+
+    @property
+    def sheddable(self) -> Complexes:
+        """The load that can be cut, which is never the generation inside it."""
+        load = consumed(self.load, self.steady_load, self.admittance_load)
+        return np.where(load.real > 0, load, 0)
+
+    @property
+    def shed_direction(self) -> Complexes:
+        """By bus, the power that goes with each unit of real power that is shed."""
+        load = self.sheddable
+        return load / np.where(load.real > 0, load.real, 1.0)
+
+    def after_shedding(self, buses: Ints, shed: Floats) -> Complexes:
+        most = self.sheddable[buses]
+        load = self.load.copy()
+        load[buses] -= most * (shed / most.real)
+        return load
+
+    @property
+    def has_load(self) -> Mask:
+        loaded: Mask = (self.load != 0) | (self.steady_load != 0) | (self.admittance_load != 0)
+        return loaded
+
+    def load_at(self, vm: Floats) -> Complexes:
+        return self.load + self.current_load * (vm - 1)
+
+    @property
+    def dc_shunt(self) -> Floats:
+        """A branch's conductance is a loss, and in the DC model an outage changes no losses."""
+        return self.shunt.real + self.lost_conductance
+
+    @property
+    def seen(self) -> Mask:
+        """The live buses but for star points."""
+        internal = self.network.details.internal
+        return self.live if internal is None else self.live & ~internal
+
+    @property
+    def ties(self) -> Ints:
+        """The closed branches that have next to no impedance."""
+        return np.flatnonzero(self.closed & (np.abs(self.r) + np.abs(self.x) < 2 * TIE_REACTANCE))
+
+    @property
+    def regulating(self) -> Mask:
+        """The units that hold a voltage."""
+        return self.running & self.regulated[self.unit_bus] & ~np.isnan(self.reactive_share)
+
+    @property
+    def voltage_held(self) -> Mask:
+        """The buses whose voltage some unit holds."""
+        return mask(len(self.load), self.regulated_bus[self.regulating])
 
     def voltage_targets(self) -> Floats:
-        """By bus. Where the units on a bus disagree the last one wins, as in MATPOWER."""
+        """By the bus that is held. Where units disagree the last one wins, as in MATPOWER."""
         target = self.vm.copy()
-        target[self.unit_bus[self.running]] = self.setpoint[self.running]
+        for units in (self.running, self.regulating):
+            target[self.regulated_bus[units]] = self.setpoint[units]
         return target
+
+    def at_terminal_voltages(self, vm: Floats) -> "Circuit":
+        """With every plant holding its own bus at these voltages, within its limits."""
+        own = self.unit_bus
+        return replace(self, setpoint=vm[own], regulated_bus=own, free_swing=False)
+
+    def opened(self, branches: Ints) -> "Circuit":
+        """Without these branches and their shunts. The grid must stay whole."""
+        lost = shunts_of(self.network, branches[self.closed[branches]]) / self.base_mva * self.live
+        return replace(
+            self,
+            closed=self.closed & ~mask(len(self.x), branches),
+            shunt=self.shunt - lost,
+            own_shunt=self.own_shunt - lost,
+            lost_conductance=self.lost_conductance + lost.real,
+        )
 
     def capacity_shares(self) -> Floats:
         """Each generator's Pmax, as its part in a shared slack; the total load caps an infinite one."""
@@ -170,6 +293,11 @@ class Circuit:
         )
         return replace(self, closed=closed, island=island, reference=reference)
 
+    def unrated(self) -> "Circuit":
+        """With no limit on any flow."""
+        unlimited = np.full(len(self.interface_limit), np.inf)
+        return replace(self, rating=np.full(len(self.x), np.inf), interface_limit=unlimited)
+
     def held(self, schedule: Floats, room: Room) -> "Circuit":
         """Keep each generator within its room around a schedule."""
         centre = np.clip(schedule, self.pmin, self.pmax)
@@ -203,7 +331,6 @@ def energise(
     branches = network.branches
     base = network.base_mva
     closed = network.closed & ~mask(len(branches), state.outage.branches)
-    _require_impedance(network, closed)
     units = units_in(network, state, dc_lines)
     piece = network.island
     if state.outage.branches:
@@ -219,32 +346,47 @@ def energise(
     pmax = per_unit(units.pmax)
     island = np.full(len(buses), -1)
     island[live] = np.unique(piece[live], return_inverse=True)[1]
-    regulated = mask(len(buses), units.bus[running]) & (buses.kind != PQ)
-    load = (buses.load_mw + 1j * buses.load_mvar) * state.load_scale
-    shunt = buses.shunt_mw + 1j * buses.shunt_mvar
+    regulated = mask(len(buses), units.bus[running & ~np.isnan(units.share)]) & (buses.kind != PQ)
+    # A unit falls back on its own bus if it cannot reach the other.
+    reaches = regulated[units.bus] & (island[units.regulated_bus] == island[units.bus])
+    demand = demand_at(network, state.load_scale)
     closed = closed & live[branches.from_bus]
+
+    def where_live(by_bus: Complexes) -> Complexes:
+        return np.asarray(np.where(live, by_bus, 0) / base, dtype=complex)
+
+    lost_shunt = where_live(shunts_of(network, np.flatnonzero(network.closed & ~closed)))
+    shunt = where_live(demand.shunt) - lost_shunt
+    vmin, vmax = voltage_limits(network, bool(state.outage))
     return Circuit(
         network=network,
         state=state,
         island=island,
         reference=references(network, island, regulated, units.bus[running], pmax[running]),
         regulated=regulated,
-        load=np.asarray(np.where(live, load, 0) / base, dtype=complex),
+        load=where_live(demand.load),
         growing=live,
-        shunt=np.asarray(np.where(live, shunt, 0) / base, dtype=complex),
+        steady_load=where_live(demand.parts.steady),
+        current_load=where_live(demand.parts.current),
+        admittance_load=where_live(demand.parts.admittance),
+        shunt=shunt,
+        own_shunt=shunt,
+        lost_conductance=lost_shunt.real,
         vm=np.where(buses.vm_pu > 0, buses.vm_pu, 1.0),
         va=np.radians(buses.va_deg),
-        vmin=buses.vmin_pu,
-        vmax=buses.vmax_pu,
+        vmin=vmin,
+        vmax=vmax,
         from_bus=branches.from_bus,
         to_bus=branches.to_bus,
         closed=closed,
         r=branches.r_pu,
-        x=branches.x_pu,
+        x=_reactances(network),
         b=branches.b_pu,
         tap=np.where(branches.tap == 0, 1.0, branches.tap),
         shift=np.radians(branches.shift_deg),
-        rating=_ratings(network, state) / base,
+        rating=network.monitored.ratings(_ratings(network, state)) / base,
+        members=network.monitored.members,
+        interface_limit=network.monitored.interface_limits_mw(state.rating) / base,
         angle_min=np.radians(branches.angle_min_deg),
         angle_max=np.radians(branches.angle_max_deg),
         unit_bus=units.bus,
@@ -256,16 +398,30 @@ def energise(
         qmin=per_unit(units.qmin),
         qmax=per_unit(units.qmax),
         setpoint=units.setpoint,
-        splits=bool(piece.max() > network.island.max()),
-        cut_off_mw=float(load.real[~live & (buses.kind != ISOLATED)].sum()),
+        regulated_bus=np.where(reaches, units.regulated_bus, units.bus),
+        reactive_share=units.share,
+        free_swing=network.details.free_swing,
+        splits=is_split(network, piece),
+        cut_off_mw=float(demand.consumed.real[~live & (buses.kind != ISOLATED)].sum()),
     )
 
 
-def _require_impedance(network: Network, closed: Mask) -> None:
-    shorted = np.flatnonzero(closed & (network.branches.r_pu == 0) & (network.branches.x_pu == 0))
-    if len(shorted):
-        names = listing(branch_label(network, k) for k in shorted)
-        raise InputError(f"{network.name}: zero impedance on {names}; merge the two buses")
+def voltage_limits(network: Network, emergency: bool) -> tuple[Floats, Floats]:
+    details = network.details
+    low = network.buses.vmin_pu
+    high = network.buses.vmax_pu
+    if emergency and details.emergency_band_pu is not None:
+        low, high = details.emergency_band_pu
+    if details.internal is not None:
+        low = np.where(details.internal, ANY_VOLTAGE[0], low)
+        high = np.where(details.internal, ANY_VOLTAGE[1], high)
+    return network.monitored.voltage_limit(0, low), network.monitored.voltage_limit(1, high)
+
+
+def _reactances(network: Network) -> Floats:
+    x = network.branches.x_pu
+    none = (np.abs(x) < NO_REACTANCE) | (np.hypot(network.branches.r_pu, x) < TIE_REACTANCE)
+    return np.where(none, TIE_REACTANCE, x)
 
 
 def _ratings(network: Network, state: State) -> Floats:

@@ -16,7 +16,7 @@ LEAST_MULTIPLIER = 1e-7  # of the objective; a smaller one is the solver's noise
 
 
 class LimitKind(NamedTuple):
-    element: Literal["branch", "bus", "generator"]
+    element: Literal["branch", "bus", "generator", "interface"]
     unit: str
 
 
@@ -31,7 +31,11 @@ KINDS = {
     "reactive_min": LimitKind("generator", "MVAr"),
     "reactive_max": LimitKind("generator", "MVAr"),
     "imbalance": LimitKind("bus", "MW"),
+    "interface": LimitKind("interface", "MW"),
+    "voltage_drop": LimitKind("bus", "pu"),
+    "voltage_rise": LimitKind("bus", "pu"),
 }
+FLOW_LIMITS = ("overload", "interface")  # those that --overload-cost lets be passed
 
 
 def unit_scale(network: Network, kind: str) -> float:
@@ -42,6 +46,9 @@ def unit_scale(network: Network, kind: str) -> float:
 def _place(network: Network, kind: str, index: int) -> dict[str, str | int]:
     """For a record. The key that is named after the element is why records are cast."""
     element = KINDS[kind].element
+    if element == "interface":
+        name = network.monitored.interfaces[index].name
+        return {"where": f"interface {name}", element: name}
     label = {"branch": branch_label, "bus": bus_label, "generator": unit_label}[element]
     number = int(network.buses.number[index]) if element == "bus" else index + 1
     return {"where": label(network, index), element: number}
@@ -98,6 +105,14 @@ def shared_violations(
         *outside(("angle_min", "angle_max"), across, c.angle_min, c.angle_max, c.closed, tolerance),
         *outside(("output_min", "output_max"), p, c.pmin, c.pmax, c.running, tolerance),
     ]
+
+
+def interface_violations(c: Circuit, flows: Floats, tolerance: float) -> list[Violation]:
+    limit = c.interface_limit
+    if not len(limit):
+        return []
+    kinds = ("interface", "interface")
+    return outside(kinds, np.abs(flows), -limit, limit, np.isfinite(limit), tolerance)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ import numpy as np
 from vsrplan.arrays import Floats, Ints, Mask, Table, mask
 from vsrplan.grid.costs import Costs
 from vsrplan.grid.details import Details
+from vsrplan.grid.monitored import Monitored
 from vsrplan.grid.topology import islands
 
 # The kinds of bus
@@ -117,6 +118,7 @@ class Network:
     labels: dict[str, tuple[str, ...]] = field(default_factory=dict)  # bus_name, genfuel, ...
     notes: tuple[str, ...] = ()  # what the source held that is not modelled
     details: Details = field(default_factory=Details)
+    monitored: Monitored = field(default_factory=Monitored)  # set by a study, from its .mon file
 
     def __repr__(self) -> str:
         return (

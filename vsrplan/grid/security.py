@@ -12,6 +12,7 @@ from vsrplan.grid.state import Outage
 
 INTACT = Outage()
 BRANCH_LIMITS = ("overload", "angle_min", "angle_max")
+LIFTABLE = (*BRANCH_LIMITS, "interface")  # can be left out of a state, which then still counts
 
 
 @dataclass(frozen=True)
@@ -54,19 +55,32 @@ class Security:
     def others(self) -> tuple[Outage, ...]:
         return tuple(outage for outage in self.outages if not self.is_simple(outage))
 
+    def named(self, outage: Outage) -> Outage:
+        """With the label that it was listed under: the solvers know outages by their rows."""
+        return self._labelled.get(outage, outage)
+
+    @cached_property
+    def _labelled(self) -> dict[Outage, Outage]:
+        return {outage: outage for outage in self.outages if outage.label}
+
     def circuit(self, outage: Outage) -> Circuit:
         """With every unit free: `room` says how far they may move."""
         if not outage:
             return self.base
+        outage = self.named(outage)
         c = self.emergency
         if self._is_one_branch(outage):
-            closed = c.closed & ~mask(len(c.x), outage.branches)
-            c = replace(c, closed=closed, state=replace(c.state, outage=outage))
+            c = replace(c.opened(indices(outage.branches)), state=replace(c.state, outage=outage))
         else:
             if outage not in self._worked_out:
                 self._worked_out[outage] = self.energised(outage)
             full = self._worked_out[outage]
-            c = replace(full, rating=c.rating, state=replace(c.state, outage=outage))
+            c = replace(
+                full,
+                rating=c.rating,
+                interface_limit=c.interface_limit,
+                state=replace(c.state, outage=outage),
+            )
         return _without(c, self.lifted.get(outage, ()))
 
     def room(self, circuit: Circuit) -> Room:
@@ -83,7 +97,7 @@ class Security:
         lifted = dict(self.lifted)
         dropped = set[Outage]()
         for excess in excesses:
-            if excess.kind in BRANCH_LIMITS:
+            if excess.kind in LIFTABLE:
                 lifted[excess.outage] = (*lifted.get(excess.outage, ()), excess)
             else:
                 dropped.add(excess.outage)
@@ -95,13 +109,11 @@ class Security:
     ) -> "Security":
         """The same topology at other loads or limits. The sorting of the outages carries over."""
         changed = replace(self, intact=intact, emergency=emergency, energised=energised)
-        vars(changed).update(simple=self.simple, others=self.others)
+        vars(changed).update(simple=self.simple, others=self.others, _labelled=self._labelled)
         return changed
 
     def without_ratings(self) -> "Security":
-        unrated = np.full(len(self.intact.x), np.inf)
-        intact = replace(self.intact, rating=unrated)
-        return replace(self, intact=intact, emergency=replace(self.emergency, rating=unrated))
+        return replace(self, intact=self.intact.unrated(), emergency=self.emergency.unrated())
 
     @cached_property
     def _worked_out(self) -> dict[Outage, Circuit]:
@@ -116,12 +128,15 @@ def _without(c: Circuit, limits: tuple[Excess, ...]) -> Circuit:
     if not limits:
         return c
 
-    def lifted(kind: str) -> Mask:
-        return mask(len(c.x), [limit.index for limit in limits if limit.kind == kind])
+    def lifted(kind: str, size: int = len(c.x)) -> Mask:
+        return mask(size, [limit.index for limit in limits if limit.kind == kind])
 
     return replace(
         c,
         rating=np.where(lifted("overload"), np.inf, c.rating),
+        interface_limit=np.where(
+            lifted("interface", len(c.interface_limit)), np.inf, c.interface_limit
+        ),
         angle_min=np.where(lifted("angle_min"), -np.inf, c.angle_min),
         angle_max=np.where(lifted("angle_max"), np.inf, c.angle_max),
     )

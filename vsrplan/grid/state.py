@@ -1,7 +1,21 @@
 """One condition in which the grid must work."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
 from typing import Literal
+
+_ROWS = re.compile(r"(gen:)?[0-9]+(\+(gen:)?[0-9]+)*")  # as an outage with no label is named
+
+
+def as_label(name: str) -> str:
+    """A contingency's name, made such that no state's name can be read in two ways."""
+    return f"contingency {name}" if _ROWS.fullmatch(name) else re.sub(", +", ",", name)
+
+
+def label_in(state_name: str) -> str:
+    event = state_name.rpartition(", ")[2]
+    label = event.removesuffix(" out")
+    return "" if label == event or _ROWS.fullmatch(label) else label
 
 
 @dataclass(frozen=True)
@@ -10,6 +24,11 @@ class Outage:
 
     branches: tuple[int, ...] = ()
     units: tuple[int, ...] = ()
+    label: str = field(default="", compare=False)  # the contingency's own name, if it has one
+
+    @property
+    def name(self) -> str:
+        return self.label or str(self)
 
     def __bool__(self) -> bool:
         return bool(self.branches or self.units)
@@ -47,5 +66,5 @@ class State:
 
     @property
     def name(self) -> str:
-        event = f"{self.outage} out" if self.outage else "base"
+        event = f"{self.outage.name} out" if self.outage else "base"
         return f"{self.condition}, {event}" if self.condition else event

@@ -22,6 +22,12 @@ class DeviceEntry(Record):
 class OutageEntry(Record):
     outage: Name
     weight: Size | None = None
+    text: str | None = None  # of the .con file that `outage` names, once it has been read
+
+
+class ListFile(Record):
+    file: Name
+    text: str | None = None  # once it has been read
 
 
 class LevelEntry(Record):

@@ -11,6 +11,7 @@ from vsrplan.io.entries import (
     DeviceEntry,
     LevelEntry,
     LineEntry,
+    ListFile,
     OutageEntry,
     ScenarioEntry,
     StageEntry,
@@ -60,6 +61,8 @@ class Options(Record):
     exact_gains: bool = False
     # States
     outages: List[OutageEntry] | None = None
+    subsystems: ListFile | None = None
+    monitor: ListFile | None = None
     screen: Count | None = None
     weights: List[Size] | None = None
     base_weight: Size | None = None
@@ -79,6 +82,7 @@ class Options(Record):
     ramp: Size | None = None
     hold_reactive: bool = False
     voltage_band: Share | None = None
+    adjust: List[Word[Literal["shunts", "taps"]]] | None = None
     start: Any = "cold"
     # Planning
     levels: List[LevelEntry] | None = None
@@ -161,7 +165,7 @@ PATH_KEYS: dict[str, tuple[str, ...]] = {
 TABLE_COLUMNS: dict[str, tuple[str, ...]] = {
     "sites": tuple(DeviceEntry.model_fields),
     "candidates": tuple(DeviceEntry.model_fields),
-    "outages": tuple(OutageEntry.model_fields),
+    "outages": ("outage", "weight"),
     "lines": tuple(LineEntry.model_fields),
     "levels": tuple(LevelEntry.model_fields),
     "stages": tuple(StageEntry.model_fields),

@@ -1,5 +1,6 @@
 """Value types that take a flag's text as well as Python's own, and errors that name the place."""
 
+import os
 import re
 from collections.abc import Mapping
 from numbers import Real
@@ -48,6 +49,8 @@ def _number(value: object) -> object:
 def _name(value: object) -> object:
     """Rows and lists of rows as the text a flag would give."""
     value = _plain(value)
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     if isinstance(value, list | tuple):
         return "+".join(str(_name(item)) for item in value)
     if isinstance(value, Real) and not isinstance(value, bool):

@@ -10,6 +10,7 @@ from vsrplan.io import tables
 from vsrplan.io.case import read_case
 from vsrplan.io.contab import read_contab
 from vsrplan.io.formats import read_file
+from vsrplan.io.lists.loading import with_list_texts
 from vsrplan.io.locate import locate
 from vsrplan.io.options import PATH_KEYS, TABLE_COLUMNS, Options
 from vsrplan.io.schema import parse
@@ -40,7 +41,7 @@ def read_study(
         path = study.case
     for key, value in overrides.items():
         given.add(key, value, Path())
-    options = parse(Options, given.values, given.origin)
+    options = with_list_texts(parse(Options, given.values, given.origin), given.folders)
     network = read_case(source) if path is None else read_file(path)
     return StudyInput(network, options, given.origin, given.notes, frozenset(overrides))
 
@@ -51,16 +52,20 @@ class _GivenOptions:
     def __init__(self) -> None:
         self.values: dict[str, object] = {}
         self.origin: dict[str, str] = {}
+        self.folders: dict[str, Path] = {}
         self.notes: list[str] = []
 
     def add(self, key: str, value: object, folder: Path) -> None:
         """Paths are taken from `folder`, and a list may name a table that holds it."""
         self.values[key] = value
+        self.folders[key] = folder
         if not isinstance(value, str | os.PathLike):
             return
         text = os.fspath(value).strip()
         if key in PATH_KEYS and text.lower() not in PATH_KEYS[key]:
             self.values[key] = str(folder / text)
+        elif key == "outages" and text.lower().endswith(".con") and os.path.isfile(folder / text):
+            self.values[key] = [text]  # a comma in its name parts nothing
         elif key == "outages" and _names_a_contab(text):
             path = locate(text, folder, (".m",))
             rows, notes = read_contab(path)

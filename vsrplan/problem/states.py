@@ -7,10 +7,11 @@ from typing import Any
 from vsrplan.errors import listing
 from vsrplan.grid.naming import find_branch, find_unit
 from vsrplan.grid.network import Network
-from vsrplan.grid.state import Outage, State
+from vsrplan.grid.state import Outage, State, label_in
 from vsrplan.grid.switched import as_switched, single_outages
 from vsrplan.io.entries import OutageEntry
 from vsrplan.problem.conditions import conditions
+from vsrplan.problem.lists import contingencies
 from vsrplan.problem.problem import Problem
 from vsrplan.run.context import Context
 
@@ -32,6 +33,7 @@ def outage_of(record: Mapping[str, Any]) -> Outage:
     return Outage(
         branches=tuple(int(row) - 1 for row in record["outage"]),
         units=tuple(int(row) - 1 for row in record["generator_outage"]),
+        label=label_in(str(record.get("name", ""))),
     )
 
 
@@ -62,8 +64,18 @@ def _listed_outages(
     found: dict[Outage, float | None] = {}
     idle = list[Outage]()
     twice = list[Outage]()
+    in_files = contingencies(problem, network if new_rows else problem.network)
+    labelled: dict[Outage, Outage] = {}
     for at, entry in enumerate(_outage_entries(problem)):
-        if entry.outage.lower() == "all":
+        if at in in_files:
+            for outage in (contingency.outage for contingency in in_files[at]):
+                if not _takes_something_out(network, outage):
+                    idle.append(outage)
+                    continue
+                if outage.label and labelled.setdefault(outage, outage) is not outage:
+                    twice.append(outage)
+                found.setdefault(outage, entry.weight)
+        elif entry.outage.lower() == "all":
             found |= {o: entry.weight for o in single_outages(network)[0] if o not in found}
         elif entry.outage.lower() != "none":
             named_in = network if new_rows and entry.outage.isdecimal() else problem.network
@@ -77,8 +89,10 @@ def _listed_outages(
             found[outage] = entry.weight
     for outages, cause in ((idle, "already out of service"), (twice, "listed twice")):
         if outages:
-            context.warn(f"no state is added for outage {listing(outages)}: {cause}")
-    return found
+            context.warn(
+                f"no state is added for outage {listing(o.name for o in outages)}: {cause}"
+            )
+    return {labelled.get(outage, outage): weight for outage, weight in found.items()}
 
 
 @dataclass(frozen=True, eq=False)

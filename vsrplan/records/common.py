@@ -22,6 +22,15 @@ class Heading(TypedDict):
     warnings: list[str]
 
 
+class MonitoredRecord(TypedDict):
+    """What a .mon file leaves out and adds. Only branches in service are counted."""
+
+    file: str
+    branches: int
+    unwatched_branches: int
+    interfaces: list[str]
+
+
 class Stamp(Heading):
     """What made a result. The on-line operator's has no `input` or `libraries`."""
 
@@ -30,7 +39,9 @@ class Stamp(Heading):
     vsrplan: str
     fingerprint: str
     options: Json
+    adjusted: NotRequired[list[Literal["shunts", "taps"]]]  # what `adjust` did let move
     edited_by: NotRequired[str]
+    monitored: NotRequired[MonitoredRecord]
     input: NotRequired[str | None]
     libraries: NotRequired[dict[str, str]]
     seconds: NotRequired[float]
@@ -109,6 +120,7 @@ class LimitRecord(TypedDict):
     branch: NotRequired[int]
     bus: NotRequired[int]
     generator: NotRequired[int]
+    interface: NotRequired[str]
 
 
 class BindingRecord(LimitRecord):
@@ -193,7 +205,14 @@ class StateRecord(OutageRecord):
     name: str
 
 
-class OperationRecord(TypedDict, total=False):
+class Positions(TypedDict, total=False):
+    """Of what `adjust` lets move and is in service: by bus number, and by branch row."""
+
+    switched_shunts_mvar: dict[str, float]
+    taps: dict[str, float]
+
+
+class OperationRecord(Positions, total=False):
     """What is needed to set an operating point up again."""
 
     devices: list[DeviceRecord]
@@ -229,6 +248,7 @@ class AcOperation(PlannedOperation, total=False):
     schedule_mw: list[float]
     voltage_targets_pu: list[float]
     unit_losses_mw: list[float]
+    voltages_pu: list[float]  # by bus, of a base state, where their deviation is limited
     planned_shed_mw: float
     redispatch_mw: float
     binding: list[BindingRecord]
@@ -242,6 +262,7 @@ class JudgedState(StateRecord, AcOperation):
     violations: list[ViolationRecord]
     adjustments: list[AdjustmentRecord]
     converged: bool | None
+    unsettled: NotRequired[list[str]]  # regulators that are neither in band nor at an end
     message: NotRequired[str]
 
 

@@ -1,6 +1,6 @@
 """The results of secure studies."""
 
-from typing import Literal
+from typing import Literal, NotRequired
 
 from typing_extensions import TypedDict
 
@@ -45,6 +45,7 @@ class ExcessRecord(InState):
     branch: int | None
     excess_mw: float | None
     excess_pu: float
+    interface: NotRequired[str]
 
 
 class MoveRecord(DeviceRecord, InState):

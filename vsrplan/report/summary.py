@@ -1,5 +1,6 @@
 """Any result through its command's view: the headline, the AC banner, the tables and charts."""
 
+from vsrplan.report.parts.positions import let_move, positions_table
 from collections.abc import Mapping
 from typing import Any, cast
 
@@ -26,8 +27,8 @@ def is_answer(result: AnyResult) -> bool:
 def headline(result: AnyResult) -> str:
     view = view_of(result)
     if not view.is_answer():
-        return view.headline()
-    return " ".join([*view.unserved(), view.headline(), *view.premises(), *view.omissions()])
+        return " ".join([view.headline(), *_unwatched(result)])
+    return " ".join([*view.unserved(), view.headline(), *view.premises(), *_omissions(view)])
 
 
 def ac_verdict(result: AnyResult, validation: AnyResult | None, unchecked: str) -> Banner:
@@ -38,7 +39,7 @@ def ac_verdict(result: AnyResult, validation: AnyResult | None, unchecked: str) 
     if not view.is_answer():
         return banner
     unserved = view.unserved()
-    omissions = view.omissions()
+    omissions = _omissions(view)
     tone = banner.tone
     if unserved:
         tone = "bad"
@@ -49,8 +50,22 @@ def ac_verdict(result: AnyResult, validation: AnyResult | None, unchecked: str) 
 
 
 def tables(result: AnyResult) -> list[Table]:
-    return [table for table in view_of(result).tables() if table.records]
+    return [table for table in [*view_of(result).tables(), positions_table(result)] if table.records]
 
 
 def charts(result: AnyResult) -> list[Chart]:
     return [chart for chart in view_of(result).charts() if chart is not None]
+
+
+def _omissions(view: View[Any]) -> list[str]:
+    return [*view.omissions(), *_unwatched(view.result)]
+
+
+def _unwatched(result: AnyResult) -> list[str]:
+    monitored = result.get("monitored")
+    if not monitored or not monitored["unwatched_branches"]:
+        return []
+    return [
+        f"Not watched: {monitored['unwatched_branches']:,} of {monitored['branches']:,} branches, "
+        f"which {monitored['file']} does not monitor."
+    ]

@@ -8,6 +8,7 @@ from vsrplan.records.common import (
     GainMethod,
     Json,
     Model,
+    MonitoredRecord,
     ObjectiveKind,
     PlanRecord,
     ScreeningRecord,
@@ -27,7 +28,9 @@ class Stamped(Result):
     vsrplan: str
     fingerprint: str
     options: Json
+    adjusted: list[str]
     edited_by: str
+    monitored: MonitoredRecord
     input: str | None
     libraries: dict[str, str]
     seconds: float
@@ -66,6 +69,8 @@ class Optimum(Stamped):
     dispatch_mw: list[float]
     dispatch_mvar: list[float]
     setpoints_pu: list[float]
+    switched_shunts_mvar: dict[str, float]
+    taps: dict[str, float]
     loadability: float | None
     baseline_loadability: float | None
     installed_loadability: float | None

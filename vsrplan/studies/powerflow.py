@@ -7,13 +7,17 @@ from typing import cast
 import numpy as np
 
 from vsrplan.ac.newton import Newton, PowerFlow
-from vsrplan.ac.point import Point
+from vsrplan.ac.point import WITHIN_LIMIT, Point
+from vsrplan.ac.stepping import Regulated, regulate
 from vsrplan.arrays import Floats
+from vsrplan.controls.positions import positions_record
 from vsrplan.dc.flow import DcPoint, balanced, power_flow
 from vsrplan.grid.circuit import Circuit
+from vsrplan.grid.deviation import deviations
 from vsrplan.grid.limits import Violation
 from vsrplan.grid.state import State
 from vsrplan.methods.records import grid_tables, state_record, unsolved_record
+from vsrplan.problem.adjusting import warn_unsettled
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.soundness import warn_if_cut
 from vsrplan.problem.states import read_states
@@ -42,8 +46,9 @@ def run(problem: Problem, context: Context) -> PowerflowRecord:
     broken = point.violations() if point else []
     states = [_with_violations(problem, record, broken, broken) if point else record]
     excess_before = {(v.kind, v.index): v.excess for v in broken}
+    vm_before = point.vm if isinstance(point, Point) else None
     with Workers(problem, context) as workers:
-        after_outage = partial(_after_outage, model, excess_before)
+        after_outage = partial(_after_outage, model, excess_before, vm_before)
         states += workers.map(after_outage, outages, context.deadline)
     tables: GridTables = grid_tables(point) if point else {}
     return {
@@ -62,6 +67,7 @@ def _headline(base: FlowState) -> _Headline:
 def _after_outage(
     model: Model,
     excess_before: dict[tuple[str, int], float],
+    vm_before: Floats | None,
     problem: Problem,
     context: Context,
     state: State,
@@ -71,6 +77,8 @@ def _after_outage(
     if point is None:
         return record
     broken = point.violations()
+    if vm_before is not None and isinstance(point, Point):
+        broken += deviations(point.circuit, point.vm, vm_before, WITHIN_LIMIT)
     worse = [v for v in broken if _is_worse(v, excess_before.get((v.kind, v.index), -np.inf))]
     return _with_violations(problem, record, worse, broken)
 
@@ -101,7 +109,10 @@ def _solve(
     if model == "dc":
         record |= {"converged": True, "loss_mw": 0.0, "vmin_pu": 1.0, "vmax_pu": 1.0}
         return record, power_flow(c, balanced(c, _shares(problem, c)), 0 * c.x)
-    flow = _newton(problem, context, c)
+    regulated = _newton(problem, context, c)
+    flow = regulated.flow
+    if regulated.unsettled:
+        record["unsettled"] = warn_unsettled(context, c, regulated.unsettled)
     if flow.low_root:
         record["message"] = "Only a low-voltage root was found, at which no grid can run."
         context.warn(f"state {state.name}: the power flow has only a low-voltage root")
@@ -123,21 +134,29 @@ def _shares(problem: Problem, c: Circuit) -> Floats | None:
 
 @dataclass
 class _Base:
-    solved: tuple[Newton, PowerFlow] | None = None
+    solved: tuple[Newton, Regulated] | None = None
 
 
-def _newton(problem: Problem, context: Context, c: Circuit) -> PowerFlow:
-    """An outage starts from the base state's answer, where there is one."""
-    limits = problem.options.reactive_limits
+def _newton(problem: Problem, context: Context, c: Circuit) -> Regulated:
+    """An outage starts from the base state's answer and positions, where there is one."""
+
+    def regulated(newton: Newton, circuit: Circuit, start: PowerFlow | None) -> Regulated:
+        def solve(at: Circuit, near: PowerFlow | None) -> PowerFlow:
+            limits = problem.options.reactive_limits
+            return newton.solve(at, None, limits, _shares(problem, at), near)
+
+        return regulate(solve, circuit, start, context.deadline)
+
     kept = context.cache.of(_Base)
     if kept.solved is None:
         base = _circuit(problem, problem.base) if c.state.outage else c
         newton = Newton(base)
-        kept.solved = (newton, newton.solve(base, None, limits, _shares(problem, base)))
-    newton, flow = kept.solved
+        kept.solved = (newton, regulated(newton, base, None))
+    newton, before = kept.solved
     if not c.state.outage:
-        return flow
-    return newton.solve(c, None, limits, _shares(problem, c), flow if flow.converged else None)
+        return before
+    c = c.adjusted(before.flow.point.circuit.adjustable.position)
+    return regulated(newton, c, before.flow if before.flow.converged else None)
 
 
 def _summary(c: Circuit, flow: PowerFlow) -> FlowRecord:
@@ -152,9 +171,10 @@ def _summary(c: Circuit, flow: PowerFlow) -> FlowRecord:
     point = flow.point
     return {
         **record,
+        **positions_record(point.circuit),
         "loss_mw": point.loss * c.base_mva,
-        "vmin_pu": point.vm[c.live].min(),
-        "vmax_pu": point.vm[c.live].max(),
+        "vmin_pu": point.vm[c.seen].min(),
+        "vmax_pu": point.vm[c.seen].max(),
         "islands": len(c.reference),
         "buses_at_reactive_limit": c.network.buses.number[np.flatnonzero(flow.at_limit)].tolist(),
     }

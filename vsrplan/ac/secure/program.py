@@ -10,14 +10,17 @@ from vsrplan.ac.goals import GOALS, maximise_loadability
 from vsrplan.ac.model import Model
 from vsrplan.ac.point import Point
 from vsrplan.ac.secure import soft, stack
+from vsrplan.ac.secure.deviation import limit_deviations
 from vsrplan.ac.secure.soft import WEIGHT, Soft
 from vsrplan.ac.secure.ties import Ties
 from vsrplan.ac.settings import Budget, SettingSearch, magnitudes
 from vsrplan.ac.solver import AFRESH, WARM_BARRIER, Solution
 from vsrplan.arrays import Floats
 from vsrplan.grid.circuit import Circuit
+from vsrplan.grid.deviation import within_deviation
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
+from vsrplan.grid.limits import FLOW_LIMITS
 from vsrplan.grid.security import INTACT, Security
 from vsrplan.grid.state import Outage
 from vsrplan.run.clock import Deadline
@@ -73,12 +76,12 @@ def solve_together(
         GOALS[question.goal](alone)
         prices = {kind: penalty * weight for kind, weight in WEIGHT.items()}
     if question.overload_price is not None and question.least_excess:
-        circuits = [replace(c, rating=np.full(len(c.x), np.inf)) for c in circuits]
+        circuits = [c.unrated() for c in circuits]
     elif question.overload_price is not None:
         price = question.overload_price * security.base.base_mva * alone.scale
         prices = {kind: max(each, PRICED_MARGIN * price) for kind, each in prices.items()}
-        prices["overload"] = price
-        softs = [{**s, "overload": c.closed} for s, c in zip(softs, circuits, strict=True)]
+        prices |= dict.fromkeys(FLOW_LIMITS, price)
+        softs = [{**s, **soft.flow_limits(c)} for s, c in zip(softs, circuits, strict=True)]
 
     def build(model: Model) -> None:
         _take_goal(model, alone, question)
@@ -104,7 +107,7 @@ def solve_alone(
     With no excess the objective is flat, so the answer lies well inside the limits.
     """
     factor = load_factor(base)
-    c = replace(ties.after, load=ties.after.grown(factor))
+    c = within_deviation(replace(ties.after, load=ties.after.grown(factor)), base.point.vm)
     if setting is not None:
         question = replace(question, devices=Controls.none())
 
@@ -170,6 +173,7 @@ class _Program:
     def _fill(self, model: Model) -> None:
         self.build(model)
         soft.soften(model, self.circuits, self.softs, self.prices)
+        limit_deviations(model, self.circuits)
         budget = self.question.budget
         if budget is None or not len(self.question.devices):
             return

@@ -11,7 +11,8 @@ from vsrplan.ac.secure.soft import LEAST_EXCESS, WEIGHT, excesses
 from vsrplan.ac.secure.ties import Ties
 from vsrplan.ac.solver import Solution
 from vsrplan.arrays import Floats, mask
-from vsrplan.grid.limits import Violation
+from vsrplan.grid.deviation import within_deviation
+from vsrplan.grid.limits import FLOW_LIMITS, Violation
 from vsrplan.grid.state import Outage
 from vsrplan.run.clock import Deadline
 
@@ -125,17 +126,16 @@ class Responder:
     def _flow(self, ties: Ties, remedy: Remedy) -> Attempt:
         base = self._base.point
         like = remedy.point
-        c = ties.after
+        c = within_deviation(ties.after, base.vm)
         if remedy.change is None:
             p = ties.made_up(base.p, self._factor)
         else:
             p = np.clip(base.p + remedy.change, *ties.limits(base.p))
         c = replace(
-            c,
+            c.at_terminal_voltages(like.vm),
             load=c.grown(self._factor),
             p=p,
             q=np.clip(like.q, c.qmin, c.qmax),
-            setpoint=like.vm[c.unit_bus],
         )
         setting = self._permitted(like.setting) * c.closed
         start = PowerFlow(True, 0, 0.0, replace(like, va=base.va), np.zeros(len(c.vm), dtype=int))
@@ -147,7 +147,7 @@ class Responder:
             return Attempt(point, np.inf)
         broken = point.violations(LEAST_EXCESS)
         if self._question.least_excess and self._question.overload_price is not None:
-            broken = [each for each in broken if each.kind != "overload"]
+            broken = [each for each in broken if each.kind not in FLOW_LIMITS]
         if broken:
             worst = max(broken, key=_weight)
             return Attempt(point, sum(map(_weight, broken)), worst)

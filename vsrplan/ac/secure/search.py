@@ -11,6 +11,7 @@ from vsrplan.ac.secure.response import Attempt, Experience, Responder
 from vsrplan.ac.secure.stack import afresh
 from vsrplan.ac.secure.ties import Ties
 from vsrplan.ac.solver import Solution, Status
+from vsrplan.grid.limits import FLOW_LIMITS
 from vsrplan.grid.security import INTACT, Excess
 from vsrplan.grid.state import Outage
 from vsrplan.run.clock import Deadline
@@ -166,7 +167,7 @@ class OutageSearch:
             alone = responder.optimised(outage, ties, deadline)
             passed = soft.excesses(outage, alone)
             if question.least_excess and question.overload_price is not None:
-                passed = [each for each in passed if each.kind != "overload"]
+                passed = [each for each in passed if each.kind not in FLOW_LIMITS]
             if alone.solved and not passed:
                 responses[outage] = Attempt(alone.point, 0.0)
                 continue
@@ -188,7 +189,7 @@ def _found(pieces: dict[Outage, Solution]) -> Found:
 
 def _unpaid(question: Question, found: Found) -> bool:
     priced = question.overload_price is not None
-    return any(not (priced and each.kind == "overload") for each in found.excesses)
+    return any(not (priced and each.kind in FLOW_LIMITS) for each in found.excesses)
 
 
 def _at(

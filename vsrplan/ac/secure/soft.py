@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from vsrplan.ac.model import Model
+from vsrplan.ac.model import INTERFACE_FLOW, Model
 from vsrplan.ac.solver import Solution
 from vsrplan.arrays import Mask, mask
 from vsrplan.grid.circuit import Circuit
@@ -21,6 +21,7 @@ Soft: TypeAlias = Mapping[str, Mask]  # by kind, the limits of one state that ma
 # load that cannot be reached at any voltage is blamed last.
 WEIGHT = {
     "overload": 10.0,
+    "interface": 10.0,
     "angle_min": 100.0,
     "angle_max": 100.0,
     "reactive_min": 30.0,
@@ -38,7 +39,11 @@ _SUPPLY = {"reactive_min": -1j, "reactive_max": 1j, "output_min": -1.0, "output_
 
 
 def branch_limits(c: Circuit) -> Soft:
-    return dict.fromkeys(BRANCH_LIMITS, c.closed)
+    return {**dict.fromkeys(BRANCH_LIMITS, c.closed), **flow_limits(c)}
+
+
+def flow_limits(c: Circuit) -> Soft:
+    return {"overload": c.closed, "interface": np.isfinite(c.interface_limit)}
 
 
 def every_limit(c: Circuit) -> Soft:
@@ -49,14 +54,14 @@ def every_limit(c: Circuit) -> Soft:
         **dict.fromkeys(("low_voltage", "high_voltage"), c.live & ~c.regulated),
         **dict.fromkeys(("reactive_min", "reactive_max"), c.running),
         **dict.fromkeys(("output_min", "output_max"), balancing),
-        "imbalance": c.load.real > 0,
+        "imbalance": c.sheddable.real > 0,
     }
 
 
 def passed_in(piece: Solution) -> Soft:
     """The limits that the solution passes; and every rating, which costs little to soften."""
     passed = {kind: piece.values[kind] > LEAST_EXCESS / 10 for kind in WEIGHT}
-    return passed | {"overload": piece.point.circuit.closed}
+    return {**passed, **flow_limits(piece.point.circuit)}
 
 
 def excesses(outage: Outage, piece: Solution) -> list[Excess]:
@@ -93,8 +98,7 @@ def soften(
     whole = model.circuit
     model.excess_unit = unit = units_of(prices)
     at_unit = model.select("va", whole.unit_bus).T
-    loaded = whole.load.real > 0
-    shed = sparse.diags_array(whole.load * loaded / np.where(loaded, whole.load.real, 1.0)).tocsr()
+    shed = sparse.diags_array(whole.shed_direction).tocsr()
     reliefs = {kind: way * at_unit for kind, way in _SUPPLY.items()} | {"imbalance": shed}
     for kind, price in prices.items():
         among = np.concatenate([_among(c, s, kind) for c, s in zip(circuits, softs, strict=True)])
@@ -108,6 +112,21 @@ def soften(
             factors["high_voltage"] = -unit["high_voltage"]
             terms = {n: model.select(n, bus + at * len(c.load), f) for n, f in factors.items()}
             model.constrain(f"voltages, {c.state.name}", terms, c.vmin[bus], c.vmax[bus])
+    if len(whole.interface_limit):
+        _soften_interfaces(model)
+
+
+def _soften_interfaces(model: Model) -> None:
+    """The flow is a part within the limit and a part beyond it, which the excess bounds."""
+    most = model.variables["interface"].upper
+    beyond = "beyond interface"
+    model.add(beyond, -most, most, 0.0)
+    unit = model.excess_unit["interface"]
+    model.rows[INTERFACE_FLOW].terms[beyond] = model.select(beyond, np.arange(len(most)), -unit)
+    at = np.flatnonzero(most)
+    for sign in (1.0, -1.0) if len(at) else ():
+        terms = {"interface": model.select("interface", at), beyond: model.select(beyond, at, sign)}
+        model.constrain(f"{beyond} {sign:+}", terms, 0.0, np.inf)
 
 
 def in_units(piece: Solution, unit: Mapping[str, float], power: int) -> Solution:
@@ -121,5 +140,6 @@ def in_units(piece: Solution, unit: Mapping[str, float], power: int) -> Solution
 
 
 def _among(c: Circuit, soft: Soft, kind: str) -> Mask:
-    size = {"branch": len(c.x), "bus": len(c.load), "generator": len(c.p)}[KINDS[kind].element]
+    each = {"branch": c.x, "bus": c.vm, "generator": c.p, "interface": c.interface_limit}
+    size = len(each[KINDS[kind].element])
     return soft.get(kind, np.zeros(size, dtype=bool))

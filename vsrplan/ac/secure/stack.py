@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import fields, replace
+from functools import reduce
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from vsrplan.arrays import Floats
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.limits import KINDS
+from vsrplan.grid.monitored import Members
 
 SHARED = ("growth", "p cost", "q cost")  # blocks of variables that stand once, with the first state
 OPERATION = ("va", "vm", "p", "q", "setting")
@@ -26,14 +28,18 @@ def side_by_side(circuits: Sequence[Circuit]) -> Circuit:
         for field in fields(Circuit)
         if isinstance(getattr(first, field.name), np.ndarray)
     }
-    for name in ("reference", "from_bus", "to_bus", "unit_bus"):
+    for name in ("reference", "from_bus", "to_bus", "unit_bus", "regulated_bus"):
         moved = [getattr(c, name) + at * len(first.load) for at, c in enumerate(circuits)]
         columns[name] = np.concatenate(moved)
     before = np.cumsum([0, *(len(c.reference) for c in circuits)])
     columns["island"] = np.concatenate(
         [np.where(c.live, c.island + before[at], -1) for at, c in enumerate(circuits)]
     )
-    return replace(first, **columns)  # type: ignore[arg-type]
+    members = (
+        Members(m.interface + at * len(first.interface_limit), m.branch + at * len(first.x), m.end)
+        for at, m in enumerate(c.members for c in circuits)
+    )
+    return replace(first, members=reduce(Members.joined, members), **columns)  # type: ignore[arg-type]
 
 
 def in_each(devices: Controls, circuits: Sequence[Circuit]) -> Controls:
@@ -51,6 +57,7 @@ def split(whole: Solution, circuits: Sequence[Circuit]) -> list[Solution]:
 
     def piece(at: int) -> Solution:
         values = part(whole.values, at)
+        c = circuits[at].adjusted(values["position"]) if "position" in values else circuits[at]
         multipliers = Multipliers(
             whole.multipliers.balance.reshape(count, -1)[at],
             whole.multipliers.limits.reshape(3, count, -1)[:, at],
@@ -58,7 +65,7 @@ def split(whole: Solution, circuits: Sequence[Circuit]) -> list[Solution]:
         )
         return replace(
             whole,
-            point=Point(circuits[at], *(values[name] for name in OPERATION)),
+            point=Point(c, *(values[name] for name in OPERATION)),
             values=values,
             lower_multipliers=part(whole.lower_multipliers, at),
             upper_multipliers=part(whole.upper_multipliers, at),

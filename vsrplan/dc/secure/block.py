@@ -8,7 +8,7 @@ from vsrplan.arrays import Complexes, Floats, Ints, indices
 from vsrplan.controls import fast
 from vsrplan.dc.bounds import flow_limits
 from vsrplan.dc.controls import ControlBlock
-from vsrplan.dc.network import ANGLE, RATING, Freedom
+from vsrplan.dc.network import ANGLE, INTERFACE, RATING, Freedom
 from vsrplan.dc.outage_factors import Breaches, OutageFactors
 from vsrplan.dc.secure.intact import IntactFlows
 from vsrplan.dc.secure.moves import Moves
@@ -82,7 +82,7 @@ class SecureBlock:
         self.states: dict[Outage, StateRows] = {}
         # The rest have no variables of their own, and stay with the outage factors.
         self._apart: dict[Outage, StateRows] = {}
-        self._rows_on = np.zeros(len(security.base.x), dtype=int)
+        self._rows_on = np.zeros(len(security.base.x) + len(security.base.interface_limit), int)
         self._state(INTACT)
         listed = {INTACT, *security.outages}
         self._watch({o: limits for o, limits in known.limits.items() if o in listed})
@@ -154,7 +154,8 @@ class SecureBlock:
 
     def _worst(self, breaches: Breaches) -> dict[Outage, list[Limit]]:
         """Each branch's worst outage; more for a branch that has needed many, as an overloaded one does."""
-        rating = self.security.emergency.rating[breaches.branch]
+        c = self.security.emergency
+        rating = np.append(c.rating, c.interface_limit)[breaches.branch]
         severity = breaches.excess / np.where(np.isfinite(rating), rating, 1.0)
         order = np.argsort(-severity, kind="stable")
         room = 1 + self._rows_on // 2
@@ -170,6 +171,8 @@ class SecureBlock:
             outage = Outage((lost,))
             watched = self.states[outage].watched if outage in self.states else {}
             broken = [(kind, k) for kind, by in ((RATING, overload), (ANGLE, angle)) if by]
+            if k >= len(c.x):
+                broken = [(INTERFACE, k - len(c.x))]
             new = [limit for limit in broken if limit not in watched]
             if new:
                 wanted.setdefault(outage, []).extend(new)
@@ -181,7 +184,7 @@ class SecureBlock:
 
     def _watch(self, wanted: dict[Outage, list[Limit]]) -> None:
         # In one call: each dense row costs a solve, and a block of them costs hardly more.
-        needed = [k for limits in wanted.values() for _, k in limits]
+        needed = [k for limits in wanted.values() for kind, k in limits if kind != INTERFACE]
         needed += [k for outage in wanted for k in outage.branches]
         branches = indices(needed)
         self.intact.columns(branches[self.security.base.closed[branches]])
@@ -191,6 +194,9 @@ class SecureBlock:
                 k = indices(k for each, k in limits if each == kind)
                 state.watch(kind, k)
                 self._rows_on[k] += 1
+            for at in (at for kind, at in limits if kind == INTERFACE):
+                state.watch_interface(at)
+                self._rows_on[len(self.security.base.x) + at] += 1
 
     def _state(self, outage: Outage) -> StateRows:
         if outage in self.states:

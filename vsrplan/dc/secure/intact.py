@@ -1,7 +1,5 @@
 """The dispatch of the intact grid, and the flows that it gives with the fast devices bypassed."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from vsrplan.arrays import Floats, Ints, indices
@@ -32,7 +30,7 @@ class IntactFlows:
         self.factors = factors
         unlimited = np.full(len(circuit.x), np.inf)
         layout = Layout(slow.branch, indices([]), "eliminated")
-        free = replace(circuit, rating=unlimited)
+        free = circuit.unrated()
         self.network = NetworkBlock(program, free, layout, freedom, factors.shift_factors)
         no_bounds = np.array([-unlimited, unlimited])[:, slow.branch]
         self.slow = ControlBlock(self.network, slow, no_bounds, site)

@@ -16,7 +16,7 @@ import numpy as np
 from vsrplan.arrays import Floats, Ints, Mask, indices
 from vsrplan.controls import Slopes
 from vsrplan.dc.controls import ControlBlock
-from vsrplan.dc.network import ANGLE, RATING, ROWS_AT_ONCE, SLACK
+from vsrplan.dc.network import ANGLE, INTERFACE, RATING, ROWS_AT_ONCE, SLACK
 from vsrplan.dc.secure.intact import IntactFlows
 from vsrplan.dc.secure.moves import Moves
 from vsrplan.errors import InputError
@@ -26,7 +26,7 @@ from vsrplan.grid.limits import Binding
 from vsrplan.grid.topology import bridges
 from vsrplan.solve.program import Outcome, Term
 
-Limit = tuple[int, int]  # RATING or ANGLE, and the branch
+Limit = tuple[int, int]  # RATING or ANGLE and the branch, or INTERFACE and which one
 
 
 @dataclass(frozen=True)
@@ -64,10 +64,13 @@ class StateRows:
         self.moves = moves
         self.watched: dict[Limit, int] = {}  # its row
         self._slacks: dict[Limit, Ints] = {}
+        self._member_ties: list[tuple[int, int]] = []  # a branch, and the row that gives its P
         self._intact = intact
         self._factors = intact.factors
         self._leeway = leeway
-        self._lost = _keeping_whole(intact.network.circuit, lost) if circuit.splits else lost
+        before = intact.network.circuit
+        parted = circuit.splits or (before.live & ~circuit.live).any()  # if only from a star point
+        self._lost = _keeping_whole(before, lost) if parted else lost
         self._inverse = self._transfer_matrix()
         self._steered = indices([]) if devices is None else devices.controls.branch
         self._steers = indices([])
@@ -96,6 +99,31 @@ class StateRows:
             self._slacks |= dict(zip(limits, slack.T, strict=True))
         self.watched |= dict(zip(limits, self._rows(k, terms, low, high).tolist(), strict=True))
 
+    def watch_interface(self, at: int) -> None:
+        """Each member's P gets a column, and the limit is on their sum."""
+        c = self.circuit
+        if (INTERFACE, at) in self.watched:
+            return
+        own = (c.members.interface == at) & c.closed[c.members.branch]
+        k = c.members.branch[own]
+        if not len(k):
+            return
+        zero = np.zeros(len(k))
+        columns = self.program.variables(zero - np.inf, zero + np.inf)
+        terms: list[Term] = [(columns, -1.0)]
+        if self.devices is not None:
+            terms.append((self.steer[k], -1.0))
+        self._member_ties += zip(k.tolist(), self._rows(k, terms, zero, zero).tolist(), strict=True)
+        factors = c.members.sign[own]
+        if self._leeway.rating is not None:
+            slack = self.program.variables(np.zeros(2), np.inf, self._leeway.rating)
+            self._slacks[INTERFACE, at] = slack
+            columns = np.append(columns, slack)
+            factors = np.append(factors, [1.0, -1.0])
+        limit = c.interface_limit[at]
+        row = self.program.dense_rows(columns, factors, -limit, limit)
+        self.watched[INTERFACE, at] = int(row[0])
+
     def refine(self, x: Floats, intact_flow: Floats) -> bool:
         """Add the limits that `x` breaks most. False if it breaks none."""
         c = self.circuit
@@ -104,13 +132,17 @@ class StateRows:
         turned = driven.copy()
         turned[slow.devices.branch] += x[slow.steer]
         driven[self._steered] -= x[self._steers]
+        beyond = np.abs(c.interface_flows(driven)) - c.interface_limit > SLACK
+        known = len(self.watched)
+        for at in np.flatnonzero(beyond).tolist():
+            self.watch_interface(at)
         low, high = self._bounds(ANGLE)
         excess = np.array([np.abs(driven) - c.rating, np.maximum(turned - high, low - turned)])
         kind, branch = np.nonzero((excess > SLACK) & c.closed)
         limits = zip(kind.tolist(), branch.tolist(), strict=True)
         new = np.array([limit not in self.watched for limit in limits], dtype=bool)
         if not new.any():
-            return False
+            return len(self.watched) > known
         kind = kind[new]
         branch = branch[new]
         size = np.where(kind == RATING, c.rating[branch], 1.0)
@@ -142,6 +174,7 @@ class StateRows:
             if abs(dual) > least:
                 name = self._name(kind, k, above=dual < 0)
                 limit = {"overload": c.rating, "angle_min": c.angle_min, "angle_max": c.angle_max}
+                limit["interface"] = c.interface_limit
                 per_radian = abs(self._factors.susceptance[k]) if kind == ANGLE else 1.0
                 found.append(Binding(name, k, float(limit[name][k]), abs(dual) * per_radian))
         return found
@@ -159,9 +192,9 @@ class StateRows:
         branches, weight = self._pulls(outcome)
         every = np.arange(len(intact_flow))
         per_steer = weight @ self._by_transfer(branches, self._distribution(branches), every)
-        for (kind, k), row in self.watched.items():
-            if kind == RATING:
-                per_steer[k] -= outcome.row_duals(indices([row]))[0]
+        rated = [(k, row) for (kind, k), row in self.watched.items() if kind == RATING]
+        for k, row in (*rated, *self._member_ties):
+            per_steer[k] -= outcome.row_duals(indices([row]))[0]
         per_steer *= self.circuit.closed
         return {
             "setting": per_steer * self.flows(outcome.x, intact_flow),
@@ -170,13 +203,17 @@ class StateRows:
 
     def _pulls(self, outcome: Outcome) -> tuple[Ints, Floats]:
         """The branches whose q stands in a row that binds, and those rows' duals."""
-        branches = np.append(indices(k for _, k in self.watched), self._steered)
-        duals = outcome.row_duals(np.append(indices(self.watched.values()), self._ties))
+        rows = [(k, row) for (kind, k), row in self.watched.items() if kind != INTERFACE]
+        rows += self._member_ties
+        branches = np.append(indices(k for k, _ in rows), self._steered)
+        duals = outcome.row_duals(np.append(indices(row for _, row in rows), self._ties))
         return branches[duals != 0], duals[duals != 0]
 
     def _name(self, kind: int, branch: int, above: bool) -> str:
         if kind == RATING:
             return "overload"
+        if kind == INTERFACE:
+            return "interface"
         return "angle_max" if above == (self._factors.susceptance[branch] > 0) else "angle_min"
 
     def _bounds(self, kind: int) -> tuple[Floats, Floats]:

@@ -6,14 +6,16 @@ import numpy as np
 
 from vsrplan.ac.binding import binding_limits
 from vsrplan.ac.point import Point
+from vsrplan.ac.secure.deviation import binding_deviations
 from vsrplan.ac.secure.program import Question, load_factor, nodal_prices
 from vsrplan.ac.secure.response import Responder
 from vsrplan.ac.secure.search import Found
 from vsrplan.ac.secure.ties import Ties
 from vsrplan.ac.solver import Solution
 from vsrplan.grid.circuit import Circuit
+from vsrplan.grid.deviation import within_deviation
 from vsrplan.grid.goal import Goal
-from vsrplan.grid.limits import Binding
+from vsrplan.grid.limits import FLOW_LIMITS, Binding
 from vsrplan.grid.security import INTACT, Excess
 from vsrplan.methods.secure.interface import SecureAnswer, Value
 from vsrplan.run.clock import Deadline
@@ -48,7 +50,11 @@ def checked_answer(
     security = question.security
     base = found.pieces[INTACT]
     factor = load_factor(base)
-    binding = [(at, limit) for at, piece in found.pieces.items() for limit in _binding(piece)]
+    binding = [
+        (at, limit)
+        for at, piece in found.pieces.items()
+        for limit in (*_binding(piece), *binding_deviations(piece, base.point.vm))
+    ]
     binding.sort(key=lambda pair: -pair[1].gain_per_percent)
     overloads = _overloads(found)
     paying = {each.outage for each in overloads}
@@ -69,7 +75,8 @@ def checked_answer(
                 point = plain.point if plain.holds else point
                 untouched = plain.untouched
             point = responder.with_fewer_moves(ties, point, tidying)
-        fault = _fault(question, point, ties.after, factor, outage in paying)
+        after = within_deviation(ties.after, base.point.vm)
+        fault = _fault(question, point, after, factor, outage in paying)
         if not ties.hold(base.point.p, point.p, factor):
             fault = f"a unit moves too far in state {ties.after.state.name}"
         if not untouched:
@@ -88,11 +95,17 @@ def checked_answer(
 
 
 def _moves(before: Point, after: Point) -> bool:
-    return bool(((before.setting != after.setting) & after.circuit.closed).any())
+    c = after.circuit
+    stepped = (before.circuit.adjustable.position != c.adjustable.position) & c.adjusting
+    return bool(((before.setting != after.setting) & c.closed).any() or stepped.any())
 
 
 def _fault(question: Question, point: Point, c: Circuit, factor: float, pays: bool) -> str:
     """Flows, balances and limits are worked out anew, on the state's own circuit."""
+    position = point.circuit.adjustable.position
+    if (c.adjustable.nearest(position) != position)[c.adjusting].any():
+        return f"a shunt or a tap is between steps in state {c.state.name}"
+    c = c.adjusted(position)
     point = replace(point, circuit=replace(c, load=c.grown(factor)))
     devices = question.devices
     if not np.abs(point.mismatch()).max() < BALANCED:
@@ -101,7 +114,7 @@ def _fault(question: Question, point: Point, c: Circuit, factor: float, pays: bo
     if elsewhere or not devices.permits(point.setting[devices.branch]).all():
         return f"a setting is not permitted in state {c.state.name}"
     for broken in point.violations():
-        if not (pays and broken.kind == "overload"):
+        if not (pays and broken.kind in FLOW_LIMITS):
             return f"{broken.describe(c.network)} in state {c.state.name}"
     return ""
 
@@ -111,7 +124,7 @@ def _overloads(found: Found) -> list[Excess]:
         Excess(outage, broken.kind, broken.index, broken.excess)
         for outage, piece in found.pieces.items()
         for broken in piece.point.violations()
-        if broken.kind == "overload" and piece.values["overload"][broken.index] > 0
+        if broken.kind in FLOW_LIMITS and piece.values[broken.kind][broken.index] > 0
     ]
 
 

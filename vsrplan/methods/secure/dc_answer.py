@@ -8,7 +8,7 @@ from vsrplan.dc.secure.block import SecureBlock
 from vsrplan.dc.secure.operation import checked_operation
 from vsrplan.dc.secure.optimum import Solved
 from vsrplan.grid.goal import Goal
-from vsrplan.grid.limits import LEAST_MULTIPLIER, Binding, binding_among
+from vsrplan.grid.limits import FLOW_LIMITS, LEAST_MULTIPLIER, Binding, binding_among
 from vsrplan.grid.security import INTACT, Excess
 from vsrplan.grid.state import Outage
 from vsrplan.methods.secure.interface import SecureAnswer
@@ -29,7 +29,7 @@ def checked_answer(solved: Solved, deadline: Deadline) -> SecureAnswer:
     operation = checked_operation(survey, schedule, {outage for outage, _ in binding}, deadline)
     overloads = []
     for outage, broken in operation.violations:
-        if broken.kind != "overload" or question.overload_price is None:
+        if broken.kind not in FLOW_LIMITS or question.overload_price is None:
             cause = broken.describe(part.security.base.network)
             state = operation.points[outage].circuit.state.name
             return SecureAnswer("failed", f"The answer breaks a limit in state {state}: {cause}.")

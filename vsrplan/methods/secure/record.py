@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from vsrplan.dc.flow import DcPoint
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.grid.limits import KINDS, Violation
+from vsrplan.grid.network import Network
 from vsrplan.grid.security import INTACT, Excess, Security
 from vsrplan.grid.state import Outage
 from vsrplan.methods.one_state.record import BINDING_LISTED
@@ -52,7 +54,7 @@ def security_record(
 def in_state(security: Security, outage: Outage) -> InState:
     base = security.base.state
     return {
-        "state": replace(base, outage=outage).name if outage else base.name,
+        "state": replace(base, outage=security.named(outage)).name if outage else base.name,
         "outage": [k + 1 for k in outage.branches],
         "generator_outage": [unit + 1 for unit in outage.units],
     }
@@ -60,22 +62,24 @@ def in_state(security: Security, outage: Outage) -> InState:
 
 def excess_records(security: Security, excesses: Iterable[Excess]) -> list[ExcessRecord]:
     """The greatest first."""
-    network = security.base.network
-    records = []
-    for excess in sorted(excesses, key=lambda excess: -excess.amount):
-        limit = Violation(excess.kind, excess.index, 0.0, 0.0).record(network)
-        record: ExcessRecord = {
-            **in_state(security, excess.outage),
-            "kind": excess.kind,
-            "where": limit["where"],
-            "branch": limit.get("branch"),
-            "excess_mw": excess.amount * network.base_mva,
-            "excess_pu": excess.amount,
-        }
-        if KINDS[excess.kind].unit == "pu":
-            record["excess_mw"] = None
-        records.append(record)
-    return records
+    return [
+        excess_record(security.base.network, excess, in_state(security, excess.outage))
+        for excess in sorted(excesses, key=lambda excess: -excess.amount)
+    ]
+
+
+def excess_record(network: Network, excess: Excess, state: InState) -> ExcessRecord:
+    limit = Violation(excess.kind, excess.index, 0.0, 0.0).record(network)
+    is_voltage = KINDS[excess.kind].unit == "pu"
+    record = cast(ExcessRecord, dict(state))
+    record["kind"] = excess.kind
+    record["where"] = limit["where"]
+    record["branch"] = limit.get("branch")
+    record["excess_mw"] = None if is_voltage else excess.amount * network.base_mva
+    record["excess_pu"] = excess.amount
+    if "interface" in limit:
+        record["interface"] = limit["interface"]
+    return record
 
 
 def state_records(answer: SecureAnswer, goal: Goal, sites: Controls) -> list[SecureState]:

@@ -7,7 +7,12 @@ from vsrplan.ac.point import Point
 from vsrplan.grid.circuit import Circuit
 from vsrplan.records.common import ViolationRecord
 
-_FIELDS = {"overload": "rating", "angle_min": "angle_min", "angle_max": "angle_max"}
+_FIELDS = {
+    "overload": "rating",
+    "angle_min": "angle_min",
+    "angle_max": "angle_max",
+    "interface": "interface_limit",
+}
 
 
 @dataclass(frozen=True)
@@ -15,7 +20,7 @@ class Allowance:
     """How far one branch limit may be passed in one state, in per unit. Infinite if skipped."""
 
     kind: str
-    branch: int
+    branch: int  # or the interface
     amount: float
 
 

@@ -1,6 +1,7 @@
 """The verdict on one state, from the AC equations alone."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -8,10 +9,14 @@ import numpy as np
 from vsrplan.ac.binding import binding_limits
 from vsrplan.ac.correction import Planned, slack
 from vsrplan.ac.newton import Newton, PowerFlow
-from vsrplan.ac.point import Point
+from vsrplan.ac.point import WITHIN_LIMIT, Point
 from vsrplan.ac.solver import Solution
+from vsrplan.ac.stepping import Regulated, regulate
 from vsrplan.arrays import Floats
+from vsrplan.controls.positions import position_moves
 from vsrplan.grid.circuit import Circuit
+from vsrplan.grid.deviation import deviations
+from vsrplan.grid.limits import Violation
 from vsrplan.grid.naming import bus_label
 from vsrplan.grid.state import Outage, State
 from vsrplan.methods.planned import plan_cache
@@ -21,13 +26,14 @@ from vsrplan.methods.verdict.before import mark_existing
 from vsrplan.methods.verdict.declared import at_true_limits, declared_violations
 from vsrplan.methods.verdict.mending import NO_SHED
 from vsrplan.methods.verdict.schedule import balanced, reshared
-from vsrplan.methods.verdict.setup import StateToJudge, set_up, set_up_from
+from vsrplan.methods.verdict.setup import StateToJudge, holds_positions, set_up, set_up_from
+from vsrplan.problem.adjusting import warn_unsettled
 from vsrplan.problem.problem import Problem
 from vsrplan.records.common import AcOperation, BindingRecord, JudgedState, ViolationRecord
 from vsrplan.run.context import Context
 
 PASSING = ("holds", "holds_with_adjustment")
-GRID_CAUSES = ("overload", "low_voltage", "high_voltage")
+GRID_CAUSES = ("overload", "interface", "low_voltage", "high_voltage")
 CAUSES = (
     *GRID_CAUSES,
     "angle_min",
@@ -74,6 +80,8 @@ def judge(
         record["violations"] += declared_violations(point, allowances)
     if point is not None:
         record = {**record, **_operation(planned, point, record["schedule_mw"])}
+        if task.base is None and c.network.monitored.deviation_pu is not None:
+            record["voltages_pu"] = point.vm.tolist()
     return record, point
 
 
@@ -115,12 +123,16 @@ def _judge_live_part(
     wanted: Floats,
     record: JudgedState,
 ) -> Point | None:
-    flow = _planned_flow(problem, context, task, planned)
+    regulated = _planned_flow(problem, context, task, planned)
+    flow = regulated.flow
+    if regulated.unsettled:
+        record["unsettled"] = warn_unsettled(context, planned.circuit, regulated.unsettled)
     point = flow.point if flow.converged else None
     record["converged"] = flow.converged
-    record["violations"] = mark_existing(
-        problem, context, task, planned, point.violations() if point else []
-    )
+    broken, deviating = _broken(problem, task, point) if point else ([], [])
+    record["violations"] = mark_existing(problem, context, task, planned, broken)
+    network = planned.circuit.network
+    record["violations"] += [{**each.record(network), "existing": None} for each in deviating]
     record["violations"] += _imbalances(planned, point)
     record["adjustments"] = moves.balancing(planned, wanted, point)
     on_steps = not mending.off_their_steps(planned, 0 * planned.circuit.vm)
@@ -130,14 +142,28 @@ def _judge_live_part(
         record["cause"] = "not_corrected"
     else:
         point = _mend(context, planned, point, record)
+    if point is not None:
+        record["adjustments"] += position_moves(planned.circuit, point.circuit)
     if point is not None and record["verdict"] != "fails":
         record["adjustments"] += moves.pinned_losses(planned, point)
     return point
 
 
+def _broken(
+    problem: Problem, task: StateToJudge, point: Point
+) -> tuple[list[Violation], list[Violation]]:
+    """The limits that the state has by itself, and those on how far its voltages move."""
+    if task.base is None or "voltages_pu" not in task.base:
+        return point.violations(), []
+    c = point.circuit
+    own = problem.free_circuit(task.state, "supplied", c.network)
+    broken = replace(point, circuit=replace(c, vmin=own.vmin, vmax=own.vmax)).violations()
+    return broken, deviations(c, point.vm, np.array(task.base["voltages_pu"]), WITHIN_LIMIT)
+
+
 def _planned_flow(
     problem: Problem, context: Context, task: StateToJudge, planned: Planned
-) -> PowerFlow:
+) -> Regulated:
     """An outage starts from its base state as judged, so every worker finds the same answer."""
     c = planned.circuit
     kept = plan_cache(context, task.validation.plan).of(_Flows)
@@ -151,8 +177,15 @@ def _planned_flow(
             replace(task.state, outage=Outage()),
             task.base,
         )
-        kept.base[key] = _planned_flow(problem, context, base, set_up(problem, context, base))
+        kept.base[key] = _planned_flow(problem, context, base, set_up(problem, context, base)).flow
     near = kept.base[key] if task.base is not None and kept.base[key].converged else None
+    solve = partial(_flow_within_room, newton, planned)
+    return regulate(solve, c, near, context.deadline, holds_positions(problem, task))
+
+
+def _flow_within_room(
+    newton: Newton, planned: Planned, c: Circuit, near: PowerFlow | None
+) -> PowerFlow:
     flow = newton.solve(c, planned.setting, True, planned.shares, near)
     beyond = np.maximum(flow.point.p - c.pmax, c.pmin - flow.point.p)
     if not flow.converged or beyond.max() <= NO_SHED or planned.pinned.any():
@@ -272,6 +305,8 @@ def _cause(found: Solution) -> tuple[str, list[BindingRecord]]:
     kinds = {limit.kind for limit in grid}
     if cause == "high_voltage" and "low_voltage" in kinds:
         cause = "low_voltage"
+    elif cause == "high_voltage" and "interface" in kinds:
+        cause = "interface"
     elif cause == "high_voltage" and "overload" in kinds:
         cause = "overload"  # a higher voltage would only carry more through the same rating
     return cause, [limit.record(found.point.circuit.network) for limit in grid[:MOST_LIMITS]]
@@ -280,7 +315,7 @@ def _cause(found: Solution) -> tuple[str, list[BindingRecord]]:
 def _operation(planned: Planned, point: Point, schedule_mw: list[float]) -> AcOperation:
     c = point.circuit
     network = c.network
-    banks = (c.shunt.imag * c.base_mva - network.buses.shunt_mvar) * c.live
+    banks = (c.shunt - c.own_shunt).imag * c.base_mva * c.live
     switched = np.flatnonzero(np.abs(banks) > NO_BANK)
     turned = np.flatnonzero(c.shift != np.radians(network.branches.shift_deg))
     return {
@@ -288,9 +323,9 @@ def _operation(planned: Planned, point: Point, schedule_mw: list[float]) -> AcOp
         "banks_mvar": {str(network.buses.number[bus]): banks[bus] for bus in switched},
         "shifts_deg": {str(k + 1): np.degrees(c.shift[k]) for k in turned},
         "loss_mw": point.loss * c.base_mva,
-        "vmin_pu": point.vm[c.live].min(),
-        "vmax_pu": point.vm[c.live].max(),
+        "vmin_pu": point.vm[c.seen].min(),
+        "vmax_pu": point.vm[c.seen].max(),
         "max_loading": (point.carried / c.rating).max(initial=0.0),
-        "voltage_targets_pu": moves.voltage_targets(planned, point)[c.unit_bus].tolist(),
+        "voltage_targets_pu": moves.voltage_targets(planned, point)[c.regulated_bus].tolist(),
         "unit_losses_mw": (point.p * c.base_mva - np.array(schedule_mw)).tolist(),
     }

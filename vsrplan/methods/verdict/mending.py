@@ -74,8 +74,7 @@ def collapses(planned: Planned, deadline: Deadline, shedding: Solution) -> bool:
         return False
     wide = np.full(len(c.x), np.inf)
     free = replace(
-        c,
-        rating=wide,
+        c.unrated(),
         angle_min=-wide,
         angle_max=wide,
         vmin=np.minimum(c.vmin, COLLAPSED_VOLTAGE),

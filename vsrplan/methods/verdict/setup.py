@@ -9,7 +9,10 @@ import numpy as np
 from vsrplan.ac.correction import Planned
 from vsrplan.arrays import Floats, Mask
 from vsrplan.controls import Quantity, by_kind, fast, ranges, steps
+from vsrplan.controls.positions import POSITION_KEYS
 from vsrplan.grid.circuit import Circuit, Room
+from vsrplan.grid.demand import demand_at
+from vsrplan.grid.deviation import within_deviation
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.network import ISOLATED, Network
 from vsrplan.grid.plan import Plan
@@ -35,6 +38,7 @@ _CARRIED_OVER = (  # from a base state to its outages
     "dispatch_mvar",
     "shifts_deg",
     "banks_mvar",
+    *POSITION_KEYS,
     "shed_by_bus_mw",
 )
 _RECORDED_AS: dict[Quantity, str] = {"shift": "shifts_deg", "susceptance": "banks_mvar"}
@@ -49,6 +53,7 @@ class Validation:
     planning: bool = False  # base states are dispatched freely, as in expand and invest
     for_loadability: bool = False  # the plan's dispatch belongs to another load
     adjust: bool = True
+    positioned: bool = False  # the plan says where its switched shunts and taps stand
     # What a secure plan declares. States go by their names.
     load_factor: float = 1.0  # of the load that grows: its loadability
     allowances: Mapping[str, Sequence[Allowance]] = field(default_factory=dict)
@@ -65,8 +70,19 @@ class StateToJudge:
 
 def left_by(base: AcOperation) -> AcOperation:
     """What the outages of a base state need of its record."""
-    needed = (*_CARRIED_OVER, "schedule_mw", "dispatch_mw", "shed_mw")
+    needed = (*_CARRIED_OVER, "schedule_mw", "dispatch_mw", "shed_mw", "voltages_pu")
     return cast(AcOperation, {key: value for key, value in base.items() if key in needed})
+
+
+def holds_positions(problem: Problem, task: StateToJudge) -> bool:
+    """Shunts and taps regulate, unless the plan has set them for this state at this load.
+
+    An outage that a secure plan does not list was met at the base state's positions.
+    """
+    validation = task.validation
+    own = any(key in task.operation for key in POSITION_KEYS)
+    as_before = validation.positioned and problem.options.secure
+    return (own or as_before) and not validation.for_loadability
 
 
 def set_up(problem: Problem, context: Context, task: StateToJudge) -> Planned:
@@ -84,6 +100,8 @@ def set_up_from(problem: Problem, context: Context, task: StateToJudge) -> tuple
         before = without(before, "voltage_targets_pu")
     c, setting = _energised(problem, context, task, before | own)
     c = allowing(grown(problem, c, validation), validation.allowances.get(task.state.name, ()))
+    if task.base is not None and "voltages_pu" in task.base:
+        c = within_deviation(c, np.array(task.base["voltages_pu"]))
     movable = problem.coupling.movable | (validation.planning and task.base is None)
     movable[[unit for unit, _ in task.state.scenario.fixed_mw]] = False
     if problem.options.hold_reactive:
@@ -123,7 +141,8 @@ def grown(problem: Problem, c: Circuit, validation: Validation) -> Circuit:
         return c
     buses = c.network.buses
     dead = ~c.live & (buses.kind != ISOLATED) & problem.growing
-    more_mw = (factor - 1) * c.state.load_scale * float(buses.load_mw[dead].sum())
+    scaling = demand_at(c.network, c.state.load_scale).scaling
+    more_mw = (factor - 1) * float(scaling.real[dead].sum())
     return replace(c, load=c.grown(factor), cut_off_mw=c.cut_off_mw + more_mw)
 
 
@@ -155,7 +174,7 @@ def _energised(
     if not c.splits:
         return c, setting
     island = c.island[c.unit_bus]
-    needed = np.append(c.island[c.load != 0], island[c.running & ~c.is_generator])
+    needed = np.append(c.island[c.has_load], island[c.running & ~c.is_generator])
     idle = np.flatnonzero(c.running & ~np.isin(island, needed))
     if not len(idle):
         return c, setting
@@ -248,7 +267,7 @@ def _in_use(quantity: Quantity, c: Circuit) -> _InUse:
     network = c.network
     if quantity == "shift":
         return _InUse(c.shift - np.radians(network.branches.shift_deg), c.closed, "phase shift")
-    return _InUse(c.shunt.imag - network.buses.shunt_mvar / c.base_mva, c.live, "shunt")
+    return _InUse((c.shunt - c.own_shunt).imag, c.live, "shunt")
 
 
 def _room(

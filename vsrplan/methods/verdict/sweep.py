@@ -68,14 +68,14 @@ def judge_all(
 def _distinct(outages: Iterable[Outage], network: Network) -> list[Outage]:
     """Without the branches that are not in service in this network."""
     closed = network.closed
-    there = (Outage(tuple(k for k in o.branches if closed[k]), o.units) for o in outages)
+    there = (replace(o, branches=tuple(k for k in o.branches if closed[k])) for o in outages)
     return [outage for outage in dict.fromkeys(there) if outage]
 
 
 def save_point(point: Point, folder: Path) -> str:
     c = point.circuit
     solved = replace(
-        c, va=point.va, vm=point.vm, p=point.p, q=point.q, setpoint=point.vm[c.unit_bus]
+        c.at_terminal_voltages(point.vm), va=point.va, vm=point.vm, p=point.p, q=point.q
     )
     # In a plan's own folder two names must not fall together, so other signs keep their code.
     words = (

@@ -119,7 +119,8 @@ def _worst(excesses: Sequence[ExcessRecord]) -> str:
 def _pair(excess: ExcessRecord) -> str:
     mw = excess["excess_mw"]
     amount = f"{excess['excess_pu']:.4f} pu" if mw is None else f"{mw:,.2f} MW"
-    kind = "" if excess["branch"] is not None else f"{excess['kind'].replace('_', ' ')} at "
+    placed = excess["branch"] is not None or excess["kind"] == "interface"
+    kind = "" if placed else f"{excess['kind'].replace('_', ' ')} at "
     return f"{kind}{excess['where']} by {amount} in state {excess['state']}"
 
 

@@ -8,6 +8,7 @@ from vsrplan.arrays import Floats, Ints, Mask, mask
 from vsrplan.dc.cost import CostBlock
 from vsrplan.dc.equipped import Equipment, EquippedGrid
 from vsrplan.dc.factors import ShiftFactors
+from vsrplan.dc.interfaces import Waiver
 from vsrplan.dc.lines import branch_limits
 from vsrplan.dc.ramps import limit_ramps, unmoved_outputs
 from vsrplan.grid.circuit import Circuit
@@ -19,7 +20,7 @@ from vsrplan.run.context import Context
 from vsrplan.solve.program import Program
 from vsrplan.studies.expand.costs import holding_prices, hourly_worth, stage_index
 from vsrplan.studies.expand.problem import Expansion
-from vsrplan.studies.expand.secure.rows import Ratings, Waiver, keep_slow_controls
+from vsrplan.studies.expand.secure.rows import Ratings, interface_rows, keep_slow_controls
 from vsrplan.studies.expand.secure.rules import (
     IMBALANCE_WEIGHT,
     Rules,
@@ -158,17 +159,20 @@ class Master:
         outage = circuit.state.outage
         size = len(circuit.x)
         new = np.flatnonzero(np.isin(equipment.optional, outage.branches))
-        circuit = unrated(circuit, mask(size, rules.lifted.get((condition, outage), ())))
+        lifted = mask(size, rules.lifted.get((condition, outage), ()))
+        circuit = unrated(circuit, lifted, rules.interfaces.get((condition, outage), ()))
+        own_rows = np.full(len(circuit.interface_limit), rules.soft)
         apart = np.full(size, rules.soft)
         if len(new):
             apart |= mask(size, rules.lifted.get((condition, INTACT), ()))
-        loose = unrated(circuit, apart)
+            own_rows |= mask(len(own_rows), rules.interfaces.get((condition, INTACT), ()))
+        loose = unrated(circuit, apart, np.flatnonzero(own_rows))
         imbalance = rules.least_excess and bool(outage)
         grid = EquippedGrid(
             self.program, loose, equipment, self._sheds, shared, near, imbalance=imbalance
         )
         self.program.price(grid.network.slack, IMBALANCE_WEIGHT * circuit.base_mva)
-        if apart.any():
+        if apart.any() or own_rows.any():
             waiver = None
             if len(new):
                 assert equipment.shift_range is not None
@@ -177,6 +181,7 @@ class Master:
             rating = np.where(apart, circuit.rating, np.inf)
             worth = rules.overload_worth(self.problem, condition)
             self._ratings.append(Ratings(grid, rating, worth, waiver))
+            interface_rows(grid, np.where(own_rows, circuit.interface_limit, np.inf), worth, waiver)
         return grid
 
     def _add_base_state(self, state: State) -> BaseState:

@@ -18,7 +18,7 @@ from vsrplan.solve.program import Program
 from vsrplan.studies.expand.outages import built_equipment
 from vsrplan.studies.expand.problem import Expansion
 from vsrplan.studies.expand.secure.response import Event, Response, free_circuit
-from vsrplan.studies.expand.secure.rows import Ratings, keep_slow_controls
+from vsrplan.studies.expand.secure.rows import Ratings, interface_rows, keep_slow_controls
 from vsrplan.studies.expand.secure.rules import unrated
 from vsrplan.studies.expand.security import CheckedPlan
 
@@ -46,7 +46,9 @@ def _of_condition(
     problem: Problem, context: Context, expansion: Expansion, states: list[tuple[Event, Response]]
 ) -> list[tuple[State, Binding]]:
     """`states` starts with the base state."""
-    circuits = [unrated(free_circuit(problem, context, e), e.lifted) for e, _ in states]
+    circuits = [
+        unrated(free_circuit(problem, context, e), e.lifted, e.lifted_interfaces) for e, _ in states
+    ]
     record = states[0][1].record
     passed = sum(excess.amount for _, response in states for excess in response.excesses)
     charge = (problem.options.overload_cost or 0.0) * passed * problem.network.base_mva
@@ -60,14 +62,19 @@ def _of_condition(
     found = []
     for at, ((event, response), c) in enumerate(zip(states, circuits, strict=True)):
         assert response.flow is not None
-        price = np.zeros(len(c.x)) if multipliers is None else multipliers[at]
-        binds = c.closed & (np.abs(response.flow) > c.rating - AT_LIMIT)
-        if multipliers is not None:
-            binds &= price > LEAST_MULTIPLIER * abs(cost)
-        found += [
-            (event.state, Binding("overload", k, float(c.rating[k]), float(price[k])))
-            for k in np.flatnonzero(binds).tolist()
-        ]
+        kinds = (
+            ("overload", response.flow * c.closed, c.rating),
+            ("interface", c.interface_flows(response.flow), c.interface_limit),
+        )
+        for which, (kind, flow, limit) in enumerate(kinds):
+            price = np.zeros(len(limit)) if multipliers is None else multipliers[at][which]
+            binds = np.abs(flow) > limit - AT_LIMIT
+            if multipliers is not None:
+                binds &= price > LEAST_MULTIPLIER * abs(cost)
+            found += [
+                (event.state, Binding(kind, k, float(limit[k]), float(price[k])))
+                for k in np.flatnonzero(binds).tolist()
+            ]
     return found
 
 
@@ -78,7 +85,7 @@ def _multipliers(
     states: list[tuple[Event, Response]],
     circuits: list[Circuit],
     cost: float,
-) -> list[Floats] | None:
+) -> list[tuple[Floats, Floats]] | None:
     """From the LP of the built grid with its flows' directions kept, if its optimum is `cost`."""
     options = problem.options
     before = states[0][0].before
@@ -88,8 +95,9 @@ def _multipliers(
     shed = options.shed_cost is not None
     grids: list[EquippedGrid] = []
     ratings = []
+    interfaces = []
     for (_, response), c in zip(states, circuits, strict=True):
-        loose = replace(c, rating=c.rating * wider)
+        loose = replace(c.unrated(), rating=c.rating * wider)
         if grids:
             base = grids[0].network
             room = problem.coupling.room(c, base.circuit)
@@ -104,6 +112,7 @@ def _multipliers(
         program.bound(block.indicator[~block.along(response.flow[block.devices.branch])], 0.0, 0.0)
         grids.append(grid)
         ratings.append(Ratings(grid, c.rating, options.overload_cost))
+        interfaces.append(interface_rows(grid, c.interface_limit, options.overload_cost))
     base = grids[0].network
     program.price(base.shed, expansion.shed_price * base.circuit.base_mva)
     refiners = [*(grid.network.refine for grid in grids), *(each.refine for each in ratings)]
@@ -120,4 +129,5 @@ def _multipliers(
     outcome = relax_fully(program, refine, context.deadline)
     if not abs(outcome.objective - cost) <= SAME_COST * max(abs(cost), 1.0):
         return None
-    return [each.multipliers(outcome) for each in ratings]
+    pairs = zip(ratings, interfaces, strict=True)
+    return [(one.multipliers(outcome), other.multipliers(outcome)) for one, other in pairs]

@@ -16,6 +16,7 @@ from vsrplan.grid.switched import not_taken, single_outages
 from vsrplan.io.entries import DeviceEntry, LineEntry
 from vsrplan.problem import devices
 from vsrplan.problem.economics import PRICE_KEYS, capital_costs
+from vsrplan.problem.lists import require_buses_stay_cut
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.states import States, read_states, takes_all_outages
 from vsrplan.records.common import NetworkModel
@@ -195,6 +196,7 @@ def _states(problem: Problem, context: Context, network: Network) -> States:
     options = problem.options
     first_new = len(problem.network.branches)
     states = read_states(problem, context, network)
+    require_buses_stay_cut(problem, network)
     if states.outages and options.new_outages:
         survivable = single_outages(network)[0]
         states = states.with_outages(o for o in survivable if o.branches[0] >= first_new)
@@ -203,7 +205,10 @@ def _states(problem: Problem, context: Context, network: Network) -> States:
         rating = {key: np.where(np.isinf(mva), branches.rate_a, mva) for key, mva in column.items()}
         normal = rating[options.rating]
         emergency = rating[options.emergency_rating or options.rating]
-        if np.any((emergency * options.emergency_factor < normal) & network.closed):
+        limits = network.monitored.interface_limits_mw
+        tighter = limits(options.emergency_rating or options.rating) < limits(options.rating)
+        lower = (emergency * options.emergency_factor < normal) & network.closed
+        if lower.any() or tighter.any():
             problem.refuse("emergency_rating", "an emergency rating is below the normal one")
     elif not options.new_outages:
         old = {o: w for o, w in states.outages.items() if all(k < first_new for k in o.branches)}

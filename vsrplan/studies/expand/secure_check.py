@@ -6,6 +6,7 @@ import numpy as np
 
 from vsrplan.arrays import Floats, Ints, Mask, mask
 from vsrplan.dc.flow import DcPoint
+from vsrplan.grid.limits import FLOW_LIMITS
 from vsrplan.grid.security import INTACT
 from vsrplan.grid.state import Outage, State
 from vsrplan.methods.records import grid_tables
@@ -49,7 +50,13 @@ def check_secure(
             plan, expansion.law, rules, point.p, point.setting, shift, shed, network.shedding
         )
         none = np.zeros(len(point.p), dtype=bool)
-        event = Event(before, condition, none, _lifted(rules, (condition, INTACT), position))
+        event = Event(
+            before,
+            condition,
+            none,
+            _lifted(rules, (condition, INTACT), position),
+            lifted_interfaces=rules.interfaces.get((condition, INTACT), ()),
+        )
         response = judged(point, event)
         response.record["cost"] = base.cost.value(x) if base.cost else None
         operation[condition, INTACT] = (event, response)
@@ -63,6 +70,7 @@ def check_secure(
                     master.stranded(condition, outage),
                     _lifted(rules, key, position),
                     modelled=key in master.outage_states,
+                    lifted_interfaces=rules.interfaces.get(key, ()),
                 )
     responses = workers.map(respond, list(events.values()), deadline)
     operation |= zip(events, zip(events.values(), responses, strict=True), strict=True)
@@ -106,7 +114,7 @@ def _charged(
     record = response.record
     if worth := rules.overload_worth(problem, condition):
         weighted = sum(
-            excess.amount * (1.0 if excess.kind == "overload" else IMBALANCE_WEIGHT)
+            excess.amount * (1.0 if excess.kind in FLOW_LIMITS else IMBALANCE_WEIGHT)
             for excess in response.excesses
         )
         charge = worth * weighted * problem.network.base_mva

@@ -9,10 +9,10 @@ import numpy as np
 from vsrplan.arrays import Floats, Ints
 from vsrplan.controls.records import device_records
 from vsrplan.errors import listing
-from vsrplan.grid.limits import Violation
 from vsrplan.grid.network import Network
 from vsrplan.grid.security import Excess
 from vsrplan.grid.state import Outage, State
+from vsrplan.methods.secure.record import excess_record
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.states import outage_of
 from vsrplan.records.common import DeviceRecord, PlannedState
@@ -116,20 +116,10 @@ def _in_state(state: State) -> InState:
 
 def _excess_records(network: Network, excesses: list[tuple[State, Excess]]) -> list[ExcessRecord]:
     """The greatest first."""
-    records: list[ExcessRecord] = []
-    for condition, excess in sorted(excesses, key=lambda pair: -pair[1].amount):
-        limit = Violation(excess.kind, excess.index, 0.0, 0.0).record(network)
-        records.append(
-            {
-                **_in_state(replace(condition, outage=excess.outage)),
-                "kind": excess.kind,
-                "where": limit["where"],
-                "branch": limit.get("branch"),
-                "excess_mw": excess.amount * network.base_mva,
-                "excess_pu": excess.amount,
-            }
-        )
-    return records
+    return [
+        excess_record(network, excess, _in_state(replace(condition, outage=excess.outage)))
+        for condition, excess in sorted(excesses, key=lambda pair: -pair[1].amount)
+    ]
 
 
 def _moves(

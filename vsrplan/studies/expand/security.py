@@ -145,4 +145,4 @@ def on_plan(master: Master, plan: Plan, position: Ints, point: DcPoint) -> DcPoi
 def outage_on_plan(outage: Outage, position: Ints, point: DcPoint) -> Outage:
     """Less the lines that are not there, and with branches counted as the plan does."""
     moved = [int(position[k]) for k in outage.branches]
-    return Outage(tuple(k for k in moved if k >= 0 and point.circuit.closed[k]), outage.units)
+    return replace(outage, branches=tuple(k for k in moved if k >= 0 and point.circuit.closed[k]))

@@ -175,7 +175,7 @@ def _by_outage(
     for at, state in enumerate(best.states):
         outage = outage_of(state)
         if outage:
-            places[str(outage)].append(at)
+            places[outage.name].append(at)
 
     def energy(plan: CheckedPlan, name: str, key: Hourly) -> float:
         return _yearly([plan.states[at] for at in places[name]], key)

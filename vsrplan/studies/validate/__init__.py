@@ -2,18 +2,20 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import NotRequired, cast
 
 from vsrplan.grid.network import Network
-from vsrplan.grid.state import Outage
-from vsrplan.grid.switched import not_taken, single_outages
+from vsrplan.grid.switched import not_taken
 from vsrplan.io.plans import PlanInput
 from vsrplan.io.stored_options import stored_options
 from vsrplan.methods.verdict.setup import Validation
 from vsrplan.methods.verdict.sweep import judge_all, require_ac_data
+from vsrplan.problem.adjusting import adjusted_kinds, warn_of_case
+from vsrplan.problem.lists import monitored_record, with_monitored
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.soundness import require_sound_limits
 from vsrplan.problem.states import States, outage_of, read_states, takes_all_outages
-from vsrplan.records.common import Json
+from vsrplan.records.common import Json, MonitoredRecord
 from vsrplan.records.validate import ValidateRecord
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
@@ -24,6 +26,7 @@ from vsrplan.studies.validate.given import (
     require_stages,
     validation_of,
     with_installed,
+    with_state_names,
 )
 from vsrplan.studies.validate.inherit import inherit_options
 from vsrplan.studies.validate.results import validate_record
@@ -33,14 +36,19 @@ from vsrplan.studies.validate.secure import held_to_own_rules
 
 class _WithOptions(ValidateRecord):
     options: Json  # with those inherited from the plan, in place of the stamp's
+    adjusted: NotRequired[list[str]]  # likewise
+    monitored: NotRequired[MonitoredRecord]
 
 
 def run(problem: Problem, context: Context) -> ValidateRecord:
-    case = problem.network
     given = given_plan(problem)
     problem = inherit_options(problem, context, given.result)
-    problem = replace(problem, network=given.expanded or case)
-    context.warn(*(f"{problem.network.name}: {note}" for note in problem.network.notes))
+    problem = with_monitored(problem, context)
+    case = problem.network
+    if given.expanded is not None:
+        problem = with_monitored(replace(problem, network=given.expanded), context)
+    warn_of_case(problem, context)
+    adjusted = adjusted_kinds(problem, context, in_ac=True)
     given = with_installed(problem, given)
     network = given.plan.network(problem.network)
 
@@ -49,9 +57,10 @@ def run(problem: Problem, context: Context) -> ValidateRecord:
     _make_folder(problem)
     require_stages(problem, given.plan)
 
+    states = read_states(problem, context, network, new_rows=True)
+    given = with_state_names(problem, given, states.outages)
     operations = planned_operations(problem, given)
     validation = held_to_own_rules(problem, given, validation_of(problem, given, case))
-    states = read_states(problem, context, network, new_rows=True)
     if "outages" not in problem.overridden:
         states = states.with_outages(outage_of(operation) for operation in operations.values())
     assess_state = partial(assess, _wants_margins(problem, given, validation))
@@ -61,10 +70,12 @@ def run(problem: Problem, context: Context) -> ValidateRecord:
         judged = judge_all(
             problem, context, validation, states.bases, states.outages, operations, judge
         )
-    record: _WithOptions = {
-        **validate_record(problem, context, given, judged, _not_taken(problem, network, states)),
-        "options": stored_options(problem.options),
-    }
+    found = validate_record(problem, context, given, judged, _not_taken(problem, network, states))
+    record = cast(_WithOptions, {**found, "options": stored_options(problem.options)})
+    if problem.options.monitor:
+        record["monitored"] = monitored_record(problem)
+    if problem.options.adjust:
+        record["adjusted"] = adjusted
     return record
 
 

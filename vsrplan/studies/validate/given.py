@@ -1,6 +1,7 @@
 """The plan that is to be judged, and what it says of each state."""
 
-from collections.abc import Mapping
+from vsrplan.controls.positions import POSITION_KEYS
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import cast
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from vsrplan.grid.network import Network
 from vsrplan.grid.plan import Plan, Site
+from vsrplan.grid.state import Outage
 from vsrplan.io.plans import PlanInput, read_plan
 from vsrplan.methods.planned import without
 from vsrplan.methods.verdict.setup import BUILT, Validation
@@ -53,7 +55,29 @@ def validation_of(problem: Problem, given: PlanInput, case: Network) -> Validati
         planning=given.result.get("command") in ("expand", "invest"),
         for_loadability=any("loadability" in state for state in given.result.get("states", [])),
         adjust=not problem.options.flows_only,
+        positioned=any(key in s for s in given.result.get("states", []) for key in POSITION_KEYS),
     )
+
+
+def with_state_names(problem: Problem, given: PlanInput, outages: Iterable[Outage]) -> PlanInput:
+    """A plan's states are found by name, and this study may call the same outages otherwise."""
+    names = {outage: outage.name for outage in outages}
+
+    def renamed(record: Json, key: str) -> Json:
+        outage = outage_of({**record, "name": record[key]})
+        name = names.get(outage, str(outage))
+        if name == outage.name:
+            return record
+        return {**record, key: record[key].removesuffix(f"{outage.name} out") + f"{name} out"}
+
+    result = dict(given.result)
+    try:
+        for table, key in (("states", "name"), ("insecure", "state"), ("overloads", "state")):
+            if table in result:
+                result[table] = [renamed(record, key) for record in result[table]]
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        problem.refuse("plan", f"its states do not fit its equipment or the case ({error})")
+    return replace(given, result=result)
 
 
 def planned_operations(problem: Problem, given: PlanInput) -> dict[str, AcOperation]:
@@ -76,6 +100,10 @@ def _check(state: Json, units: int, sites: Mapping[int, Site]) -> None:
     outage_of(state)
     for key in BY_UNIT:
         if key in state and not np.isfinite(np.array(state[key], dtype=float).reshape(units)).all():
+            raise ValueError(key)
+    for key in POSITION_KEYS:
+        given = state.get(key, {})
+        if not (isinstance(given, dict) and all(isinstance(v, int | float) for v in given.values())):
             raise ValueError(key)
     for device in state.get("devices", []):
         site = sites[device["branch"]]

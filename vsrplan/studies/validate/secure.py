@@ -1,7 +1,7 @@
 """What a secure result says of the rules that it was made under."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from math import inf
 
@@ -23,7 +23,9 @@ def held_to_own_rules(problem: Problem, given: PlanInput, validation: Validation
         problem.refuse("plan", f"its base state is '{result['state']}', not the intact grid")
     branches = len(given.plan.network(problem.network).branches)
     try:
-        validation = _with_exceptions(validation, result, branches, problem.network.base_mva)
+        interfaces = [interface.name for interface in problem.network.monitored.interfaces]
+        base_mva = problem.network.base_mva
+        validation = _with_exceptions(validation, result, branches, interfaces, base_mva)
         factor = _load_factor(result)
     except (KeyError, TypeError, ValueError) as error:
         problem.refuse("plan", f"what it says of its security is damaged ({error})")
@@ -52,7 +54,7 @@ def _skipped(result: Json) -> list[ExcessRecord]:
 
 
 def _with_exceptions(
-    validation: Validation, result: Json, branches: int, base_mva: float
+    validation: Validation, result: Json, branches: int, interfaces: Sequence[str], base_mva: float
 ) -> Validation:
     """As in the study: an outage that breaks another limit than a branch's is left out whole."""
     allowances = defaultdict[str, list[Allowance]](list)
@@ -65,6 +67,10 @@ def _with_exceptions(
             if not (1 <= row <= branches and amount >= 0):
                 raise ValueError(f"branch {row} in state {pair['state']}")
             allowances[pair["state"]].append(Allowance(pair["kind"], row - 1, amount))
+        elif pair["kind"] == "interface":
+            if pair["interface"] in interfaces:
+                at = interfaces.index(pair["interface"])
+                allowances[pair["state"]].append(Allowance("interface", at, amount))
         elif pair["outage"] or pair["generator_outage"]:
             left_out.add(pair["state"])
     return replace(validation, allowances=dict(allowances), left_out=frozenset(left_out))

@@ -10,9 +10,9 @@ from vsrplan.dc.equipped import EquippedGrid
 from vsrplan.dc.factors import ShiftFactors, susceptances
 from vsrplan.dc.flow import TOLERANCE, DcPoint, power_flow
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.limits import AT_LIMIT
+from vsrplan.grid.limits import AT_LIMIT, FLOW_LIMITS
 from vsrplan.grid.plan import Plan
-from vsrplan.grid.security import BRANCH_LIMITS, INTACT, Excess
+from vsrplan.grid.security import INTACT, LIFTABLE, Excess
 from vsrplan.grid.state import State
 from vsrplan.methods.dc_record import dc_state_record
 from vsrplan.methods.planned import plan_cache, plan_network
@@ -31,7 +31,7 @@ from vsrplan.studies.expand.outages import (
     built_equipment,
     unanswered,
 )
-from vsrplan.studies.expand.secure.rows import Ratings
+from vsrplan.studies.expand.secure.rows import Ratings, interface_rows
 from vsrplan.studies.expand.secure.rules import IMBALANCE_WEIGHT, Rules, unrated, without_units
 
 ROUNDING = TOLERANCE / 10  # per unit: by so much the master's own answer may pass a rating
@@ -59,6 +59,7 @@ class Event:
     stranded: Mask  # units that trip with it
     lifted: Mask  # branches whose ratings are left out
     modelled: bool = False  # the master has found a response to it
+    lifted_interfaces: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,18 +96,24 @@ def respond(problem: Problem, context: Context, event: Event) -> Response:
     if not can_move and before.law == "disjunctive" and not before.rules.least_excess:
         return judged(still, event)
 
-    limited = unrated(circuit, event.lifted)
+    limited = unrated(circuit, event.lifted, event.lifted_interfaces)
     attempt = partial(_solved, problem, context, event, near)
     found = attempt(limited, soft=False)
     if found == "infeasible" and before.rules.soft:
         found = attempt(limited, soft=True)
     elif found == "infeasible" and event.modelled:
-        found = attempt(replace(limited, rating=limited.rating + ROUNDING), soft=False)
+        wider = replace(
+            limited,
+            rating=limited.rating + ROUNDING,
+            interface_limit=limited.interface_limit + ROUNDING,
+        )
+        found = attempt(wider, soft=False)
     if isinstance(found, str):
         record = unanswered(unsolved_record(event.state), found)
         return Response(record, severity_mw=_excess(still, event) * circuit.base_mva)
     point, imbalances = found
-    point = replace(point, circuit=replace(point.circuit, rating=circuit.rating))
+    true = replace(point.circuit, rating=circuit.rating, interface_limit=circuit.interface_limit)
+    point = replace(point, circuit=true)
     if before.law == "disjunctive":
         point = _with_fewer_moves(point, event, near)
     return judged(point, event, imbalances)
@@ -120,7 +127,9 @@ def judged(point: DcPoint, event: Event, imbalances: tuple[Excess, ...] = ()) ->
     for limit in point.violations():
         if limit.kind == "overload" and event.lifted[limit.index]:
             continue
-        if limit.kind == "overload" and before.rules.soft:
+        if limit.kind == "interface" and limit.index in event.lifted_interfaces:
+            continue
+        if limit.kind in FLOW_LIMITS and before.rules.soft:
             excesses.append(Excess(c.state.outage, limit.kind, limit.index, limit.excess))
         else:
             broken.append(limit)
@@ -128,7 +137,7 @@ def judged(point: DcPoint, event: Event, imbalances: tuple[Excess, ...] = ()) ->
     record["status"] = "failed" if broken else "feasible"
     record["message"] = broken[0].describe(c.network) if broken else ""
     severity = sum(each.excess for each in broken) + sum(each.amount for each in excesses)
-    tight = any(limit.kind in BRANCH_LIMITS for limit in point.violations(-AT_LIMIT))
+    tight = any(limit.kind in LIFTABLE for limit in point.violations(-AT_LIMIT))
     matters = tight or c.splits or not c.state.outage.branches or c.state.outage.units
     return Response(record, tuple(excesses), severity * c.base_mva, point.flow if matters else None)
 
@@ -144,8 +153,7 @@ def _held(problem: Problem, context: Context, event: Event) -> Circuit:
         intact[condition] = problem.free_circuit(whole, "all", c.network)
     room = problem.coupling.room(c, intact[condition]).only(c.running)
     p = before.p * c.running
-    load = c.load.copy()
-    load[before.shedding] *= 1 - before.shed / load.real[before.shedding]
+    load = c.after_shedding(before.shedding, before.shed)
     # An output that rounding left outside its limits may stay there.
     pmin = np.minimum(np.maximum(c.pmin, p - room.down), p)
     pmax = np.maximum(np.minimum(c.pmax, p + room.up), p)
@@ -162,7 +170,7 @@ def _factors(context: Context, event: Event) -> ShiftFactors:
 
 
 def _excess(point: DcPoint, event: Event, tolerance: float = AS_LITTLE) -> float:
-    limited = replace(point, circuit=unrated(point.circuit, event.lifted))
+    limited = replace(point, circuit=unrated(point.circuit, event.lifted, event.lifted_interfaces))
     return sum(limit.excess for limit in limited.violations(tolerance))
 
 
@@ -181,7 +189,7 @@ def _solved(
     equipment = built_equipment(problem, program, before.plan, before.law, event.state.stage)
     grid = EquippedGrid(
         program,
-        unrated(circuit, circuit.closed & soft),
+        circuit.unrated() if soft else circuit,
         equipment,
         near=near,
         imbalance=soft and before.rules.least_excess,
@@ -190,6 +198,7 @@ def _solved(
     program.bound(grid.turn[grid.turn >= 0], 0.0, 0.0)
     program.price(network.slack, IMBALANCE_WEIGHT)
     ratings = Ratings(grid, np.where(soft, circuit.rating, np.inf), 1 / circuit.base_mva)
+    interface_rows(grid, np.where(soft, circuit.interface_limit, np.inf), 1 / circuit.base_mva)
     network.price_moves(circuit.p, MOVE_PRICE)
 
     def refine(x: Floats) -> bool:

@@ -1,11 +1,10 @@
 """The rows of a secure plan: an outage tied to its base state, and ratings that may give way."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from vsrplan.arrays import Floats, Ints, Mask
+from vsrplan.arrays import Floats, Ints, Mask, indices
 from vsrplan.dc.equipped import EquippedGrid
+from vsrplan.dc.interfaces import InterfaceRows, Waiver
 from vsrplan.dc.network import ROWS_AT_ONCE, SLACK
 from vsrplan.solve.program import Outcome, Term
 
@@ -16,14 +15,6 @@ def keep_slow_controls(grid: EquippedGrid, base: EquippedGrid) -> None:
     after = np.append(grid.network.shed, grid.turn[turning])
     before = np.append(base.network.shed, base.turn[turning])
     grid.network.program.rows([(after, 1.0), (before, -1.0)], 0.0, 0.0)
-
-
-@dataclass(frozen=True, eq=False)
-class Waiver:
-    """The loss of a circuit that is not built is no state, so it has no ratings to keep."""
-
-    built: int  # that circuit's column
-    most_flow: Floats  # by branch
 
 
 class Ratings:
@@ -86,3 +77,14 @@ class Ratings:
             terms.append((np.full(len(k), self._waiver.built), most))
             upper = upper + most
         return terms, upper
+
+
+def interface_rows(
+    grid: EquippedGrid, limit: Floats, worth: float | None, waiver: Waiver | None = None
+) -> InterfaceRows:
+    """As `Ratings`, for interfaces that the grid itself was given no limit on."""
+    network = grid.network
+    c = grid.circuit
+    flows = network.member_flows() if np.isfinite(limit).any() else indices([])
+    price = None if worth is None else worth * c.base_mva
+    return InterfaceRows(network.program, c.members, flows, limit, price, waiver)

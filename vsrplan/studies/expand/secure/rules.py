@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from vsrplan.arrays import Mask
+from vsrplan.arrays import Mask, mask
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.security import Excess
 from vsrplan.grid.state import Outage, State
@@ -23,6 +23,9 @@ class Rules:
     least_excess: bool = False  # nothing counts but the MW by which limits are passed
     lifted: Mapping[tuple[State, Outage], tuple[int, ...]] = field(default_factory=dict)
     dropped: frozenset[tuple[State, Outage]] = frozenset()
+    interfaces: Mapping[tuple[State, Outage], tuple[int, ...]] = field(
+        default_factory=dict
+    )  # lifted
 
     @property
     def soft(self) -> bool:
@@ -40,20 +43,23 @@ class Rules:
     def skipping(self, excesses: Iterable[tuple[State, Excess]]) -> "Rules":
         """Without these ratings. An outage that cannot be balanced is left out whole."""
         lifted = dict(self.lifted)
+        interfaces = dict(self.interfaces)
         dropped = set(self.dropped)
         for condition, excess in excesses:
             key = (condition, excess.outage)
             if excess.kind == "overload":
                 lifted[key] = (*lifted.get(key, ()), excess.index)
+            elif excess.kind == "interface":
+                interfaces[key] = (*interfaces.get(key, ()), excess.index)
             else:
                 dropped.add(key)
-        return replace(self, lifted=lifted, dropped=frozenset(dropped))
+        return replace(self, lifted=lifted, dropped=frozenset(dropped), interfaces=interfaces)
 
 
 def stranded_units(c: Circuit) -> Mask:
     """The generators that an outage leaves with nothing to serve. They trip."""
     island = c.island[c.unit_bus]
-    needed = np.append(c.island[c.load != 0], island[c.running & ~c.is_generator])
+    needed = np.append(c.island[c.has_load], island[c.running & ~c.is_generator])
     stranded: Mask = c.running & ~np.isin(island, needed) & c.splits
     return stranded
 
@@ -63,5 +69,10 @@ def without_units(c: Circuit, units: Mask) -> Circuit:
     return replace(c, running=c.running & ~units, p=p, pmin=pmin, pmax=pmax)
 
 
-def unrated(c: Circuit, branches: Mask) -> Circuit:
-    return replace(c, rating=np.where(branches, np.inf, c.rating))
+def unrated(c: Circuit, branches: Mask, interfaces: Iterable[int] = ()) -> Circuit:
+    free = mask(len(c.interface_limit), interfaces)
+    return replace(
+        c,
+        rating=np.where(branches, np.inf, c.rating),
+        interface_limit=np.where(free, np.inf, c.interface_limit),
+    )

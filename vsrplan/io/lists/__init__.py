@@ -1,0 +1,1 @@
+"""PSS/E's lists: contingencies (.con), subsystems (.sub) and monitored elements (.mon)."""
