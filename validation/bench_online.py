@@ -8,7 +8,7 @@ import numpy as np
 from harness import Findings
 
 import vsrplan as vp
-from vsrplan.problem.states import single_outages
+from vsrplan.grid.switched import single_outages
 
 SITES = [99, 405, 1097, 1843, 1844, 2270, 2286]
 network, rng = vp.read_case("case2736sp"), np.random.default_rng(0)

@@ -16,7 +16,7 @@ from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.grid.plan import Line, Plan
 from vsrplan.grid.state import State
-from vsrplan.problem.states import single_outages
+from vsrplan.grid.switched import single_outages
 from vsrplan.run.clock import Deadline
 
 CASES = Path(__file__).parents[1] / "cases"

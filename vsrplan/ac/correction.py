@@ -12,7 +12,7 @@ from vsrplan.ac.point import Point
 from vsrplan.ac.settings import SettingSearch
 from vsrplan.ac.solver import Solution
 from vsrplan.arrays import Floats, Mask
-from vsrplan.controls import KINDS
+from vsrplan.controls import KINDS, REGULATING
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import BANK, PHASE_SHIFTER, REACTOR, Controls
 from vsrplan.run.clock import Deadline
@@ -101,10 +101,8 @@ def with_losses_reversed(planned: Planned) -> Planned:
 
 def _allow_shedding(model: Model, elastic: bool) -> None:
     c = model.circuit
-    loaded = c.load.real > 0
-    power_factor = np.where(loaded, c.load / np.where(loaded, c.load.real, 1.0), 0.0)
-    relief = sparse.diags_array(power_factor).tocsr()
-    model.add("shed", 0.0, c.load.real * loaded, 0 * c.vm, SHED_PRICE, relief)
+    relief = sparse.diags_array(c.shed_direction).tocsr()
+    model.add("shed", 0.0, c.sheddable.real, 0 * c.vm, SHED_PRICE, relief)
     for name, direction in ELASTIC.items() if elastic else ():
         relief = direction * sparse.eye_array(len(c.vm), format="csr")
         model.add(name, 0.0, np.where(c.live, np.inf, 0.0), 0 * c.vm, SHED_PRICE, relief)
@@ -180,9 +178,14 @@ def _price_changes(model: Model, planned: Planned, effort: float, start: Point |
     # A unit at its reactive limit has let its voltage go, and that is no change to be undone.
     voltage = c.voltage_targets() if start is None else start.vm
     targets = planned_values(planned) | {"vm": voltage, "q": c.q, "move": 0 * c.p}
-    among = {"vm": c.regulated, "q": ~c.regulated[c.unit_bus]}
+    among = {"vm": c.voltage_held, "q": ~c.regulated[c.unit_bus]}
     for name, target in targets.items():
         block = model.variables[name]
         where = np.flatnonzero((block.lower < block.upper) & among.get(name, True))
         if len(where):
             model.penalise_distance(name, where, target[where], effort * PRICE[name])
+    if len(rows := np.flatnonzero(c.adjusting)):
+        # From where they have regulated to, which takes nobody's action.
+        target = (c if start is None else start.circuit).adjustable.position
+        prices = np.array([REGULATING[each.kind].change.price for each in c.adjustable.regulators])
+        model.penalise_distance("position", rows, target[rows], effort * prices[rows])

@@ -11,7 +11,7 @@ from vsrplan.grid.costs import Costs
 def maximise_loadability(model: Model) -> None:
     """Zhang (4.1), (4.28)-(4.31): growing loads scale by μ = 1 + growth; the objective is −μ."""
     c = model.circuit
-    growing = c.load * c.growing
+    growing = c.growing_load
     if not growing.any():
         raise InputError(f"{c.network.name}: there is no load to grow in state {c.state.name}")
     model.add("growth", -1.0, np.inf, 0.0, cost=-1.0, relief=sparse.csr_array(-growing[:, None]))
@@ -28,9 +28,7 @@ def minimise_shortfall(goal: str, model: Model) -> None:
     """The real and reactive power to add or take at the buses so that every limit holds."""
     c = model.circuit
     if goal == "loadability":
-        model.add(
-            "growth", -1.0, np.inf, 0.0, relief=sparse.csr_array(-(c.load * c.growing)[:, None])
-        )
+        model.add("growth", -1.0, np.inf, 0.0, relief=sparse.csr_array(-c.growing_load[:, None]))
     at_bus = sparse.eye_array(len(c.load), format="csc")[:, np.flatnonzero(c.live)]
     relief = sparse.hstack([at_bus * way for way in (1, -1, 1j, -1j)], format="csr")
     model.add("shortfall", np.zeros(relief.shape[1]), np.inf, cost=1.0, relief=relief)

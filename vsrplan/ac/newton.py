@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Literal
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -10,13 +11,16 @@ from scipy.sparse.linalg import splu
 
 from vsrplan.ac.branch import ANGLE, V_FROM, V_TO, BranchFlows
 from vsrplan.ac.point import Point
+from vsrplan.ac.regulation import NO_TEAMS, Teams
 from vsrplan.ac.sharing import SlackSharing, reactive_output
 from vsrplan.ac.start import case_angles, flat_angles
 from vsrplan.ac.switching import LimitSwitching
+from vsrplan.ac.tied_buses import level_angles, level_magnitudes
 from vsrplan.arrays import Complexes, Floats, Ints, Mask, indices, mask, total_at
 from vsrplan.grid.circuit import Circuit
 
 TOLERANCE = 1e-8  # per unit
+TIE_TOLERANCE = 1e-7  # per unit, at the ends of a tie
 MAX_ITERATIONS = 30
 DIVERGED = 1e12  # per unit of mismatch
 HEALTHY_VOLTAGE = 0.8  # per unit; only below it can a power flow be called a low-voltage root
@@ -147,8 +151,15 @@ class Newton:
         while True:
             holding = switching.holding
             given = c.at_buses(c.p) + 1j * switching.reactive_power()
-            vm = np.where(holding, switching.target, vm)
-            va, vm, made, steps, error = self._iterate(c, setting, va, vm, given, holding, sharing)
+            teams = switching.teams.among(holding)
+            alone = holding & ~mask(len(vm), teams.bus)
+            vm = np.where(alone, switching.target, vm)
+            vm[teams.held] = teams.target
+            vm = level_magnitudes(c, vm, alone | mask(len(vm), teams.held))
+            va = level_angles(c, va, sharing.slack)
+            va, vm, made, steps, error = self._iterate(
+                c, setting, va, vm, given, alone, sharing, teams
+            )
             iterations += steps
             if not (limits and error < TOLERANCE and switching.switch(made.imag, vm)):
                 break
@@ -169,22 +180,27 @@ class Newton:
         given: Complexes,
         holding: Mask,
         sharing: SlackSharing,
+        teams: Teams,
     ) -> tuple[Floats, Floats, Complexes, int, float]:
         """Newton's method; a factorisation is kept for as long as it cuts the error tenfold."""
         free = np.column_stack([c.live & ~sharing.slack, c.live & ~holding]).ravel()
         step_for = None
         previous = np.inf
+        # Across a tie the last digit of a voltage is worth about as much as the tolerance.
+        tied = mask(len(vm), np.append(c.from_bus[c.ties], c.to_bus[c.ties]))
+        weight = np.where(tied, TOLERANCE / TIE_TOLERANCE, 1.0).repeat(2)
         for step in range(MAX_ITERATIONS + 1):
             flows = BranchFlows(c, va, vm, setting)
-            made = c.load + c.shunt.conj() * vm**2 + flows.leaving_buses()
+            made = c.load_at(vm) + c.shunt.conj() * vm**2 + flows.leaving_buses()
             wrong = made - given
+            wrong.imag[teams.bus] = made.imag[teams.bus] - teams.due(made.imag)
             residual = np.column_stack([sharing.unexplained(wrong.real), wrong.imag]).ravel() * free
-            error = float(np.abs(residual).max(initial=0.0))
+            error = float(np.abs(residual * weight).max(initial=0.0))
             if error < TOLERANCE or not error < DIVERGED or step == MAX_ITERATIONS:
                 break
             if step_for is None or error > KEPT_FACTORS_GAIN * previous:
                 try:
-                    step_for = self._factorise(c, flows, vm, free, sharing)
+                    step_for = self._factorise(c, flows, vm, free, sharing, teams)
                 except RuntimeError:  # singular
                     break
             previous = error
@@ -196,23 +212,33 @@ class Newton:
         return va, vm, made, step, error
 
     def _factorise(
-        self, c: Circuit, flows: BranchFlows, vm: Floats, free: Mask, sharing: SlackSharing
+        self,
+        c: Circuit,
+        flows: BranchFlows,
+        vm: Floats,
+        free: Mask,
+        sharing: SlackSharing,
+        teams: Teams = NO_TEAMS,
     ) -> Callable[[Floats], Floats]:
-        """The function that turns a residual into a step."""
+        """The function that turns a residual into a step, which leaves the teams' buses where they are."""
         local = flows.gradient[:, [ANGLE, ANGLE, V_FROM, V_TO]]
         local[:, 1] *= -1
-        shunt = 2 * c.shunt.conj() * vm
+        shunt = 2 * c.shunt.conj() * vm + c.current_load
         values = np.concatenate([local.real.ravel(), local.imag.ravel(), shunt.real, shunt.imag])
         values *= free[self._columns]
         data = np.bincount(self._entry, np.concatenate([values * free[self._rows], ~free]))
         jacobian = csc_array((data, self._indices, self._starts), (len(free),) * 2, copy=True)
         jacobian.eliminate_zeros()
+        order: Literal["NATURAL", "COLAMD"] = "NATURAL"
+        if len(teams.bus):
+            jacobian = teams.bordered(jacobian, self._place)
+            order = "COLAMD"
         lu = splu(
-            jacobian, permc_spec="NATURAL", diag_pivot_thresh=PIVOT_THRESHOLD, relax=1, panel_size=1
+            jacobian, permc_spec=order, diag_pivot_thresh=PIVOT_THRESHOLD, relax=1, panel_size=1
         )
 
         def solve(right: Floats) -> Floats:
-            placed = np.empty_like(right)
+            placed = np.zeros(jacobian.shape[0])
             placed[self._place] = right
             step: Floats = lu.solve(placed)[self._place]
             return step
@@ -247,7 +273,8 @@ def _raise_load(attempt: Callable[..., PowerFlow], c: Circuit) -> PowerFlow:
     vm = np.ones(len(c.vm))
     at_limit = np.zeros(len(c.vm), dtype=int)
     for share in LOAD_STEPS:
-        flow = attempt(replace(c, load=share * c.load, p=share * c.p), va, vm, at_limit)
+        part = replace(c, load=share * c.load, current_load=share * c.current_load, p=share * c.p)
+        flow = attempt(part, va, vm, at_limit)
         if flow.converged:
             va = flow.point.va
             vm = flow.point.vm

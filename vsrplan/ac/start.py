@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from vsrplan.ac.tied_buses import level_magnitudes
 from vsrplan.arrays import Floats, Ints, mask
 from vsrplan.grid.circuit import Circuit
 
@@ -36,7 +37,7 @@ def case_angles(c: Circuit) -> Floats:
 def middle_voltages(c: Circuit) -> Floats:
     bounded = np.isfinite(c.vmin) & np.isfinite(c.vmax)
     middle: Floats = (np.where(bounded, c.vmin, 1.0) + np.where(bounded, c.vmax, 1.0)) / 2
-    return middle
+    return level_magnitudes(c, middle, np.zeros(len(middle), dtype=bool))
 
 
 def level_voltages(c: Circuit) -> Floats:

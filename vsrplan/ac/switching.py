@@ -6,8 +6,10 @@ change at once for as long as that leaves fewer of them, and otherwise only the 
 
 import numpy as np
 
-from vsrplan.arrays import Floats, Ints, Mask
+from vsrplan.ac.regulation import teams_of
+from vsrplan.arrays import Floats, Ints, Mask, total_at
 from vsrplan.grid.circuit import Circuit
+from vsrplan.grid.network import REFERENCE
 
 BEYOND = 1e-8  # per unit of reactive power past a limit: the power flow's own tolerance
 WRONG_SIDE = 1e-6  # per unit of voltage; a bus on both its limit and its setpoint is at rest
@@ -24,6 +26,12 @@ class LimitSwitching:
         self._given = circuit.at_buses(circuit.q)
         self._least = circuit.at_buses(circuit.qmin)
         self._most = circuit.at_buses(circuit.qmax)
+        if circuit.free_swing:
+            swing = circuit.network.buses.kind == REFERENCE
+            self._least[swing] = -np.inf
+            self._most[swing] = np.inf
+            self.at_limit[swing] = 0
+        self.teams = teams_of(circuit, controlled)
         self._fewest = len(controlled) + 1
         self._chances = BLOCK_CHANCES
         self._rounds = 0
@@ -44,7 +52,7 @@ class LimitSwitching:
         wanted = self.at_limit.copy()
         wanted[self.holding & (made > self._most + BEYOND)] = 1
         wanted[self.holding & (made < self._least - BEYOND)] = -1
-        wrong_side = self.at_limit * (vm - self.target) * (self._most > self._least)
+        wrong_side = self.at_limit * self._too_much(made, vm) * (self._most > self._least)
         # Once the search has failed, limits are only enforced, which must come to an end.
         if self.settled:
             wanted[wrong_side > WRONG_SIDE] = 0
@@ -60,6 +68,19 @@ class LimitSwitching:
         self._rounds += 1
         self.at_limit = wanted
         return True
+
+    def _too_much(self, made: Floats, vm: Floats) -> Floats:
+        """Positive where a regulator would lower its output."""
+        teams = self.teams
+        above = vm - self.target
+        above[teams.bus] = vm[teams.held] - teams.target
+        # While others hold the voltage, a plant follows their level.
+        holding = self.holding[teams.bus]
+        shares = total_at(teams.team, teams.share * holding, 0)[teams.team]
+        supplied = total_at(teams.team, made[teams.bus] * holding, 0)[teams.team]
+        led = shares > 0
+        above[teams.bus[led]] = made[teams.bus[led]] - (teams.share * supplied)[led] / shares[led]
+        return above
 
     def _block_allowed(self, wrong: int) -> bool:
         if wrong < self._fewest:

@@ -41,12 +41,12 @@ class Reach:
 
 def greatest_loadability(c: Circuit) -> float:
     """Past this the generators cannot supply the load. Never reached, so never binding."""
-    if not c.load.real[c.growing].any():
+    if not c.growing_load.real.any():
         raise InputError(f"{c.network.name}: there is no load to grow in state {c.state.name}")
-    growing = c.load.real[c.growing].sum()
+    growing = c.growing_load.real.sum()
     if growing <= 0:
         return UNLIMITED_LOADABILITY
-    room = c.pmax.sum() - c.load.real[~c.growing].sum() - c.shunt.real.sum()
+    room = c.pmax.sum() - c.grown(0.0).real.sum() - c.dc_shunt.sum()
     return float(min(max(room / growing, 0.0) * (1 + HEADROOM) + HEADROOM, UNLIMITED_LOADABILITY))
 
 
@@ -81,8 +81,8 @@ def _most_moved(c: Circuit, grow: bool) -> float:
     """The lesser of all that the buses can send and all that they can take."""
     factor = greatest_loadability(c) if grow else 1.0
     loads = np.array([c.grown(0.0 if grow else 1.0).real, c.grown(factor).real, c.load.real * 0])
-    lowest = c.at_buses(c.pmin) - loads.max(axis=0) - c.shunt.real
-    highest = c.at_buses(c.pmax) - loads.min(axis=0) - c.shunt.real
+    lowest = c.at_buses(c.pmin) - loads.max(axis=0) - c.dc_shunt
+    highest = c.at_buses(c.pmax) - loads.min(axis=0) - c.dc_shunt
     return float(min(np.maximum(highest, 0).sum(), np.maximum(-lowest, 0).sum()))
 
 

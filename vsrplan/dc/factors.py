@@ -5,9 +5,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from vsrplan.arrays import Floats, Ints, Mask, mask
-from vsrplan.errors import InputError, listing
+from vsrplan.errors import InputError
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.naming import branch_label
 from vsrplan.grid.topology import islands
 
 MOST_UPDATED = 12  # changed branches; beyond this a new factorisation is cheaper
@@ -17,10 +16,6 @@ PIVOT_THRESHOLD = 0.01  # B is nearly diagonally dominant, so its diagonal mostl
 
 def susceptances(c: Circuit, setting: Floats | float = 0.0) -> Floats:
     """1/(x·tap), as in MATPOWER; 0 on an open branch."""
-    flat = np.flatnonzero(c.closed & (c.x == 0))
-    if len(flat):
-        names = listing(branch_label(c.network, k) for k in flat)
-        raise InputError(f"{c.network.name}: the DC model needs a reactance on {names}")
     return c.closed / np.where(c.closed, c.x * c.tap * (1 + setting), 1.0)
 
 

@@ -79,12 +79,12 @@ def doubts(network: Network) -> list[Doubt]:
     first = mask(len(bus), np.unique(island, return_index=True)[1]) & present
     shorted = closed & (branch.r_pu == 0) & (branch.x_pu == 0)
     checks = [
-        ("zero_impedance", "branch", shorted, "zero impedance; merge the two buses"),
+        ("zero_impedance", "branch", shorted, "zero impedance: a tie, which makes its buses one"),
         (
             "zero_reactance",
             "branch",
             closed & (branch.x_pu == 0) & ~shorted,
-            "zero reactance, which the DC model cannot take",
+            "zero reactance, which the DC model takes for a tie",
         ),
         (
             "no_reference",

@@ -66,7 +66,7 @@ class Circuit:
     current_load: Complexes  # the part of `load` that is proportional to the voltage
     admittance_load: Complexes  # what the part of `shunt` that is load draws at 1 pu
     shunt: Complexes
-    own_shunt: Complexes  # before any control has moved it
+    own_shunt: Complexes  # without a plan's banks
     lost_conductance: Floats  # of the shunts that went out with their branches
     vm: Floats
     va: Floats
@@ -137,6 +137,7 @@ class Circuit:
             adjustable=now.at(position),
             tap=tap,
             shunt=self.shunt + added,
+            own_shunt=self.own_shunt + added,
         )
 
     def at_buses(self, by_unit: Floats) -> Floats:
@@ -411,7 +412,7 @@ def voltage_limits(network: Network, emergency: bool) -> tuple[Floats, Floats]:
     low = network.buses.vmin_pu
     high = network.buses.vmax_pu
     if emergency and details.emergency_band_pu is not None:
-        low, high = details.emergency_band_pu
+        low, high = details.emergency_band_pu.T
     if details.internal is not None:
         low = np.where(details.internal, ANY_VOLTAGE[0], low)
         high = np.where(details.internal, ANY_VOLTAGE[1], high)

@@ -1,7 +1,7 @@
 """What a utility's own file says beyond MATPOWER's tables. Each part is absent by default."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,7 +59,7 @@ class TapChanger:
 @dataclass(frozen=True, eq=False)
 class Details:
     loads: LoadParts | None = None
-    emergency_band_pu: Floats | None = None  # [least, most] by bus, after an outage
+    emergency_band_pu: Floats | None = None  # a row a bus: least and most, after an outage
     regulation: Regulation | None = None
     free_swing: bool = False  # in a power flow the reference bus's units have no MVAr limit
     branch_shunts: BranchShunts | None = None
@@ -67,6 +67,12 @@ class Details:
     internal: Mask | None = None  # by bus: star points and the like, which no equipment sees
     switched_shunts: tuple[SwitchedShunt, ...] = ()
     tap_changers: tuple[TapChanger, ...] = ()
+
+    def with_more_branches(self, count: int) -> "Details":
+        if self.branch_shunts is None:
+            return self
+        none = np.zeros(count, dtype=complex)
+        return replace(self, branch_shunts=self.branch_shunts.joined(BranchShunts(none, none)))
 
     def numbers(self) -> list[Floats]:
         """For a fingerprint: each part that is given, behind a mark of its own."""

@@ -83,6 +83,7 @@ class Plan:
             new_branches=new.take([]),
             new_branch_costs=(),
             labels=labels,
+            details=case.details.with_more_branches(len(new)),
         )
 
     def controls(self, case: Network, stage: int = 0) -> Controls:

@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from vsrplan.arrays import Floats, Ints, Mask, mask
+from vsrplan.grid.demand import demand_at
 from vsrplan.grid.network import ISOLATED, REFERENCE, Network
 
 Keep: TypeAlias = Literal["main", "supplied", "all"]
@@ -14,15 +15,31 @@ def live_buses(network: Network, piece: Ints, sources: Ints, keep: Keep) -> Mask
     """`piece` labels the buses that are still connected; `sources` have a running unit."""
     present: Mask = network.buses.kind != ISOLATED
     if keep == "all":
-        return present
+        if network.details.internal is None:
+            return present
+        return present & np.isin(piece, piece[_real(network)])
     supplied = np.unique(piece[sources])
     if keep == "main":
         first_bus = np.unique(piece, return_index=True)[1]
-        load = np.bincount(piece, np.abs(network.buses.load_mw))
+        load = np.bincount(piece, np.abs(demand_at(network, 1.0).consumed.real))
         size = np.bincount(piece)
         ranked = supplied[np.lexsort((-size[supplied], -load[supplied]))]
         supplied = ranked[np.unique(network.island[first_bus[ranked]], return_index=True)[1]]
     return present & np.isin(piece, supplied)
+
+
+def is_split(network: Network, piece: Ints) -> bool:
+    """A star point that is left on its own is no part of the grid."""
+    if network.details.internal is None:
+        return bool(piece.max() > network.island.max())
+    real = _real(network)
+    return len(np.unique(piece[real])) > len(np.unique(network.island[real]))
+
+
+def _real(network: Network) -> Mask:
+    internal = network.details.internal
+    assert internal is not None
+    return ~internal | network.in_use
 
 
 def references(

@@ -6,7 +6,9 @@ from typing import TypeVar, cast
 import numpy as np
 
 from vsrplan.arrays import Complexes, Floats
+from vsrplan.controls.positions import at_recorded
 from vsrplan.grid.circuit import Circuit, Keep
+from vsrplan.grid.details import Details
 from vsrplan.grid.naming import find_bus
 from vsrplan.grid.network import ISOLATED, PQ, PV, REFERENCE, Network
 from vsrplan.grid.plan import Plan
@@ -58,6 +60,8 @@ def planned_circuit(
     given = cast(AcOperation, operation)  # which adds only optional keys
     c = _scheduled(problem, state, keep, plan_network(problem, context, plan, state.stage))
     c = replace(c, load=_served_load(c, given), shift=_shifts(c, given), shunt=_shunts(c, given))
+    with problem.reading("plan"):
+        c = at_recorded(c, given)
     return _with_units_set(c, given), _settings(c, plan, given) * c.closed
 
 
@@ -93,12 +97,12 @@ def _settings(c: Circuit, plan: Plan, operation: AcOperation) -> Floats:
 
 
 def _served_load(c: Circuit, operation: AcOperation) -> Complexes:
-    load = c.load.copy()
+    shed = np.zeros(len(c.load))
     for number, mw in operation.get("shed_by_bus_mw", {}).items():
-        bus = find_bus(c.network, int(number))
-        if load[bus].real > 0:
-            load[bus] *= max(1 - mw / c.base_mva / load[bus].real, 0.0)
-    return load
+        shed[find_bus(c.network, int(number))] = mw / c.base_mva
+    shed = np.minimum(shed, c.sheddable.real)
+    buses = np.flatnonzero(shed > 0)
+    return c.after_shedding(buses, shed[buses])
 
 
 def _shifts(c: Circuit, operation: AcOperation) -> Floats:
@@ -139,8 +143,9 @@ def as_case(c: Circuit, setting: Floats) -> Network:
     buses = replace(
         network.buses,
         kind=np.where(c.live, kind, ISOLATED),
-        load_mw=c.load.real * base,
-        load_mvar=c.load.imag * base,
+        load_mw=c.load_at(c.vm).real * base,
+        load_mvar=c.load_at(c.vm).imag * base,
+        shunt_mw=np.where(c.live, c.shunt.real * base, network.buses.shunt_mw),
         shunt_mvar=c.shunt.imag * base,
         vm_pu=c.vm,
         va_deg=np.degrees(c.va),
@@ -167,10 +172,16 @@ def as_case(c: Circuit, setting: Floats) -> Network:
     branches = replace(
         network.branches,
         x_pu=c.x * (1 + setting),
+        tap=np.where(c.tap == 1, np.sign(network.branches.tap), c.tap),  # 0 marks a line
         shift_deg=np.degrees(c.shift),
         in_service=c.closed,
         rate_a=c.rating * base,
     )
     return replace(
-        network, buses=buses, generators=generators, branches=branches, dc_lines=dc_lines
+        network,
+        buses=buses,
+        generators=generators,
+        branches=branches,
+        dc_lines=dc_lines,
+        details=Details(),
     )

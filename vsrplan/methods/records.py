@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from vsrplan.ac.point import Point
 from vsrplan.arrays import Floats
+from vsrplan.controls.positions import positions_record
 from vsrplan.controls.records import device_records
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.naming import outage_identifiers
@@ -86,7 +87,8 @@ def operation_record(point: OperatingPoint) -> OperationRecord:
     }
     if isinstance(point, Point):
         record["dispatch_mvar"] = (point.q * c.base_mva).tolist()
-        record["setpoints_pu"] = point.vm[c.unit_bus].tolist()
+        record["setpoints_pu"] = point.vm[c.regulated_bus].tolist()
+        record = {**record, **positions_record(c)}
     return record
 
 

@@ -54,11 +54,11 @@ class SecureCoupling(Coupling):
 
 def _lost(after: Circuit, before: Circuit | None) -> tuple[float, float]:
     """The most power that the outage can take off the supply, and off the demand."""
-    if not after.state.outage.units and not after.splits:
+    if not after.state.outage.units and not after.splits and not after.network.switched_with:
         return 0.0, 0.0
     before = before or energise(after.network, replace(after.state, outage=Outage()))
     stopped = before.running & ~after.running
-    drawn = (before.load.real + before.shunt.real)[before.live & ~after.live]
+    drawn = (before.load.real + before.dc_shunt)[before.live & ~after.live]
     supply = before.pmax[stopped].clip(min=0).sum() - drawn.clip(max=0).sum()
     demand = drawn.clip(min=0).sum() - before.pmin[stopped].clip(max=0).sum()
     return float(supply), float(demand)

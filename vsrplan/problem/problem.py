@@ -9,8 +9,10 @@ from typing import NoReturn, TypeVar, cast
 import numpy as np
 
 from vsrplan.arrays import Floats, Mask, mask
+from vsrplan.controls.positions import adjustable_in
 from vsrplan.errors import InputError, listing
-from vsrplan.grid.circuit import Circuit, Keep, energise
+from vsrplan.grid.adjustable import Adjustable
+from vsrplan.grid.circuit import Circuit, Keep, energise, voltage_limits
 from vsrplan.grid.naming import find_bus, find_unit
 from vsrplan.grid.network import Network
 from vsrplan.grid.state import Outage, State
@@ -77,6 +79,10 @@ class Problem:
         return Coupling(self._movable(), self._ramps(self.options.ramp))
 
     @cached_property
+    def adjustable(self) -> Adjustable:
+        return adjustable_in(self.network, self.options.adjust or ())
+
+    @cached_property
     def base(self) -> State:
         """The intact grid at the study's own load."""
         return State(load_scale=self.options.load_scale, rating=self.options.rating)
@@ -91,6 +97,9 @@ class Problem:
     ) -> Circuit:
         """The state at the study's ratings."""
         c = energise(network or self.network, state, keep, dc_lines)
+        if kinds := self.options.adjust:
+            own = c.network.details is self.network.details
+            c = replace(c, adjustable=self.adjustable if own else adjustable_in(c.network, kinds))
         if not c.live.any() and not state.outage:
             raise InputError(
                 f"{self.network.name}: no generator is in service in state {state.name}"
@@ -98,10 +107,20 @@ class Problem:
         return replace(c, rating=c.rating * self.rating_factors(c.network))
 
     def free_circuit(
-        self, state: State, keep: Keep = "main", network: Network | None = None
+        self,
+        state: State,
+        keep: Keep = "main",
+        network: Network | None = None,
+        emergency: bool = False,
     ) -> Circuit:
-        """The state with every unit free, and the study's growth and voltage rules."""
+        """The state with every unit free, and the study's growth and voltage rules.
+
+        With `emergency`, even an intact grid has the voltage limits that hold after an outage.
+        """
         c = self.energised(state, keep, network)
+        if emergency and c.network.details.emergency_band_pu is not None:
+            vmin, vmax = voltage_limits(c.network, emergency)
+            c = replace(c, vmin=vmin, vmax=vmax)
         c = replace(c, growing=c.growing & self.growing)
         band = self.options.voltage_band
         if band is None:
@@ -109,9 +128,8 @@ class Problem:
         target = c.voltage_targets()
         low = np.clip(target * (1 - band), c.vmin, c.vmax)
         high = np.clip(target * (1 + band), c.vmin, c.vmax)
-        return replace(
-            c, vmin=np.where(c.regulated, low, c.vmin), vmax=np.where(c.regulated, high, c.vmax)
-        )
+        held = c.voltage_held
+        return replace(c, vmin=np.where(held, low, c.vmin), vmax=np.where(held, high, c.vmax))
 
     def circuit(self, state: State, network: Network | None = None) -> Circuit:
         """The state with its units held to the case's schedule, as far as the coupling says."""

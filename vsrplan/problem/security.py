@@ -50,7 +50,7 @@ def security_of(
     intact = problem.free_circuit(base)
     if not free:
         intact = intact.held(intact.p, problem.coupling.before_outages())
-    emergency = problem.free_circuit(problem.after(base, base.outage))
+    emergency = problem.free_circuit(problem.after(base, base.outage), emergency=True)
     intact = _with_reactive_rule(problem, intact)
     emergency = _with_reactive_rule(problem, emergency)
     energised = partial(_energised, problem, base)

@@ -15,6 +15,7 @@ def require_sound_limits(problem: Problem, context: Context, model: Model) -> No
     options = problem.options
     if wrong := inverted_limits(network, reactive=model == "ac"):
         raise InputError(f"{network.name}: " + "; ".join(map(str, wrong)))
+    _warn_of_load_changes(problem, context, model)
     branches = network.branches
     columns = {"A": branches.rate_a, "B": branches.rate_b, "C": branches.rate_c}
     used = ("A", options.rating, options.emergency_rating or "A")
@@ -39,4 +40,13 @@ def warn_if_cut(context: Context, c: Circuit) -> None:
     elif c.cut_off_mw and not c.state.outage:
         context.warn(
             f"{c.cut_off_mw:.6g} MW of load is not connected to any generator and is left out"
+        )
+
+
+def _warn_of_load_changes(problem: Problem, context: Context, model: Model) -> None:
+    parts = problem.network.details.loads
+    if model == "ac" and parts is not None and (parts.admittance.any() or parts.current.any()):
+        context.warn(
+            "loads follow the voltage as the case says, but what a loadability adds to them, "
+            "or shedding takes off them, is constant power"
         )

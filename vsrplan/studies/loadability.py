@@ -36,7 +36,7 @@ def run(problem: Problem, context: Context) -> LoadabilityRecord | SecureRecord:
     record: LoadabilityRecord = {
         **states.record(context, answers, headline=worst),
         "baseline_loadability": _least([answer.baseline for answer in answers]),
-        "growing_load_mw": float(circuit.load.real[circuit.growing].sum() * circuit.base_mva),
+        "growing_load_mw": float(circuit.growing_load.real.sum() * circuit.base_mva),
         **sweep,
     }
     if worst.installed is not None:

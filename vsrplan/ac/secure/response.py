@@ -127,6 +127,7 @@ class Responder:
         base = self._base.point
         like = remedy.point
         c = within_deviation(ties.after, base.vm)
+        c = c.adjusted(c.adjustable.nearest(like.circuit.adjustable.position))
         if remedy.change is None:
             p = ties.made_up(base.p, self._factor)
         else:

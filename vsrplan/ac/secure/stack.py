@@ -11,6 +11,7 @@ from vsrplan.ac.model import Model
 from vsrplan.ac.point import Point
 from vsrplan.ac.solver import Solution
 from vsrplan.arrays import Floats
+from vsrplan.grid.adjustable import Adjustable
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.limits import KINDS
@@ -39,6 +40,8 @@ def side_by_side(circuits: Sequence[Circuit]) -> Circuit:
         Members(m.interface + at * len(first.interface_limit), m.branch + at * len(first.x), m.end)
         for at, m in enumerate(c.members for c in circuits)
     )
+    parts = [c.adjustable for c in circuits]
+    first = replace(first, adjustable=Adjustable.side_by_side(parts, len(first.load), len(first.x)))
     return replace(first, members=reduce(Members.joined, members), **columns)  # type: ignore[arg-type]
 
 

@@ -110,6 +110,6 @@ class Ties:
         if len(self.least):
             terms = {"p": -sparse.csr_array(self.others) @ change}
             if "growth" in model.variables:
-                terms["growth"] = -(self.cut_off @ (before.load.real * before.growing))[:, None]
+                terms["growth"] = -(self.cut_off @ before.growing_load.real)[:, None]
             lost = self.cut_off @ before.load.real
             model.constrain(self.row_name, terms, self.least + lost, self.most + lost)

@@ -43,7 +43,7 @@ class Moves:
         parts: list[tuple[Ints, Ints, Floats | float]] = [  # column, bus and coefficient
             (self._change, c.unit_bus[moving], 1.0),
             (network.p[stopped], c.unit_bus[stopped], -1.0),
-            (network.growth.repeat(len(growing)), growing, c.load.real[growing]),
+            (network.growth.repeat(len(growing)), growing, c.growing_load.real[growing]),
             (network.shed[shedding], network.shedding[shedding], -1.0),
             (self._slack[0], self.slack_buses, 1.0),
             (self._slack[1], self.slack_buses, -1.0),
@@ -53,7 +53,7 @@ class Moves:
         bus = np.concatenate([buses for _, buses, _ in parts])
         value = np.concatenate([np.full(len(buses), a) for _, buses, a in parts])
         self.matrix = sparse.csr_array((value, (bus, column)), (len(c.load), len(self.columns)))
-        self.constant: Floats = (c.load.real * ~grows + c.shunt.real) * self.dead
+        self.constant: Floats = (c.load.real - c.growing_load.real * grows + c.dc_shunt) * self.dead
 
         live = np.flatnonzero(c.live)
         shape = (len(c.reference), len(c.load))

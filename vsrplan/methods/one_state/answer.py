@@ -60,8 +60,8 @@ def blackout(circuit: Circuit, goal: Goal) -> Answer | None:
     """The answer for a state that leaves nothing to optimise."""
     if not circuit.live.any():
         return Answer(circuit, goal, "infeasible", "No generator is left in service.")
-    load = circuit.load.real
-    served = load[circuit.growing] if goal == Goal.LOADABILITY else load
+    load = circuit.load.real + circuit.admittance_load.real
+    served = circuit.growing_load.real if goal == Goal.LOADABILITY else load
     if circuit.state.outage and circuit.cut_off_mw and not served.any():
         which = "growing load" if load.any() else "load"
         return Answer(circuit, goal, "infeasible", f"All the {which} is cut off.")

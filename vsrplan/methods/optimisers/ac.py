@@ -158,7 +158,7 @@ def _bought(offer: Offer, solution: Solution) -> Controls:
 
 def _at_the_same_megawatts(warm: Solution, circuit: Circuit) -> Solution:
     """The grid carries about the same load as before, whatever factor that is now."""
-    carried = warm.point.circuit.load.real[circuit.growing].sum()
-    now = circuit.load.real[circuit.growing].sum()
+    carried = warm.point.circuit.growing_load.real[circuit.growing].sum()
+    now = circuit.growing_load.real.sum()
     growth = carried / now - 1 if now else 0.0
     return replace(warm, values=warm.values | {"growth": np.array([growth])})

@@ -132,7 +132,7 @@ def _details(
     base = outcome.security.base
     details: SecureDetails = {}
     if goal is Goal.LOADABILITY:
-        details["growing_load_mw"] = float(base.load.real[base.growing].sum() * base.base_mva)
+        details["growing_load_mw"] = float(base.growing_load.real.sum() * base.base_mva)
     if goal is Goal.COST:
         details["total_cost"] = answer.objective
         details["overload_charge"] = charge(study.problem, answer) if answer.points else None

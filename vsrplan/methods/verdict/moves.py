@@ -6,7 +6,7 @@ import numpy as np
 
 from vsrplan.ac.correction import Planned
 from vsrplan.ac.point import Point
-from vsrplan.arrays import Floats, Index, Mask
+from vsrplan.arrays import Floats, Index, Mask, total_at
 from vsrplan.controls import KINDS
 from vsrplan.grid.devices import BANK, PHASE_SHIFTER, REACTOR
 from vsrplan.grid.naming import bus_label, unit_label
@@ -45,15 +45,18 @@ def pinned_losses(planned: Planned, point: Point) -> list[AdjustmentRecord]:
 def corrections(planned: Planned, point: Point, redispatch: Floats) -> list[AdjustmentRecord]:
     c = planned.circuit
     redispatch = redispatch * ~planned.pinned
+    position = point.circuit.adjustable.position
     changes = {
         "voltage_setpoint": (c.voltage_targets(), voltage_targets(planned, point)),
         KINDS[REACTOR].change.word: (planned.setting, point.setting),
         KINDS[PHASE_SHIFTER].change.word: (c.shift, point.circuit.shift),
-        KINDS[BANK].change.word: (c.shunt.imag, point.circuit.shunt.imag),
+        KINDS[BANK].change.word: (c.adjusted(position).shunt.imag, point.circuit.shunt.imag),
         "reactive_output": (c.q, np.where(c.regulated[c.unit_bus], c.q, point.q)),
         "redispatch": (point.p - redispatch, point.p),
     }
     largest = max(np.abs(after - before).max(initial=0.0) for before, after in changes.values())
+    stepped = position - c.adjustable.position
+    largest = np.abs(stepped).max(initial=largest)
     floor = min(NO_CHANGE, largest / 2)  # however small the cure, it is named
     return [
         move for kind, pair in changes.items() for move in _listed(c.network, kind, *pair, floor)
@@ -74,10 +77,14 @@ def voltage_targets(planned: Planned, point: Point) -> Floats:
     """By bus. A unit whose reactive limit keeps it from its setpoint still has that setpoint."""
     c = planned.circuit
     target = c.voltage_targets()
-    made = c.at_buses(point.q)
-    at_most: Mask = (made > c.at_buses(c.qmax) - AT_LIMIT) & (point.vm < target)
-    at_least: Mask = (made < c.at_buses(c.qmin) + AT_LIMIT) & (point.vm > target)
-    return np.where(c.regulated & ~at_most & ~at_least, point.vm, target)
+
+    def by_held_bus(by_unit: Floats) -> Floats:
+        return total_at(c.regulated_bus, by_unit, len(target))
+
+    made = by_held_bus(point.q)
+    at_most: Mask = (made > by_held_bus(c.qmax) - AT_LIMIT) & (point.vm < target)
+    at_least: Mask = (made < by_held_bus(c.qmin) + AT_LIMIT) & (point.vm > target)
+    return np.where(c.voltage_held & ~at_most & ~at_least, point.vm, target)
 
 
 def _listed(

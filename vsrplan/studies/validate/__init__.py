@@ -33,6 +33,11 @@ from vsrplan.studies.validate.results import validate_record
 from vsrplan.studies.validate.resuming import ResumableJudge, open_checkpoint
 from vsrplan.studies.validate.secure import held_to_own_rules
 
+_UPGRADED = (
+    "the plan was made on vsrplan 0.1.0's reading of this case, which has since been corrected: "
+    "it is judged on the same equipment, under today's row numbers, and its own figures may be wrong"
+)
+
 
 class _WithOptions(ValidateRecord):
     options: Json  # with those inherited from the plan, in place of the stamp's
@@ -42,6 +47,8 @@ class _WithOptions(ValidateRecord):
 
 def run(problem: Problem, context: Context) -> ValidateRecord:
     given = given_plan(problem)
+    if given.saved_as:
+        context.warn(_UPGRADED)
     problem = inherit_options(problem, context, given.result)
     problem = with_monitored(problem, context)
     case = problem.network

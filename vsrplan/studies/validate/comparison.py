@@ -57,7 +57,7 @@ def flows(point: Point, schedule_mw: list[float]) -> tuple[FlowComparison, list[
 def optima(problem: Problem, context: Context, task: StateToJudge, goal: Goal) -> Optima:
     """The best loadability or cost in both models, with and without the plan's devices."""
     circuit = _free_to_dispatch(problem, context, task)
-    nothing_to_grow = goal is Goal.LOADABILITY and not circuit.load.real[circuit.growing].any()
+    nothing_to_grow = goal is Goal.LOADABILITY and not circuit.growing_load.real.any()
     if not circuit.live.any() or nothing_to_grow:
         return {}
     devices = task.validation.plan.devices(task.state.stage)
