@@ -36,6 +36,17 @@ def assert_within_limits(solved, margin=2e-3):
     assert np.all((branch[:, 5] == 0) | (apparent <= branch[:, 5] + margin))
 
 
+def set_positions(case, network, state):
+    """Of the switched shunts and tap changers, as a state reports them."""
+    for row, tap in state.get("taps", {}).items():
+        case["branch"][int(row) - 1, 8] = tap
+    for key, mvar in state.get("switched_shunts_mvar", {}).items():
+        number, _, which = key.partition("#")
+        at = case["bus"][:, 0].tolist().index(int(number))
+        there = [shunt for shunt in network.details.switched_shunts if shunt.bus == at]
+        case["bus"][at, 5] += mvar - there[int(which or 1) - 1].present_mvar
+
+
 def confirm_ac(network, state, load_factor=1.0):
     """Set a reported state up in PYPOWER, solve it, and test every limit."""
     case = pypower_case(network)
@@ -43,6 +54,7 @@ def confirm_ac(network, state, load_factor=1.0):
     case["bus"][:, 2:4] *= np.reshape(load_factor, (-1, 1))
     for column, key in ((1, "dispatch_mw"), (2, "dispatch_mvar"), (5, "setpoints_pu")):
         case["gen"][:, column] = state[key][:count]
+    set_positions(case, network, state)
     for device in state["devices"]:
         case["branch"][device["branch"] - 1, 3] += device["x_pu"]
     case["branch"][np.array(state["outage"], dtype=int) - 1, 10] = 0

@@ -10,7 +10,9 @@ from vsrplan.ac.goals import maximise_loadability, minimise_cost
 from vsrplan.ac.model import Model
 from vsrplan.ac.secure.soft import WEIGHT, every_limit, soften
 from vsrplan.ac.solver import limited
+from vsrplan.controls.positions import adjustable_in
 from vsrplan.grid.circuit import energise
+from vsrplan.grid.details import Details, SwitchedShunt, TapChanger
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.monitored import Members
 
@@ -26,10 +28,20 @@ def pass_limits_at_a_price(model):
     soften(model, [model.circuit], [every_limit(model.circuit)], prices)
 
 
+@pytest.fixture(params=[(), ("shunts",), ("shunts", "taps")])
+def circuit(request):
+    details = Details(
+        switched_shunts=tuple(SwitchedShunt(k, 5, (0, 30), False, k, (1, 1)) for k in (2, 2, 4, 5)),
+        tap_changers=tuple(TapChanger(k, (0.9, 1.1), 2, (1, 1)) for k in (2, 3, 4)),
+    )
+    network = replace(awkward(), details=details)
+    return replace(energise(network), adjustable=adjustable_in(network, request.param))
+
+
 @pytest.fixture(params=[maximise_loadability, minimise_cost, pass_limits_at_a_price])
-def problem(request):
+def problem(request, circuit):
     members = Members(np.array([0, 0, 1, 1]), np.array([0, 4, 4, 1]), np.array([0, 1, 0, 1]))
-    circuit = replace(energise(awkward()), members=members, interface_limit=np.array([1.0, 2.0]))
+    circuit = replace(circuit, members=members, interface_limit=np.array([1.0, 2.0]))
     model = Model(circuit, Controls(np.array([0, 3, 4, 5]), np.full(4, -0.5), np.full(4, 0.3)))
     model.bound("shift", [1, 4], -0.3, 0.3)
     model.bound("susceptance", [2, 3], -1, 1)

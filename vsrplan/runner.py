@@ -1,6 +1,5 @@
 """Running a command: read its input, run its study, and stamp and save the result."""
 
-from vsrplan.problem.adjusting import adjusted_kinds, warn_of_case
 import os
 import platform
 import sys
@@ -15,6 +14,7 @@ from vsrplan.io.files import require_writable
 from vsrplan.io.results import RESULT_FORMAT, RESULT_VERSION, plain, write_result
 from vsrplan.io.stored_options import stored_options
 from vsrplan.io.study import read_study
+from vsrplan.problem.adjusting import adjusted_kinds, warn_of_case
 from vsrplan.problem.lists import monitored_record, warn_of_deviation, with_monitored
 from vsrplan.problem.problem import Problem
 from vsrplan.records.common import Json, Stamp

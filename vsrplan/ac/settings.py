@@ -7,6 +7,7 @@ import numpy as np
 
 from vsrplan.ac.model import Model
 from vsrplan.ac.point import Point
+from vsrplan.ac.rounding import Rounding
 from vsrplan.ac.solver import WARM_BARRIER, Solution, solve
 from vsrplan.arrays import Floats, Ints, Mask
 from vsrplan.grid.circuit import Circuit
@@ -54,8 +55,11 @@ class SettingSearch:
     deadline: Deadline
     start: Point | None = None
     budget: Budget | None = None
+    positions: Floats | None = None  # of switched shunts and taps, to hold; NaN is free
 
     def baseline(self, warm: Solution | None = None) -> Solution:
+        if self._must_round():
+            return self.permitted(Controls.none(), warm)
         return solve(self._model(Controls.none()), self.deadline, warm)
 
     def best(
@@ -66,6 +70,8 @@ class SettingSearch:
         barrier: float = WARM_BARRIER,
     ) -> Solution:
         """Devices whose loss costs less than `allowance` of the objective are bypassed."""
+        if self._must_round():
+            return self._best_on_steps(devices, warm, allowance, barrier)
         devices = devices.take(self.circuit.closed[devices.branch] & (devices.reach > 0))
         if self.budget is not None and self.budget.reactance == 0:
             devices = devices.take(~np.isin(devices.branch, self.budget.branch))
@@ -106,9 +112,51 @@ class SettingSearch:
         self, devices: Controls, warm: Solution | None, barrier: float = WARM_BARRIER
     ) -> Solution:
         """Any best permitted settings, with no effort to use few devices."""
+        if self._must_round():
+            return self._on_steps(devices, warm, barrier)
         devices = devices.take(self.circuit.closed[devices.branch] & (devices.reach > 0))
         warm = warm if warm is not None and warm.solved else None
         return self._permitted(devices, self._solve(devices, warm, 0.0, barrier), 0.0)
+
+    def _must_round(self) -> bool:
+        return self.positions is None and len(self.circuit.adjustable) > 0
+
+    def _on_steps(self, devices: Controls, warm: Solution | None, barrier: float) -> Solution:
+        """Switched shunts and taps move freely first, and are then held on real steps."""
+        c = self.circuit
+        devices = devices.take(c.closed[devices.branch] & (devices.reach > 0))
+        warm = warm if warm is not None and warm.solved else None
+        # A budget is a row on the devices' magnitudes, which only a price on their use brings.
+        size = (
+            0.0
+            if self.budget is None
+            else max(abs(warm.objective) if warm else 1.0, LEAST_OBJECTIVE)
+        )
+
+        def at(positions: Floats, near: Solution | None, resume: float = WARM_BARRIER) -> Solution:
+            search = replace(self, positions=positions)
+            return search._permitted(devices, search._solve(devices, near, size, resume), size)
+
+        relaxed = at(np.full(len(c.adjustable), np.nan), warm, barrier)
+        if not relaxed.solved:
+            return relaxed
+        standing = [c.adjustable.position]
+        if self.start is not None and len(self.start.circuit.adjustable) == len(c.adjustable):
+            standing.append(self.start.circuit.adjustable.position)
+        if warm is not None and len(warm.values.get("position", ())) == len(c.adjustable):
+            standing.append(warm.values["position"])
+        return Rounding(c, at, relaxed, self.deadline).best(standing)
+
+    def _best_on_steps(
+        self, devices: Controls, warm: Solution | None, allowance: float, barrier: float
+    ) -> Solution:
+        """The steps are chosen first, so that no rounding hides what a device is worth."""
+        found = self._on_steps(devices, warm, barrier)
+        if not found.solved or not len(devices):
+            return found
+        positions = np.where(self.circuit.adjustable.continuous, np.nan, found.values["position"])
+        lean = replace(self, positions=positions).best(devices, found, allowance)
+        return lean if lean.solved else found
 
     def _priced_in(
         self, devices: Controls, warm: Solution | None, size: float, barrier: float
@@ -160,6 +208,9 @@ class SettingSearch:
         if self.start is not None:
             model.start_from(self.start)
         self.goal(model)
+        if self.positions is not None:
+            held = np.flatnonzero(~np.isnan(self.positions) & self.circuit.adjusting)
+            model.bound("position", held, self.positions[held], self.positions[held])
         return model
 
     def _solve(

@@ -3,6 +3,7 @@
 from vsrplan.controls.kind import Change, Kind, Quantity, SeriesKind, SizeError, Slopes
 from vsrplan.controls.registry import (
     KINDS,
+    REGULATING,
     by_kind,
     by_series_kind,
     fast,
@@ -15,6 +16,7 @@ from vsrplan.controls.registry import (
 
 __all__ = [
     "KINDS",
+    "REGULATING",
     "Change",
     "Kind",
     "Quantity",

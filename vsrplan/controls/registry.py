@@ -9,6 +9,9 @@ from vsrplan.controls.bank import ShuntBank
 from vsrplan.controls.kind import Kind, Quantity, SeriesKind, Slopes
 from vsrplan.controls.phase_shifter import PhaseShifter
 from vsrplan.controls.reactor import Reactor
+from vsrplan.controls.regulating import RegulatingKind
+from vsrplan.controls.switched_shunt import SwitchedShunt
+from vsrplan.controls.tap import Tap
 from vsrplan.grid.devices import Controls
 
 AnyKind: TypeAlias = Kind[Any]  # each kind has its own type of entry
@@ -26,6 +29,8 @@ def register(kind: AnyKind) -> None:
 register(Reactor())
 register(PhaseShifter())
 register(ShuntBank())
+
+REGULATING: dict[str, RegulatingKind] = {kind.name: kind for kind in (SwitchedShunt(), Tap())}
 
 
 def by_kind(controls: Controls) -> list[tuple[AnyKind, Ints]]:

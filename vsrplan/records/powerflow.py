@@ -2,12 +2,17 @@
 
 from typing import NotRequired
 
-from typing_extensions import TypedDict
+from vsrplan.records.common import (
+    CutOffRecord,
+    GridTables,
+    Model,
+    Positions,
+    StateRecord,
+    ViolationRecord,
+)
 
-from vsrplan.records.common import CutOffRecord, GridTables, Model, StateRecord, ViolationRecord
 
-
-class FlowRecord(TypedDict):
+class FlowRecord(Positions):
     converged: bool
     loss_mw: float | None
     vmin_pu: float | None
@@ -18,6 +23,7 @@ class FlowRecord(TypedDict):
     iterations: NotRequired[int]
     mismatch_mva: NotRequired[float | None]
     islands: NotRequired[int]
+    unsettled: NotRequired[list[str]]  # regulators that are neither in band nor at an end
     buses_at_reactive_limit: NotRequired[list[int]]
 
 

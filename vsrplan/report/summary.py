@@ -1,12 +1,12 @@
 """Any result through its command's view: the headline, the AC banner, the tables and charts."""
 
-from vsrplan.report.parts.positions import let_move, positions_table
 from collections.abc import Mapping
 from typing import Any, cast
 
 from vsrplan.records.validate import ValidateRecord
 from vsrplan.report.blocks import Table
 from vsrplan.report.charts import Chart
+from vsrplan.report.parts.positions import let_move, positions_table
 from vsrplan.report.view import Banner, View
 from vsrplan.report.views import SECURE_VIEWS, VIEWS
 from vsrplan.report.views.validate import ValidateView
@@ -27,8 +27,9 @@ def is_answer(result: AnyResult) -> bool:
 def headline(result: AnyResult) -> str:
     view = view_of(result)
     if not view.is_answer():
-        return " ".join([view.headline(), *_unwatched(result)])
-    return " ".join([*view.unserved(), view.headline(), *view.premises(), *_omissions(view)])
+        return " ".join([view.headline(), *let_move(result), *_unwatched(result)])
+    premises = [*view.premises(), *let_move(result)]
+    return " ".join([*view.unserved(), view.headline(), *premises, *_omissions(view)])
 
 
 def ac_verdict(result: AnyResult, validation: AnyResult | None, unchecked: str) -> Banner:
@@ -50,7 +51,9 @@ def ac_verdict(result: AnyResult, validation: AnyResult | None, unchecked: str) 
 
 
 def tables(result: AnyResult) -> list[Table]:
-    return [table for table in [*view_of(result).tables(), positions_table(result)] if table.records]
+    return [
+        table for table in [*view_of(result).tables(), positions_table(result)] if table.records
+    ]
 
 
 def charts(result: AnyResult) -> list[Chart]:

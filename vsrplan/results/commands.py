@@ -15,7 +15,7 @@ from vsrplan.records.common import (
     Verdict,
 )
 from vsrplan.records.expand import Ending, OtherPlan
-from vsrplan.records.validate import Margins
+from vsrplan.records.validate import Margins, SavedAs
 from vsrplan.results.base import Result
 from vsrplan.results.shared import EachState, Operated, Secured, Stamped, Weighted, WithGrid
 
@@ -60,6 +60,9 @@ class PowerflowResult(WithGrid):
     mismatch_mva: float | None
     islands: int
     buses_at_reactive_limit: list[int]
+    switched_shunts_mvar: dict[str, float]
+    taps: dict[str, float]
+    unsettled: list[str]
     model: Model
     states: DataFrame
 
@@ -183,6 +186,7 @@ class ValidateResult(WithGrid):
     violations_caused: int
     violations_existing: int
     made_by: str | None
+    saved_as: SavedAs
     plan: PlanRecord
     comparison: Margins
     states: DataFrame

@@ -28,7 +28,7 @@ class Stamped(Result):
     vsrplan: str
     fingerprint: str
     options: Json
-    adjusted: list[str]
+    adjusted: list[Literal["shunts", "taps"]]
     edited_by: str
     monitored: MonitoredRecord
     input: str | None

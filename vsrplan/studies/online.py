@@ -28,6 +28,7 @@ from vsrplan.methods.secure.study import SecureStudy
 from vsrplan.methods.solvers import milp_solver
 from vsrplan.methods.weighted import aim_of
 from vsrplan.problem import devices
+from vsrplan.problem.adjusting import adjusted_kinds
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.security import security_of
 from vsrplan.problem.soundness import require_sound_limits, warn_if_cut
@@ -58,6 +59,7 @@ class SettingsTracker:
             self._secure = SecureStudy(problem, context, self._model, self._goal)
             self._outages = read_states(problem, context).outages
         self._optimiser = OPTIMISERS[self._model](problem, self._goal)
+        adjusted_kinds(problem, context, in_ac=self._model == "ac")  # warns once, and not each call
         self._standing = context.warnings  # about the case: every answer repeats them
         # The case as it stands: loads the solvers, and gives the first call its warm start.
         self.solve({})

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from vsrplan.ac.correction import Planned
 from vsrplan.ac.newton import Newton
+from vsrplan.ac.stepping import regulate
 from vsrplan.grid.limits import KINDS, Violation, unit_scale
 from vsrplan.grid.network import Network
 from vsrplan.grid.state import Outage
@@ -84,6 +85,8 @@ def _without_plan(
         old = replace(old, p=c.p * old.running, q=c.q * old.running, setpoint=c.setpoint)
         shares = planned.shares
     kept = plan_cache(context, task.validation.plan).of(_Before)
-    kept.newton = kept.newton or Newton(old)
-    flow = kept.newton.solve(old, None, True, shares)
+    newton = kept.newton = kept.newton or Newton(old)
+    flow = regulate(
+        lambda at, near: newton.solve(at, None, True, shares, near), old, None, context.deadline
+    ).flow
     return {_identity(original, v): v for v in flow.point.violations()} if flow.converged else None

@@ -1,12 +1,12 @@
 """The plan that is to be judged, and what it says of each state."""
 
-from vsrplan.controls.positions import POSITION_KEYS
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
+from vsrplan.controls.positions import POSITION_KEYS
 from vsrplan.grid.network import Network
 from vsrplan.grid.plan import Plan, Site
 from vsrplan.grid.state import Outage
@@ -103,7 +103,9 @@ def _check(state: Json, units: int, sites: Mapping[int, Site]) -> None:
             raise ValueError(key)
     for key in POSITION_KEYS:
         given = state.get(key, {})
-        if not (isinstance(given, dict) and all(isinstance(v, int | float) for v in given.values())):
+        if not (
+            isinstance(given, dict) and all(isinstance(v, int | float) for v in given.values())
+        ):
             raise ValueError(key)
     for device in state.get("devices", []):
         site = sites[device["branch"]]

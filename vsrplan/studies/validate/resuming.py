@@ -32,6 +32,9 @@ def open_checkpoint(
     identity: list[object] = [asdict(given.plan), operations]
     if problem.options.secure:
         identity += [validation.load_factor, repr(validation.allowances)]
+    if problem.options.adjust:
+        details = problem.network.details
+        identity += [repr(details.switched_shunts), repr(details.tap_changers)]
     checkpoint = checkpoint_of(problem, "validate", *identity)
     try:
         saved = checkpoint.load()
