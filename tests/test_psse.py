@@ -225,12 +225,13 @@ def test_spelling_makes_no_difference(read, respelt, encoding):
         (raw().replace("21,0,0,150", "21,0,0,x"), ".raw", "line 30: WDG1RATE1, 'x', is not a"),
         (raw("1,100,35", load="9,'1'"), ".raw", "line 13: unknown bus 9; .* changes"),
         (raw().replace("'MID'", "'MID"), ".raw", "line 7: a name is not closed"),
+        (raw(acline="1,2,'1',0,0.1,0,90.0,95.0"), ".raw", "a rating stands where version 35"),
         (raw().split("'STATCOM'")[0], ".raw", "cut short"),
         (rawx()[:-9], ".rawx", "line 1: not valid JSON"),
         (rawx().replace("1.02", '"high"'), ".rawx", "bus row 1: VM, 'high', is not a number"),
         ("[" * 100_000, ".rawx", "not a PSS/E RAWX file"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_fault_is_named_with_its_place(read, text, suffix, message):
     with pytest.raises(vp.InputError, match=f"grid{suffix}.*{message}"):

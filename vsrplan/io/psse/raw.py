@@ -33,6 +33,7 @@ _HEADINGS = {  # as the customary comment at the end of the section before gives
     "sub": "substation",
 }
 _STATED_VERSION = re.compile(r"(?:PSS.{0,4}E\W{0,2}|rawd)(\d\d)\b", re.IGNORECASE)
+_RATING = re.compile(r"\d+\.\d*")
 _LAST_WITHOUT_VERSION = 30  # later versions always write REV
 _COMPLEX_FACTORS_SINCE = 34
 _POINTS_IN_LINE = 6  # of an impedance correction table with complex factors
@@ -111,6 +112,8 @@ class _Parser:
     def _entry(self, kind: str, line: Line) -> None:
         record = self._record(kind, line)
         match kind:
+            case "acline" if _RATING.fullmatch(record.text("name")) and _is_bare(record, "name"):
+                record.fail(f"a rating stands where version {self.version} has the line's name")
             case "transformer":
                 record = self._continued(record, 4 if record.number("kbus") else 3)
             case "twotermdc" | "vscdc":
@@ -184,6 +187,11 @@ class _Parser:
             if len(values) % width == 1:  # the next table, which starts with its number
                 return
             self.lines.take()
+
+
+def _is_bare(record: Record, name: str) -> bool:
+    line, at = record.places[name]
+    return record.values[line][at][0] not in QUOTES
 
 
 def _next_section(waiting: list[str], end: Line) -> str:
