@@ -129,6 +129,8 @@ def test_a_secure_ac_dispatch_keeps_voltages_near():
     drop, result = worst_drop("MONITOR VOLTAGE DEVIATION ALL BUSES 0.001 0.001")
     assert drop < 0.001 + 1e-5
     assert "DEVIATION" not in str(result["warnings"])
+    assert "voltage_drop" in {limit["kind"] for limit in result["binding"]}
+    assert set(vp.validate(MESH, plan=result).states.verdict) == {"holds"}
 
 
 def test_validate_finds_and_mends_a_broken_interface():
