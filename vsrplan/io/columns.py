@@ -24,14 +24,23 @@ LABELS = {  # lists of names, and the table whose rows each one names
 
 BUS_I = 0
 BUS_TYPE = 1
+PD = 2
+QD = 3
+GS = 4
+BS = 5
 BUS_AREA = 6
+VM = 7
+BASE_KV = 9
 ZONE = 10
 VMAX = 11
 VMIN = 12
 
 GEN_BUS = 0
+PG = 1
 QMAX = 3
 QMIN = 4
+VG = 5
+MBASE = 6
 GEN_STATUS = 7
 PMAX = 8
 PMIN = 9
@@ -43,6 +52,7 @@ T_BUS = 1
 IMPEDANCE = slice(2, 4)
 RATINGS = slice(5, 8)
 TAP = 8
+SHIFT = 9
 BR_STATUS = 10
 ANGLE_LIMITS = slice(11, 13)
 

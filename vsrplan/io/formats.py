@@ -39,7 +39,12 @@ _NOT_MATPOWER = (".json", ".csv", ".xls", ".py", ".sav")
 
 
 def read_file(path: Path) -> Network:
-    return _read(_reader_of_file(path), path)
+    network = _read(_reader_of_file(path), path)
+    if path.suffix.lower() == ".raw" and not path.is_dir():
+        from vsrplan.io.first_release.raw_rows import remember_raw
+
+        remember_raw(network, path)
+    return network
 
 
 def read_object(source: object) -> Network:

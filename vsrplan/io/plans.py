@@ -10,14 +10,17 @@ from pydantic import Field
 
 from vsrplan.errors import InputError
 from vsrplan.grid.naming import branch_label, branch_record, find_branch, find_bus
-from vsrplan.grid.network import Network
+from vsrplan.grid.network import ISOLATED, Network
 from vsrplan.grid.plan import Bank, Plan, Site
 from vsrplan.io.case import read_case
 from vsrplan.io.entries import BankEntry, CircuitEntry
+from vsrplan.io.first_release.reading import first_reading
+from vsrplan.io.first_release.upgrade import Upgrade
 from vsrplan.io.results import RESULT_FORMAT, load_result, read_json, require_version
 from vsrplan.io.schema import Count, List, Name, Number, Ordinal, Record, Size, parse
 from vsrplan.io.study_file import read_toml
 from vsrplan.records.common import BankRecord, Json, LineRecord, PlanRecord, SiteRecord
+from vsrplan.records.validate import SavedAs
 
 PLAN_FORMAT = "vsrplan-plan"
 PLAN_VERSION = 1
@@ -68,6 +71,7 @@ class PlanInput:
     plan: Plan = field(default_factory=Plan)
     result: Json = field(default_factory=dict)  # if a study made the plan
     expanded: Network | None = None  # if the plan is a whole case
+    saved_as: SavedAs | None = None  # if 0.1.0 made it, and read the case differently
 
 
 def plan_record(plan: Plan, case: Network) -> PlanRecord:
@@ -119,16 +123,28 @@ def read_plan(source: object, case: Network, span: tuple[float, float] | None) -
         given = result["plan"] | {"fingerprint": result.get("fingerprint")}
     entries = parse(_PlanFile, given, {}, name)
     require_version(entries.version, PLAN_VERSION, "plan", name)
-    if entries.fingerprint not in (None, case.fingerprint):
+    then = first_reading(case, entries.fingerprint)
+    if then is None and entries.fingerprint not in (None, case.fingerprint):
         made_for = f"'{result['case']}'" if result else "a case"
         raise WrongCaseError(
             f"{name}: made for another case: {made_for} with fingerprint {entries.fingerprint}, "
             f"not '{case.name}' with {case.fingerprint}"
         )
     try:
+        if then is not None:
+            return _upgraded(Upgrade(then, case), _plan(entries, then.network, span), result)
         return PlanInput(_plan(entries, case, span), result)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+
+
+def _upgraded(upgrade: Upgrade, plan: Plan, result: Json) -> PlanInput:
+    then = upgrade.then.network
+    saved_as = SavedAs(fingerprint=then.fingerprint, plan=plan_record(plan, then))
+    try:
+        return PlanInput(upgrade.plan(plan), result and upgrade.result(result), saved_as=saved_as)
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        raise InputError(f"its states or options do not fit the case ({error})") from None
 
 
 def _read_file(path: Path) -> object:
@@ -173,7 +189,8 @@ def _site(
 
 
 def _related(expanded: Network, case: Network, name: str) -> Network:
-    has_buses = set(case.bus_position) <= set(expanded.bus_position)
+    in_service = case.buses.number[case.buses.kind != ISOLATED]
+    has_buses = set(in_service.tolist()) <= set(expanded.bus_position)
     kept = set(expanded.corridors) & set(case.corridors)
     if not has_buses or 2 * len(kept) < len(case.corridors):
         raise WrongCaseError(

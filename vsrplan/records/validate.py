@@ -55,6 +55,13 @@ class Rules(Declared, total=False):
     outage_redispatch_mw: float  # from the base state's dispatch
 
 
+class SavedAs(TypedDict):
+    """A plan in the terms of vsrplan 0.1.0, which read its case differently."""
+
+    fingerprint: str
+    plan: PlanRecord
+
+
 class ValidateRecord(GridTables, Rules):
     passed: bool
     verdicts: dict[Verdict, int]
@@ -63,6 +70,7 @@ class ValidateRecord(GridTables, Rules):
     violations_caused: int
     violations_existing: int
     made_by: str | None
+    saved_as: NotRequired[SavedAs]
     plan: PlanRecord
     comparison: Margins
     states: list[ValidatedState]

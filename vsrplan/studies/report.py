@@ -106,7 +106,8 @@ def _validation(
         return None, "validation was switched off"
     if options.validation is not None:
         validation = _load(options.validation, "validation")
-        if validation["command"] != "validate" or _equipment(validation) != _equipment(result):
+        plans = [_equipment(validation), _equipment(validation.get("saved_as", validation))]
+        if validation["command"] != "validate" or _equipment(result) not in plans:
             raise InputError("validation: that is not a validation of this result's plan")
         return validation, ""
     if result.get("model") != "dc" or not result.get("plan"):

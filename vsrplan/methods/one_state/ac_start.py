@@ -8,6 +8,8 @@ from vsrplan.ac.newton import Newton
 from vsrplan.ac.point import Point
 from vsrplan.errors import InputError
 from vsrplan.grid.circuit import Circuit
+from vsrplan.io.first_release.reading import first_reading
+from vsrplan.io.first_release.upgrade import Upgrade
 from vsrplan.io.results import load_result
 from vsrplan.problem.problem import Problem
 from vsrplan.run.context import Context
@@ -35,6 +37,8 @@ def _saved_point(circuit: Circuit, source: object) -> Point:
         raise InputError(f"'{source}' is not cold, hot, base or a result file")
     result = load_result(source)
     try:
+        if then := first_reading(circuit.network, result.get("fingerprint")):
+            result = Upgrade(then, circuit.network).point(result)
         buses = result["buses"]
         units = result["generators"]
         if [bus["bus"] for bus in buses] != circuit.network.buses.number.tolist():

@@ -79,6 +79,8 @@ def run(problem: Problem, context: Context) -> ValidateRecord:
         )
     found = validate_record(problem, context, given, judged, _not_taken(problem, network, states))
     record = cast(_WithOptions, {**found, "options": stored_options(problem.options)})
+    if given.saved_as:
+        record["saved_as"] = given.saved_as
     if problem.options.monitor:
         record["monitored"] = monitored_record(problem)
     if problem.options.adjust:
