@@ -213,6 +213,15 @@ def test_a_unit_may_keep_its_reactive_power():
     np.testing.assert_allclose(vp.powerflow(network).buses.vm_pu, vm, atol=1e-7)
 
 
+def test_a_steady_unit_beside_one_that_regulates():
+    units = [gen(1, 999), gen(2, 99, qmax=10, v=1.05), gen(2, 99, v=0.9)]
+    network = grid([bus(1, 3), bus(2, 2, 50, 40)], units, [line(1, 2, 0.1)])
+    network = detailed(network, regulation=Regulation(np.array([0, 1, -1]), np.ones(3)))
+    assert vp.powerflow(network).buses.vm_pu[1] == pytest.approx(1.05)
+    limited = vp.powerflow(network, reactive_limits=True).generators.q_mvar
+    assert limited[1:].tolist() == pytest.approx([10, 0], abs=1e-5)
+
+
 def test_a_free_swing_unit_holds_its_voltage_and_is_reported():
     units = [gen(1, 999, qmax=5), gen(2, 99, qmax=10)]
     network = grid([bus(1, 3), bus(2, 2, 50, 40)], units, [line(1, 2, 0.1)])

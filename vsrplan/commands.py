@@ -27,7 +27,7 @@ FLAGS = {
     "out": Flag("FILE", "Save the result as JSON; report: .html, .xlsx or .csv; init: .toml."),
     "model": Flag("ac|dc", "Network model."),
     "objective": Flag("NAME", "allocate, operate: mean, worst or cost. dispatch: cost or losses."),
-    "sites": Flag("LIST", "Branches that have a device: rows or FROM-TO, as in 31,49-66#2."),
+    "sites": Flag("LIST", "Branches that have a device: rows or FROM-TO, as in 31,49-66#2,4-5/A."),
     "candidates": Flag("LIST", "Branches that may get a device, or 'all' for every line."),
     "candidate_kv": Flag("LIST", "Only lines of these voltage levels are candidates."),
     "candidate_areas": Flag("LIST", "Only lines with an end in these areas are candidates."),
@@ -38,7 +38,9 @@ FLAGS = {
     "budget": Flag("KF", "Total added reactance, as a share of what all candidates could add."),
     "count": Flag("N", "At most N new devices."),
     "sweep": Flag("LIST", "Budgets (loadability) or counts (allocate) to solve in turn."),
-    "outages": Flag("LIST", "One state for each, as in 3,8+23,gen:5; or 'all'; or a file."),
+    "outages": Flag(
+        "LIST", "One state for each, as in 3,8+23,gen:5,1-2/A,gen:7/1; or 'all'; or a file."
+    ),
     "subsystems": Flag("FILE", "A .sub file: the sets of buses that .con and .mon files name."),
     "monitor": Flag("FILE", "A .mon file: the branches, voltages and interfaces to watch."),
     "secure": Flag("", "One dispatch must survive every outage. --outages defaults to all."),
@@ -51,7 +53,9 @@ FLAGS = {
     "load_scale": Flag("X", "Multiplies every load before the study."),
     "growth_buses": Flag("LIST", "Only the load at these buses grows."),
     "growth_areas": Flag("LIST", "Only the load in these areas grows."),
-    "redispatch": Flag("LIST", "Generator rows that may move, 'all' (default) or 'none'."),
+    "redispatch": Flag(
+        "LIST", "Generators that may move (rows or gen:BUS/ID), 'all' (default) or 'none'."
+    ),
     "ramp": Flag(
         "X",
         "After an outage a unit moves at most this share of its Pmax; with --secure, 0 by default.",

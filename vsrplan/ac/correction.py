@@ -178,7 +178,7 @@ def _price_changes(model: Model, planned: Planned, effort: float, start: Point |
     # A unit at its reactive limit has let its voltage go, and that is no change to be undone.
     voltage = c.voltage_targets() if start is None else start.vm
     targets = planned_values(planned) | {"vm": voltage, "q": c.q, "move": 0 * c.p}
-    among = {"vm": c.voltage_held, "q": ~c.regulated[c.unit_bus]}
+    among = {"vm": c.voltage_held, "q": ~c.regulating}
     for name, target in targets.items():
         block = model.variables[name]
         where = np.flatnonzero((block.lower < block.upper) & among.get(name, True))

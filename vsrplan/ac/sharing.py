@@ -48,11 +48,13 @@ class SlackSharing:
 
 def reactive_output(c: Circuit, made: Floats, controlled: Mask) -> Floats:
     """Units on one bus work at the same point of their ranges, as in MATPOWER."""
-    finite_limits = np.nan_to_num([c.qmin, c.qmax], posinf=0, neginf=0)
+    qmin, qmax = c.regulating_range()
+    finite_limits = np.nan_to_num([qmin, qmax], posinf=0, neginf=0)
     wide = 2 * (np.abs(made) + c.at_buses(np.abs(finite_limits).sum(axis=0)))
-    low = np.where(np.isfinite(c.qmin), c.qmin, -wide[c.unit_bus])
-    span = np.where(np.isfinite(c.qmax), c.qmax, wide[c.unit_bus]) - low
-    span = np.where(c.at_buses(span)[c.unit_bus] > 0, span, c.running)
+    low = np.where(np.isfinite(qmin), qmin, -wide[c.unit_bus])
+    span = np.where(np.isfinite(qmax), qmax, wide[c.unit_bus]) - low
+    able = c.regulating | (c.running & ~c.regulated[c.unit_bus])
+    span = np.where(c.at_buses(span)[c.unit_bus] > 0, span, able)
     total = c.at_buses(span)[c.unit_bus]
     shared = low + (made - c.at_buses(low))[c.unit_bus] * span / np.where(total > 0, total, 1.0)
     return np.where(controlled[c.unit_bus] & c.running, shared, c.q)

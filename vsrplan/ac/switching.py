@@ -24,8 +24,7 @@ class LimitSwitching:
         self.settled = True
         self._controlled = controlled
         self._given = circuit.at_buses(circuit.q)
-        self._least = circuit.at_buses(circuit.qmin)
-        self._most = circuit.at_buses(circuit.qmax)
+        self._least, self._most = map(circuit.at_buses, circuit.regulating_range())
         if circuit.free_swing:
             swing = circuit.network.buses.kind == REFERENCE
             self._least[swing] = -np.inf

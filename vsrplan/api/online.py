@@ -86,12 +86,12 @@ class Operator:
     ) -> OperatorResult:
         """Solve one state. What is not given is as in the case, not as in the last call.
 
-        outages: branches and "gen:ROW"s that are all out now.
+        outages: branches and units ("gen:ROW", "gen:BUS/ID") that are all out now.
         failed: branches whose device is stuck in bypass.
         load_scale: multiplies every load.
         load_mw, load_mvar: {bus number: value}, or a value for every bus.
         ratings: {branch: MVA}, or a value for every branch; 0 is unlimited.
-        unit_status: {generator row: in service}, or a value for every generator.
+        unit_status: {generator: in service}, or a value for every generator.
         deadline: seconds. `result.ok` is False if no checked answer was found in time.
         """
         conditions = {

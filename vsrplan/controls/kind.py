@@ -82,7 +82,7 @@ class SeriesKind(Kind[Entry]):
         """The place and range of one control, in the unit of `change`."""
         scale = self.scale(network)
         where = branch_record(network, controls.place[row])
-        return {
+        record: SiteRecord = {
             "branch": where["branch"],
             "name": where["name"],
             "from_bus": where["from_bus"],
@@ -90,6 +90,9 @@ class SeriesKind(Kind[Entry]):
             "low": float(controls.low[row]) * scale,
             "high": float(controls.high[row]) * scale,
         }
+        if "circuit" in where:
+            record["circuit"] = where["circuit"]
+        return record
 
     def linear_range(self, controls: Controls) -> tuple[Floats, Floats]:
         """The least and the most of `linear_quantity`, bypass included."""

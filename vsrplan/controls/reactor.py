@@ -67,7 +67,7 @@ class Reactor(SeriesKind[DeviceEntry]):
         added = setting * float(network.branches.x_pu[branch])
         kv = float(network.buses.base_kv[network.branches.to_bus[branch]])
         where = branch_record(network, branch)
-        return {
+        record: DeviceRecord = {
             "branch": where["branch"],
             "name": where["name"],
             "from_bus": where["from_bus"],
@@ -77,6 +77,9 @@ class Reactor(SeriesKind[DeviceEntry]):
             "x_pu": added,
             "x_ohm": added * kv**2 / network.base_mva if kv > 0 else None,
         }
+        if "circuit" in where:
+            record["circuit"] = where["circuit"]
+        return record
 
     def rows(self, program: Program, controls: Controls, columns: BranchColumns) -> Rows:
         return ConvexHull(program, controls, columns)

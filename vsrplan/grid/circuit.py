@@ -222,6 +222,11 @@ class Circuit:
             target[self.regulated_bus[units]] = self.setpoint[units]
         return target
 
+    def regulating_range(self) -> tuple[Floats, Floats]:
+        """The reactive limits in a power flow, where a unit that holds no voltage keeps its MVAr."""
+        steady = np.isnan(self.reactive_share)
+        return np.where(steady, self.q, self.qmin), np.where(steady, self.q, self.qmax)
+
     def at_terminal_voltages(self, vm: Floats) -> "Circuit":
         """With every plant holding its own bus at these voltages, within its limits."""
         own = self.unit_bus

@@ -50,14 +50,10 @@ def units_in(network: Network, state: State, dc_lines: bool) -> Units:
     in_service = np.concatenate([generating, linked, linked])
     regulated_bus = bus.copy()
     share = np.ones(len(bus))
-    qmin = gen.qmin_mvar
-    qmax = gen.qmax_mvar
     if (regulation := network.details.regulation) is not None:
         steady = regulation.bus < 0
         regulated_bus[: len(gen)] = np.where(steady, gen.bus, regulation.bus)
         share[: len(gen)] = np.where(steady, np.nan, regulation.share)
-        qmin = np.where(steady, gen.q_mvar, qmin)
-        qmax = np.where(steady, gen.q_mvar, qmax)
     return Units(
         bus=bus,
         available=in_service & (network.buses.kind[bus] != ISOLATED),
@@ -65,8 +61,8 @@ def units_in(network: Network, state: State, dc_lines: bool) -> Units:
         pmin=np.concatenate([pmin, -dc.pmax_mw, received(dc.pmin_mw)]),
         pmax=np.concatenate([pmax, -dc.pmin_mw, received(dc.pmax_mw)]),
         q=np.concatenate([gen.q_mvar, dc.from_mvar, dc.to_mvar]),
-        qmin=np.concatenate([qmin, dc.from_qmin_mvar, dc.to_qmin_mvar]),
-        qmax=np.concatenate([qmax, dc.from_qmax_mvar, dc.to_qmax_mvar]),
+        qmin=np.concatenate([gen.qmin_mvar, dc.from_qmin_mvar, dc.to_qmin_mvar]),
+        qmax=np.concatenate([gen.qmax_mvar, dc.from_qmax_mvar, dc.to_qmax_mvar]),
         setpoint=np.concatenate([gen.setpoint_pu, dc.from_setpoint_pu, dc.to_setpoint_pu]),
         regulated_bus=regulated_bus,
         share=share,

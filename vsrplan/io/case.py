@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 def read_case(source: object) -> Network:
     """Read a grid.
 
-    `source` is the name of a bundled or installed case; a .m, .mat, .raw or .xlsx file; a folder
+    `source` is the name of a bundled or installed case; a .m, .mat, .raw, .rawx or .xlsx file; a folder
     of CSV files; a PYPOWER dictionary; CaseFrames; or a pandapower network. A study file
     gives its case.
     """

@@ -31,6 +31,7 @@ class InState(TypedDict):
     state: str
     outage: list[int]
     generator_outage: list[int]
+    outage_ids: NotRequired[list[str]]
 
 
 class PairRecord(BindingRecord, InState):

@@ -65,6 +65,7 @@ class Optimum(Stamped):
     load_cut_off_mw: float | None
     outage: list[int]
     generator_outage: list[int]
+    outage_ids: list[str]
     devices: DataFrame
     dispatch_mw: list[float]
     dispatch_mvar: list[float]

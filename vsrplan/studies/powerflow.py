@@ -30,7 +30,7 @@ from vsrplan.run.workers import Workers
 WORSE = 0.01  # per unit of power, or radians
 WORSE_VOLTAGE = 0.001  # per unit
 _UNSOLVED: FlowRecord = {"converged": False, "loss_mw": None, "vmin_pu": None, "vmax_pu": None}
-_NAMES_A_STATE = ("name", "outage", "generator_outage")
+_NAMES_A_STATE = ("name", "outage", "generator_outage", "outage_ids")
 
 
 class _Headline(CutOffRecord, FlowRecord):

@@ -13,6 +13,7 @@ from vsrplan.dc.flow import DcPoint
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.grid.limits import KINDS, Violation
+from vsrplan.grid.naming import outage_identifiers
 from vsrplan.grid.network import Network
 from vsrplan.grid.security import INTACT, Excess, Security
 from vsrplan.grid.state import Outage
@@ -53,11 +54,14 @@ def security_record(
 
 def in_state(security: Security, outage: Outage) -> InState:
     base = security.base.state
-    return {
+    record: InState = {
         "state": replace(base, outage=security.named(outage)).name if outage else base.name,
         "outage": [k + 1 for k in outage.branches],
         "generator_outage": [unit + 1 for unit in outage.units],
     }
+    if names := outage_identifiers(security.base.network, outage):
+        record["outage_ids"] = names
+    return record
 
 
 def excess_records(security: Security, excesses: Iterable[Excess]) -> list[ExcessRecord]:

@@ -51,7 +51,7 @@ def corrections(planned: Planned, point: Point, redispatch: Floats) -> list[Adju
         KINDS[REACTOR].change.word: (planned.setting, point.setting),
         KINDS[PHASE_SHIFTER].change.word: (c.shift, point.circuit.shift),
         KINDS[BANK].change.word: (c.adjusted(position).shunt.imag, point.circuit.shunt.imag),
-        "reactive_output": (c.q, np.where(c.regulated[c.unit_bus], c.q, point.q)),
+        "reactive_output": (c.q, np.where(c.regulating, c.q, point.q)),
         "redispatch": (point.p - redispatch, point.p),
     }
     largest = max(np.abs(after - before).max(initial=0.0) for before, after in changes.values())
@@ -79,7 +79,7 @@ def voltage_targets(planned: Planned, point: Point) -> Floats:
     target = c.voltage_targets()
 
     def by_held_bus(by_unit: Floats) -> Floats:
-        return total_at(c.regulated_bus, by_unit, len(target))
+        return total_at(c.regulated_bus, np.where(c.regulating, by_unit, 0.0), len(target))
 
     made = by_held_bus(point.q)
     at_most: Mask = (made > by_held_bus(c.qmax) - AT_LIMIT) & (point.vm < target)

@@ -5,7 +5,7 @@ from vsrplan.report.blocks import Column, Table, plural, text
 from vsrplan.report.charts import Chart
 from vsrplan.report.parts import words
 from vsrplan.report.parts.charts import network_chart
-from vsrplan.report.parts.tables import BRANCH, STATE, violations_table
+from vsrplan.report.parts.tables import BRANCH, LOST, STATE, violations_table
 from vsrplan.report.view import Banner, View
 
 MOST_LOADED = 10  # branches; the result has them all
@@ -63,6 +63,7 @@ class PowerflowView(View[PowerflowRecord]):
     def _states(self) -> Table:
         columns = [
             STATE,
+            LOST,
             Column("Converged", "converged"),
             Column("Losses MW", "loss_mw", ",.2f"),
             Column("V min", "vmin_pu", ".4f"),

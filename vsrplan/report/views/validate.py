@@ -6,7 +6,7 @@ from vsrplan.records.validate import ValidatedState, ValidateRecord
 from vsrplan.report.blocks import Column, Row, Table, plural
 from vsrplan.report.charts import MOST_STATES, Chart, LoadingsChart
 from vsrplan.report.parts.charts import network_chart, settings_chart, states_chart
-from vsrplan.report.parts.tables import STATE, violations_table
+from vsrplan.report.parts.tables import LOST, STATE, violations_table
 from vsrplan.report.view import Banner, View
 
 MOST_FAILING = 5  # states that the banner names; the table has them all
@@ -18,6 +18,7 @@ COUNTED_AS = {"holds": "as planned", "holds_with_adjustment": "with adjustment",
 ORIGINS = {True: "the case", False: "the plan", None: None}  # by a violation's `existing`
 VERDICTS = [
     STATE,
+    LOST,
     Column("Verdict", "verdict"),
     Column("Cause", "cause"),
     Column("To shed MW", "shed", ",.2f"),
