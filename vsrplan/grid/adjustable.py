@@ -74,10 +74,6 @@ class Adjustable:
         return len(self.regulators)
 
     @cached_property
-    def own(self) -> Floats:
-        return np.array([each.own for each in self.regulators], dtype=float)
-
-    @cached_property
     def ends(self) -> Floats:
         """[least, most]"""
         return np.array([each.steps[[0, -1]] for each in self.regulators]).reshape(-1, 2).T
