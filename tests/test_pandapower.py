@@ -105,3 +105,22 @@ def test_circuits_windings_and_steps():
     assert [changer.branch for changer in changers] == [5, 12, 6]
     for changer in changers:
         assert changer.taps[-1] == pytest.approx(highest[changer.branch])
+
+
+def test_controllers_give_the_band_and_other_equipment_is_named():
+    net = every_element()
+    pp.control.DiscreteTapControl(net, 0, 0.99, 1.01)
+    pp.control.DiscreteShuntController(net, 0, 1.0, tol=0.02)
+    pp.create_svc(net, 4, 1, -10, 1.0, 90)
+    network = vp.read_case(net)
+    assert network.details.tap_changers[0].band_pu == (0.99, 1.01)
+    assert network.details.switched_shunts[0].band_pu == pytest.approx((0.98, 1.02))
+    assert any(note.startswith("svc 0: not modelled") for note in network.notes)
+
+
+def test_a_piecewise_cost_of_a_store():
+    net = CASES["one_limit_missing"]()
+    store = pp.create_storage(net, 1, 0, 100, min_p_mw=-10, max_p_mw=20, controllable=True)
+    pp.create_pwl_cost(net, store, "storage", [[-10, 5, -40], [5, 20, -20]])
+    # It draws the 5 MW that are worth more than the grid's price of 30.
+    assert vp.dispatch(net, model="dc").cost == pytest.approx(2000 + 150 - 200)

@@ -30,6 +30,7 @@ GS = 4
 BS = 5
 BUS_AREA = 6
 VM = 7
+VA = 8
 BASE_KV = 9
 ZONE = 10
 VMAX = 11

@@ -1,6 +1,7 @@
 """The bus table: kinds, voltage limits and setpoints."""
 
 import copy
+import logging
 
 import numpy as np
 
@@ -31,6 +32,7 @@ def bus_rows(source: Source, branches: BranchRows, units: UnitRows, dc_lines: Fl
     _read_zones(source, bus)
     _settle_islands(source, bus, branches, units)
     _settle_setpoints(source, bus, units)
+    _start_as_pandapower(source, bus, branches, units)
     _read_band(source, bus)
     return bus
 
@@ -102,6 +104,36 @@ def _settle_setpoints(source: Source, bus: Floats, units: UnitRows) -> None:
         source.notes.append(f"bus {listing(where)}: setpoints differ, and the first unit's is used")
     follows = units.running | ~units.holds_voltage
     setpoints[follows] = bus[units.bus[follows], col.VM]
+
+
+def _start_as_pandapower(
+    source: Source, bus: Floats, branches: BranchRows, units: UnitRows
+) -> None:
+    """From DC angles and the mean setpoint. Some large grids do not converge from flat."""
+    from pandapower import rundcpp
+
+    net = copy.deepcopy(source.given)
+    advice = logging.getLogger("pandapower.auxiliary")  # it would urge the user to install numba
+    was_disabled = advice.disabled
+    advice.disabled = True
+    try:
+        rundcpp(net)
+    except Exception:  # a flat start remains
+        return
+    finally:
+        advice.disabled = was_disabled
+    holding = units.running & units.holds_voltage
+    if holding.any():
+        bus[~mask(len(bus), units.bus[holding]), col.VM] = units.matrix[holding, col.VG].mean()
+    reference = bus[:, col.BUS_TYPE] == REFERENCE
+    angle = np.zeros(len(bus))
+    angle[source.at(net.res_bus.index)] = numbers(net.res_bus, "va_degree", 0.0)
+    start, end = branches.matrix[:, :2].astype(np.int64).T
+    shift = branches.matrix[:, col.SHIFT]
+    for near, far, turn in ((start, end, -shift), (end, start, shift)):
+        inward = source.internal[far] & ~source.internal[near]
+        angle[far[inward]] = angle[near[inward]] + turn[inward]
+    bus[~reference, col.VA] = angle[~reference]
 
 
 def _read_band(source: Source, bus: Floats) -> None:
