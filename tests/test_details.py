@@ -133,6 +133,13 @@ def test_a_three_winding_transformer_trips_as_one(outages):
     assert vp.validate(three_winding(70), outages=outages).ok
 
 
+def test_screening_and_planning_lose_the_whole_transformer():
+    screened = vp.allocate(three_winding(), candidates="1,2", count=1, screen=1)
+    assert screened.states.outage_ids[1] == ["1-4/T", "2-4/T", "3-4/T"]
+    lines = [{"from_bus": 1, "to_bus": 2, "x_pu": 0.1, "rating_mw": 100, "cost": 5}]
+    assert vp.expand(three_winding(), lines=lines, outages="all").lines.circuit.tolist() == ["N1"]
+
+
 def test_secure_studies_lose_the_whole_transformer():
     most = 65 / 0.75 / 90
     found = vp.loadability(three_winding(), model="dc", secure=True)

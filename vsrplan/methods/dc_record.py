@@ -24,7 +24,7 @@ def dc_state_record(point: DcPoint, shed: Floats, buses: Ints) -> PlannedState:
     shifted = np.flatnonzero(circuit.shift != np.radians(network.branches.shift_deg))
     state = state_record(circuit)
     operation = operation_record(point)
-    return {
+    record: PlannedState = {
         "name": state["name"],
         "outage": state["outage"],
         "generator_outage": state["generator_outage"],
@@ -41,6 +41,9 @@ def dc_state_record(point: DcPoint, shed: Floats, buses: Ints) -> PlannedState:
         "max_loading": float(loading.max(initial=0.0)),
         "loadings": _by_number(listed + 1, loading[listed]),
     }
+    if "outage_ids" in state:
+        record["outage_ids"] = state["outage_ids"]
+    return record
 
 
 def _by_number(numbers: Ints, values: Floats) -> dict[str, float]:

@@ -33,6 +33,7 @@ class CostRow(TypedDict):
 
 class OutageRow(TypedDict):
     outage: str
+    outage_ids: NotRequired[list[str]]
     hours: float
     shed_mwh: float
     redispatch_mwh: float

@@ -37,7 +37,7 @@ def optimum_record(answer: Answer) -> OptimumRecord:
     if answer.gains is not None:
         for device in operation["devices"]:
             device["gain"] = answer.gains.by_branch[device["branch"] - 1]
-    return {
+    record: OptimumRecord = {
         "outage": state["outage"],
         "generator_outage": state["generator_outage"],
         "splits_grid": state["splits_grid"],
@@ -49,6 +49,9 @@ def optimum_record(answer: Answer) -> OptimumRecord:
         **operation,
         "binding": [limit.record(network) for limit in answer.binding[:BINDING_LISTED]],
     }
+    if "outage_ids" in state:
+        record["outage_ids"] = state["outage_ids"]
+    return record
 
 
 def optimum_state(answer: Answer) -> OptimumState:

@@ -188,6 +188,8 @@ def _by_outage(
             "shed_mwh": energy(best, name, "shed_mw"),
             "redispatch_mwh": energy(best, name, "redispatch_mw"),
         }
+        if names := best.states[group[0]].get("outage_ids"):
+            row["outage_ids"] = names
         if baseline:
             row["baseline_shed_mwh"] = energy(baseline, name, "shed_mw")
             row["baseline_redispatch_mwh"] = energy(baseline, name, "redispatch_mw")
