@@ -70,7 +70,6 @@ class ValidateRecord(GridTables, Rules):
     violations_caused: int
     violations_existing: int
     made_by: str | None
-    saved_as: NotRequired[SavedAs]
     plan: PlanRecord
     comparison: Margins
     states: list[ValidatedState]

@@ -67,7 +67,7 @@ def _converted(net: Any) -> Struct:
         gen[:, col.PMAX] = np.inf
         gen[:, col.PMIN] = np.minimum(gen[:, col.PG], 0)
         slack = np.isin(gen[:, col.GEN_BUS], ppc["bus"][ppc["bus"][:, col.BUS_TYPE] == 3, 0])
-        gen[np.ix_(np.flatnonzero(slack), _LIMITS)] = (np.inf, -np.inf, np.inf, -np.inf)
+        gen[np.flatnonzero(slack)[:, None], _LIMITS] = (np.inf, -np.inf, np.inf, -np.inf)
     return ppc
 
 

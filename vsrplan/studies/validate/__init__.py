@@ -16,7 +16,7 @@ from vsrplan.problem.problem import Problem
 from vsrplan.problem.soundness import require_sound_limits
 from vsrplan.problem.states import States, outage_of, read_states, takes_all_outages
 from vsrplan.records.common import Json, MonitoredRecord
-from vsrplan.records.validate import ValidateRecord
+from vsrplan.records.validate import SavedAs, ValidateRecord
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
 from vsrplan.studies.validate.assess import assess
@@ -43,6 +43,7 @@ class _WithOptions(ValidateRecord):
     options: Json  # with those inherited from the plan, in place of the stamp's
     adjusted: NotRequired[list[str]]  # likewise
     monitored: NotRequired[MonitoredRecord]
+    saved_as: NotRequired[SavedAs]
 
 
 def run(problem: Problem, context: Context) -> ValidateRecord:
