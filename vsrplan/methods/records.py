@@ -19,6 +19,7 @@ from vsrplan.records.common import (
     GeneratorRow,
     GridTables,
     OperationRecord,
+    OutageIds,
     StateRecord,
     Status,
 )
@@ -68,14 +69,17 @@ def unsolved_record(state: State) -> StateRecord:
 
 
 def state_record(circuit: Circuit) -> StateRecord:
-    record: StateRecord = {
+    return {
         **unsolved_record(circuit.state),
+        **outage_ids(circuit),
         "splits_grid": circuit.splits,
         "load_cut_off_mw": circuit.cut_off_mw,
     }
-    if names := outage_identifiers(circuit.network, circuit.state.outage):
-        record["outage_ids"] = names
-    return record
+
+
+def outage_ids(circuit: Circuit) -> OutageIds:
+    names = outage_identifiers(circuit.network, circuit.state.outage)
+    return {"outage_ids": names} if names else {}
 
 
 def operation_record(point: OperatingPoint) -> OperationRecord:

@@ -195,10 +195,15 @@ class CutOffRecord(TypedDict):
     load_cut_off_mw: float | None
 
 
-class OutageRecord(CutOffRecord):
+class OutageIds(TypedDict, total=False):
+    """What is lost, in the case's own identifiers if it has them."""
+
+    outage_ids: list[str]
+
+
+class OutageRecord(CutOffRecord, OutageIds):
     outage: list[int]
     generator_outage: list[int]
-    outage_ids: NotRequired[list[str]]
 
 
 class StateRecord(OutageRecord):

@@ -3,7 +3,7 @@
 from vsrplan.ac.point import Point
 from vsrplan.grid.goal import Goal
 from vsrplan.methods.one_state.answer import Answer
-from vsrplan.methods.records import operation_record, state_record
+from vsrplan.methods.records import operation_record, outage_ids, state_record
 from vsrplan.records.common import (
     GoalValues,
     OperationRecord,
@@ -37,9 +37,10 @@ def optimum_record(answer: Answer) -> OptimumRecord:
     if answer.gains is not None:
         for device in operation["devices"]:
             device["gain"] = answer.gains.by_branch[device["branch"] - 1]
-    record: OptimumRecord = {
+    return {
         "outage": state["outage"],
         "generator_outage": state["generator_outage"],
+        **outage_ids(answer.circuit),
         "splits_grid": state["splits_grid"],
         "load_cut_off_mw": state["load_cut_off_mw"],
         "status": answer.status,
@@ -49,9 +50,6 @@ def optimum_record(answer: Answer) -> OptimumRecord:
         **operation,
         "binding": [limit.record(network) for limit in answer.binding[:BINDING_LISTED]],
     }
-    if "outage_ids" in state:
-        record["outage_ids"] = state["outage_ids"]
-    return record
 
 
 def optimum_state(answer: Answer) -> OptimumState:

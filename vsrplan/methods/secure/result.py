@@ -11,7 +11,7 @@ from vsrplan.grid.goal import Goal
 from vsrplan.grid.security import INTACT
 from vsrplan.methods.one_state import own_load
 from vsrplan.methods.one_state.interface import Offer
-from vsrplan.methods.records import grid_tables, operation_record, state_record
+from vsrplan.methods.records import grid_tables, operation_record, outage_ids, state_record
 from vsrplan.methods.secure.interface import Value
 from vsrplan.methods.secure.record import generation_cost, security_record, state_records
 from vsrplan.methods.secure.study import Comparisons, SecureOutcome, SecureStudy, charge
@@ -73,6 +73,7 @@ def secure_record(
         "state": base["name"],
         "outage": base["outage"],
         "generator_outage": base["generator_outage"],
+        **outage_ids(outcome.security.base),
         "splits_grid": base["splits_grid"],
         "load_cut_off_mw": base["load_cut_off_mw"],
         "objective_kind": _KINDS[goal],
