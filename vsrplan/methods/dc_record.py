@@ -4,7 +4,7 @@ import numpy as np
 
 from vsrplan.arrays import Floats, Ints
 from vsrplan.dc.flow import DcPoint
-from vsrplan.methods.records import operation_record, outage_ids, state_record
+from vsrplan.methods.records import operation_record, state_record
 from vsrplan.records.common import PlannedState
 
 ALL_LOADINGS_UP_TO = 500  # branches; a larger grid lists only the heavily loaded
@@ -24,11 +24,10 @@ def dc_state_record(point: DcPoint, shed: Floats, buses: Ints) -> PlannedState:
     shifted = np.flatnonzero(circuit.shift != np.radians(network.branches.shift_deg))
     state = state_record(circuit)
     operation = operation_record(point)
-    return {
+    record: PlannedState = {
         "name": state["name"],
         "outage": state["outage"],
         "generator_outage": state["generator_outage"],
-        **outage_ids(circuit),
         "splits_grid": state["splits_grid"],
         "load_cut_off_mw": state["load_cut_off_mw"],
         "devices": operation["devices"],
@@ -42,6 +41,9 @@ def dc_state_record(point: DcPoint, shed: Floats, buses: Ints) -> PlannedState:
         "max_loading": float(loading.max(initial=0.0)),
         "loadings": _by_number(listed + 1, loading[listed]),
     }
+    if "outage_ids" in state:
+        record["outage_ids"] = state["outage_ids"]
+    return record
 
 
 def _by_number(numbers: Ints, values: Floats) -> dict[str, float]:
