@@ -62,7 +62,11 @@ class SavedAs(TypedDict):
     plan: PlanRecord
 
 
-class ValidateRecord(GridTables, Rules):
+class Upgraded(TypedDict, total=False):
+    saved_as: SavedAs
+
+
+class ValidateRecord(GridTables, Rules, Upgraded):
     passed: bool
     verdicts: dict[Verdict, int]
     redispatch_mw: NotRequired[float]

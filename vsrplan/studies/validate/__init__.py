@@ -16,7 +16,7 @@ from vsrplan.problem.problem import Problem
 from vsrplan.problem.soundness import require_sound_limits
 from vsrplan.problem.states import States, outage_of, read_states, takes_all_outages
 from vsrplan.records.common import Json, MonitoredRecord
-from vsrplan.records.validate import SavedAs, ValidateRecord
+from vsrplan.records.validate import ValidateRecord
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
 from vsrplan.studies.validate.assess import assess
@@ -43,7 +43,6 @@ class _WithOptions(ValidateRecord):
     options: Json  # with those inherited from the plan, in place of the stamp's
     adjusted: NotRequired[list[str]]  # likewise
     monitored: NotRequired[MonitoredRecord]
-    saved_as: NotRequired[SavedAs]
 
 
 def run(problem: Problem, context: Context) -> ValidateRecord:
@@ -80,8 +79,6 @@ def run(problem: Problem, context: Context) -> ValidateRecord:
         )
     found = validate_record(problem, context, given, judged, _not_taken(problem, network, states))
     record = cast(_WithOptions, {**found, "options": stored_options(problem.options)})
-    if given.saved_as:
-        record["saved_as"] = given.saved_as
     if problem.options.monitor:
         record["monitored"] = monitored_record(problem)
     if problem.options.adjust:

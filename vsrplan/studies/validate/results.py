@@ -13,7 +13,7 @@ from vsrplan.methods.verdict.judge import PASSING
 from vsrplan.methods.verdict.setup import StateToJudge
 from vsrplan.problem.problem import Problem
 from vsrplan.records.common import Verdict
-from vsrplan.records.validate import Margins, ValidatedState, ValidateRecord
+from vsrplan.records.validate import Margins, Upgraded, ValidatedState, ValidateRecord
 from vsrplan.run.context import Context
 from vsrplan.studies.validate.assess import AssessedState
 from vsrplan.studies.validate.secure import declared
@@ -48,6 +48,7 @@ def validate_record(
     moved = [
         (task, _moved_mw(task, state)) for task, state in judged if state["verdict"] in PASSING
     ]
+    upgraded = Upgraded(saved_as=given.saved_as) if given.saved_as else Upgraded()
     return {
         "passed": len(passing) == len(states),
         "verdicts": {verdict: counts[verdict] for verdict in get_args(Verdict)},
@@ -62,6 +63,7 @@ def validate_record(
         "violations_caused": origins[False],
         "violations_existing": origins[True],
         "made_by": given.result.get("command"),
+        **upgraded,
         "plan": plan_record(given.plan, problem.network),
         "comparison": _mean_margins(states),
         "states": states,
