@@ -60,11 +60,14 @@ def secure(
     scale=1.0,
     skipped=(),
     interfaces=(),
+    sssc=None,
+    shifters=None,
 ):
     """Least cost, minus the loadability, or (goal "excess") the least total overload.
 
     An outage is (branches, units), 0-based. `skipped` holds (outage's position or -1, branch).
     An interface is ({branch: sign}, limit).
+    `sssc` and `shifters` give, by branch, the most voltage and the most radians.
     """
     bus, gen, branch = case["bus"], case["gen"], case["branch"]
     m = Model()
@@ -72,6 +75,7 @@ def secure(
     prices = case["gencost"][:, 4] * (goal == "cost")
     before = [m.variable(row[9], row[8], cost) for row, cost in zip(gen, prices, strict=True)]
     price = 1.0 if goal == "excess" else price
+    turn = {k: m.variable(-most, most) for k, most in (shifters or {}).items()}
     for at, (lost, stopped) in enumerate([([], []), *outages], start=-1):
         closed = [k for k in range(len(branch)) if k not in lost]
         live = live_buses(case, closed)
@@ -102,7 +106,10 @@ def secure(
                 m.row([(angle[f], 1), (angle[t], -1)], np.radians(least), np.radians(most))
             b = case["baseMVA"] / (x * (tap or 1))
             steer = _steer(m, flow, *span) if k in sites else m.variable(0, 0)
+            if k in (sssc or {}):
+                steer = m.variable(-b * sssc[k], b * sssc[k])
             drop = [(angle[f], b), (angle[t], -b), (flow, -1), (steer, -1)]
+            drop += [(turn[k], -b)] if k in turn else []
             m.row(drop, b * np.radians(shift), b * np.radians(shift))
         for members, limit in interfaces:
             over = m.variable(0, np.inf if price else 0, price or 0)

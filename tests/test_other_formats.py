@@ -92,10 +92,7 @@ def test_raw_against_the_same_grid_worked_out_by_hand(tmp_path):
     np.testing.assert_allclose(network.branches.tap, [0, 1.1, 1, 1, 1 / 1.05])
     assert network.labels["bus_name"] == ("A/1, x", "B", "C", "star of 1-2-3")
     warnings = " ".join(vp.info(network).warnings)
-    assert all(
-        word in warnings
-        for word in ("FACTS", "tap changers")
-    )
+    assert all(word in warnings for word in ("FACTS", "tap changers"))
 
 
 @pytest.mark.parametrize("version", ["psse", "psse34", "psse35"])
@@ -188,7 +185,9 @@ def test_a_contingency_table_is_an_outage_list(tmp_path):
 def test_a_new_format_is_one_line_in_the_table(tmp_path, monkeypatch):
     path = tmp_path / "grid.sav"
     path.write_text(RAW)
-    with pytest.raises(vp.InputError, match=r"a case is a \.m, \.mat, \.raw, \.rawx or \.xlsx file"):
+    with pytest.raises(
+        vp.InputError, match=r"a case is a \.m, \.mat, \.raw, \.rawx or \.xlsx file"
+    ):
         vp.read_case(path)
     added = formats.FileFormat((".sav",), "psse:read_raw")
     monkeypatch.setattr(formats, "FILE_FORMATS", (*formats.FILE_FORMATS, added))

@@ -35,6 +35,15 @@ FLAGS = {
     "range_unit": Flag(
         "fraction|ohm|pu", "Unit of --range. Default: fraction of the branch's own."
     ),
+    "device": Flag(
+        "reactor|sssc|phase_shifter", "The kind at --sites and --candidates. Default reactor."
+    ),
+    "voltage_kv": Flag("KV", "What one SSSC module injects in each phase."),
+    "modules": Flag("N", "SSSC modules at each site; the most at each candidate. Default 1."),
+    "total_modules": Flag("N", "At most N new modules in all."),
+    "shift_range": Flag("DEG", "A phase shifter turns this far either way from the case's shift."),
+    "least_current": Flag("AMPERES", "Warn where an SSSC works on less line current. Default 100."),
+    "site_cost": Flag("X", "Capital cost of opening a site, on top of its modules' cost."),
     "budget": Flag("KF", "Total added reactance, as a share of what all candidates could add."),
     "count": Flag("N", "At most N new devices."),
     "sweep": Flag("LIST", "Budgets (loadability) or counts (allocate) to solve in turn."),
@@ -124,8 +133,8 @@ FLAGS = {
     ),
 }
 
-_RANGE = ("range", "range_unit")
-_CANDIDATES = ("sites", "candidates", "candidate_kv", "candidate_areas", *_RANGE)
+_RANGE = ("range", "range_unit", "device", "voltage_kv", "modules", "shift_range", "least_current")
+_CANDIDATES = ("sites", "candidates", "candidate_kv", "candidate_areas", *_RANGE, "total_modules")
 _STATES = (
     "outages",
     "rating",
@@ -150,6 +159,7 @@ _MONEY = (
     "device_cost",
     "device_cost_per_kva",
     "device_cost_curve",
+    "site_cost",
 )
 _LINES = (
     "lines",

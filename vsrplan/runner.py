@@ -15,6 +15,7 @@ from vsrplan.io.results import RESULT_FORMAT, RESULT_VERSION, plain, write_resul
 from vsrplan.io.stored_options import stored_options
 from vsrplan.io.study import read_study
 from vsrplan.problem.adjusting import adjusted_kinds, warn_of_case
+from vsrplan.problem.devices import require_sizes_in_use
 from vsrplan.problem.lists import monitored_record, warn_of_deviation, with_monitored
 from vsrplan.problem.problem import Problem
 from vsrplan.records.common import Json, Stamp
@@ -41,6 +42,7 @@ def open_study(
     for key in ("overload_cost", "skip_insecure"):
         if getattr(options, key) and not options.secure and key in COMMANDS[command].options:
             problem.refuse(key, "it needs --secure (with --outages none for the base state alone)")
+    require_sizes_in_use(problem)
     return with_monitored(problem, context), context
 
 

@@ -45,6 +45,11 @@ class BranchFlows:
         self._cross = self._vf * self._vt * self._turn
         self.power: Complexes = self._own * self._square - self._y * self._cross
 
+    @property
+    def series_current(self) -> Floats:
+        current: Floats = np.abs(self._y * (self._vf * self._turn[0] - self._vt))
+        return current
+
     def leaving_buses(self) -> Complexes:
         c = self._circuit
         return total_at(np.concatenate([c.from_bus, c.to_bus]), self.power.ravel(), len(c.load))

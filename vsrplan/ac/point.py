@@ -45,6 +45,11 @@ class Point:
         return self.flows.through_interfaces()
 
     @property
+    def current(self) -> Floats:
+        """Through each branch's series impedance."""
+        return self.flows.series_current
+
+    @property
     def loss(self) -> float:
         return float(self.flows.power.real.sum())
 

@@ -15,7 +15,7 @@ from vsrplan.api.arguments import (
     Start,
 )
 from vsrplan.api.calling import command, run_study
-from vsrplan.records.common import Model
+from vsrplan.records.common import DeviceKind, Model
 from vsrplan.results import (
     DispatchResult,
     LoadabilityResult,
@@ -36,6 +36,12 @@ def loadability(
     candidate_areas: Numbers | None = None,
     range: Range | None = None,
     range_unit: RangeUnit | None = None,
+    device: DeviceKind | None = None,
+    voltage_kv: float | None = None,
+    modules: int | None = None,
+    shift_range: float | None = None,
+    least_current: float | None = None,
+    total_modules: int | None = None,
     budget: float | None = None,
     count: int | None = None,
     outages: Entries | None = None,
@@ -82,6 +88,12 @@ def dispatch(
     candidate_areas: Numbers | None = None,
     range: Range | None = None,
     range_unit: RangeUnit | None = None,
+    device: DeviceKind | None = None,
+    voltage_kv: float | None = None,
+    modules: int | None = None,
+    shift_range: float | None = None,
+    least_current: float | None = None,
+    total_modules: int | None = None,
     budget: float | None = None,
     count: int | None = None,
     outages: Entries | None = None,

@@ -16,7 +16,7 @@ from vsrplan.api.arguments import (
     Start,
 )
 from vsrplan.api.calling import given, known_options_only
-from vsrplan.records.common import Model, ObjectiveKind
+from vsrplan.records.common import DeviceKind, Model, ObjectiveKind
 from vsrplan.results import OperatorResult
 
 
@@ -35,6 +35,11 @@ class Operator:
         sites: Entries | None = None,
         range: Range | None = None,
         range_unit: RangeUnit | None = None,
+        device: DeviceKind | None = None,
+        voltage_kv: float | None = None,
+        modules: int | None = None,
+        shift_range: float | None = None,
+        least_current: float | None = None,
         objective: ObjectiveKind | None = None,
         outages: Entries | None = None,
         rating: Rating | None = None,

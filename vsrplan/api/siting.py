@@ -16,7 +16,7 @@ from vsrplan.api.arguments import (
     Start,
 )
 from vsrplan.api.calling import command, run_study
-from vsrplan.records.common import Model, ObjectiveKind
+from vsrplan.records.common import DeviceKind, Model, ObjectiveKind
 from vsrplan.results import (
     AllocateResult,
     OperateResult,
@@ -36,6 +36,12 @@ def allocate(
     candidate_areas: Numbers | None = None,
     range: Range | None = None,
     range_unit: RangeUnit | None = None,
+    device: DeviceKind | None = None,
+    voltage_kv: float | None = None,
+    modules: int | None = None,
+    shift_range: float | None = None,
+    least_current: float | None = None,
+    total_modules: int | None = None,
     sweep: Numbers | None = None,
     objective: ObjectiveKind | None = None,
     outages: Entries | None = None,
@@ -80,6 +86,11 @@ def operate(
     sites: Entries | None = None,
     range: Range | None = None,
     range_unit: RangeUnit | None = None,
+    device: DeviceKind | None = None,
+    voltage_kv: float | None = None,
+    modules: int | None = None,
+    shift_range: float | None = None,
+    least_current: float | None = None,
     objective: ObjectiveKind | None = None,
     outages: Entries | None = None,
     rating: Rating | None = None,

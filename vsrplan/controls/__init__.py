@@ -11,6 +11,7 @@ from vsrplan.controls.registry import (
     promise,
     ranges,
     register,
+    series_kind,
     steps,
 )
 
@@ -30,5 +31,6 @@ __all__ = [
     "promise",
     "ranges",
     "register",
+    "series_kind",
     "steps",
 ]

@@ -3,16 +3,19 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Generic, Literal, TypeAlias, TypeVar
+from math import degrees, sqrt
+from typing import Generic, Literal, TypeAlias, TypeVar, cast
 
 from vsrplan.arrays import Floats, Index, Ints
 from vsrplan.controls.rows import BranchColumns, Rows
-from vsrplan.errors import InputError
+from vsrplan.controls.working import Working
+from vsrplan.errors import InputError, listing
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.naming import branch_label, branch_record
 from vsrplan.grid.network import Network
+from vsrplan.io.entries import DeviceEntry
 from vsrplan.io.options import Options
-from vsrplan.records.common import SiteRecord
+from vsrplan.records.common import DeviceRecord, SiteRecord
 from vsrplan.solve.program import Program
 
 # Of the circuit: added reactance as a share of x, phase shift, and shunt susceptance.
@@ -20,6 +23,8 @@ Quantity: TypeAlias = Literal["setting", "shift", "susceptance"]
 # The gain per unit of each quantity, by branch or by bus.
 Slopes: TypeAlias = Mapping[Quantity, Floats]
 Entry = TypeVar("Entry")
+NAMED_BRANCHES = 3  # in an error: a wrong size is mostly wrong everywhere
+AMPERES_IN_KA = 1000
 
 
 class SizeError(InputError):
@@ -70,10 +75,51 @@ class Kind(ABC, Generic[Entry]):
         return controls.promise(slopes[self.quantity])
 
 
-class SeriesKind(Kind[Entry]):
+class SeriesKind(Kind[DeviceEntry]):
     """A kind that sits on a branch and steers real power, and so has a linear model."""
 
+    noun: str
     linear_quantity: Literal["setting", "shift"]  # what it amounts to in a DC power flow
+    size_option: str  # the option that sizes it
+    modular = False  # a site may have several modules, whose sizes add
+    needs_current = False  # it is powered from the line
+
+    def refuse(self, network: Network, places: Ints, cause: str) -> None:
+        if len(places):
+            names = listing((self.label(network, k) for k in places), NAMED_BRANCHES)
+            raise SizeError(f"{cause} on {names}", self.size_option)
+
+    def equivalent_setting(self, working: Working) -> float:
+        return working.setting
+
+    def voltage(self, working: Working) -> float:
+        """What it puts in series with the branch, in per unit."""
+        return abs(working.setting * working.reactance) * working.current
+
+    def record(self, network: Network, working: Working) -> DeviceRecord:
+        """What it does in one state. Ohms are at the to end, since the tap is at the other."""
+        k = working.branch
+        setting = self.equivalent_setting(working)
+        added = setting * working.reactance
+        voltage = self.voltage(working)
+        from_kv = float(network.buses.base_kv[network.branches.from_bus[k]])
+        to_kv = float(network.buses.base_kv[network.branches.to_bus[k]])
+        amperes = AMPERES_IN_KA * network.base_mva / sqrt(3) / from_kv if from_kv > 0 else None
+        return cast(
+            DeviceRecord,
+            {
+                **branch_record(network, k),
+                "kind": self.name,
+                "on": bool(working.setting or working.shift),
+                "setting": setting,
+                "x_pu": added,
+                "x_ohm": added * to_kv**2 / network.base_mva if to_kv > 0 else None,
+                "shift_deg": degrees(working.shift),
+                "current_a": None if amperes is None else working.current * amperes,
+                "injected_kv": voltage * from_kv / sqrt(3) if from_kv > 0 else None,
+                "mvar": voltage * working.current * network.base_mva,
+            },
+        )
 
     def label(self, network: Network, place: Index) -> str:
         return branch_label(network, place)
@@ -81,18 +127,16 @@ class SeriesKind(Kind[Entry]):
     def site_record(self, network: Network, controls: Controls, row: int) -> SiteRecord:
         """The place and range of one control, in the unit of `change`."""
         scale = self.scale(network)
-        where = branch_record(network, controls.place[row])
-        record: SiteRecord = {
-            "branch": where["branch"],
-            "name": where["name"],
-            "from_bus": where["from_bus"],
-            "to_bus": where["to_bus"],
-            "low": float(controls.low[row]) * scale,
-            "high": float(controls.high[row]) * scale,
-        }
-        if "circuit" in where:
-            record["circuit"] = where["circuit"]
-        return record
+        return cast(
+            SiteRecord,
+            {
+                **branch_record(network, controls.place[row]),
+                "kind": self.name,
+                "modules": int(controls.modules[row]),
+                "low": float(controls.low[row]) * scale,
+                "high": float(controls.high[row]) * scale,
+            },
+        )
 
     def linear_range(self, controls: Controls) -> tuple[Floats, Floats]:
         """The least and the most of `linear_quantity`, bypass included."""

@@ -1,30 +1,41 @@
 """The phase-shifting transformer, which turns either way from the case's own shift."""
 
 from collections.abc import Sequence
+from math import sin
 
 import numpy as np
 
 from vsrplan.arrays import Ints
-from vsrplan.controls.kind import Change, SeriesKind
+from vsrplan.controls.kind import Change, SeriesKind, SizeError
 from vsrplan.controls.rows import BranchColumns, Rows, ShiftRows
+from vsrplan.controls.working import Working
 from vsrplan.grid.devices import PHASE_SHIFTER, Controls
 from vsrplan.grid.network import Network
-from vsrplan.io.entries import CircuitEntry
+from vsrplan.io.entries import DeviceEntry
 from vsrplan.io.options import Options
 from vsrplan.solve.program import Program
 
 
-class PhaseShifter(SeriesKind[CircuitEntry]):
+class PhaseShifter(SeriesKind):
     name = PHASE_SHIFTER
+    noun = "phase shifter"
+    size_option = "shift_range"
     quantity = "shift"
     linear_quantity = "shift"
     fast = False
     change = Change(price=0.1, word="phase_shift", unit="deg")
 
     def sized(
-        self, network: Network, places: Ints, entries: Sequence[CircuitEntry], options: Options
+        self, network: Network, places: Ints, entries: Sequence[DeviceEntry], options: Options
     ) -> Controls:
-        return Controls.phase_shifters(places, np.radians([e.shift_range_deg for e in entries]))
+        reach = [entry.shift_range or options.shift_range for entry in entries]
+        if None in reach:
+            raise SizeError("a phase shifter needs the degrees that it can turn", "shift_range")
+        return Controls.phase_shifters(places, np.radians(np.array(reach, dtype=float)))
+
+    def voltage(self, working: Working) -> float:
+        """The chord between a voltage of 1 pu and the same turned."""
+        return 2 * abs(sin(working.shift / 2))
 
     def scale(self, network: Network) -> float:
         return 180 / np.pi

@@ -17,23 +17,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vsrplan.arrays import Floats, Index, Ints, Mask
-from vsrplan.controls.kind import Change, SeriesKind, SizeError
+from vsrplan.arrays import Floats, Ints, Mask
+from vsrplan.controls.kind import Change, SeriesKind
 from vsrplan.controls.rows import NO_STEER, BranchColumns, Rows
-from vsrplan.errors import listing
 from vsrplan.grid.devices import REACTOR, Controls
-from vsrplan.grid.naming import branch_record
 from vsrplan.grid.network import Network
 from vsrplan.io.entries import DeviceEntry
 from vsrplan.io.options import Options
-from vsrplan.records.common import DeviceRecord
 from vsrplan.solve.program import Program, Term
 
-NAMED_BRANCHES = 3  # in an error: a wrong range is mostly wrong everywhere
 
-
-class Reactor(SeriesKind[DeviceEntry]):
+class Reactor(SeriesKind):
     name = REACTOR
+    noun = "reactor"
+    size_option = "range"
     quantity = "setting"
     linear_quantity = "setting"
     fast = True
@@ -43,9 +40,7 @@ class Reactor(SeriesKind[DeviceEntry]):
         self, network: Network, places: Ints, entries: Sequence[DeviceEntry], options: Options
     ) -> Controls:
         def refuse(wrong: Mask, cause: str) -> None:
-            if wrong.any():
-                names = listing((self.label(network, k) for k in places[wrong]), NAMED_BRANCHES)
-                raise SizeError(f"{cause} on {names}", "range")
+            self.refuse(network, places[wrong], cause)
 
         low = np.array([options.range[0] if e.low is None else e.low for e in entries])
         high = np.array([options.range[1] if e.high is None else e.high for e in entries])
@@ -61,25 +56,6 @@ class Reactor(SeriesKind[DeviceEntry]):
         refuse(low > high, "the low end is above the high end")
         refuse(low / own <= -1, "it would cancel the whole reactance")
         return Controls(places, low / own, high / own)
-
-    def record(self, network: Network, branch: Index, setting: float) -> DeviceRecord:
-        """The setting in one state."""
-        added = setting * float(network.branches.x_pu[branch])
-        kv = float(network.buses.base_kv[network.branches.to_bus[branch]])
-        where = branch_record(network, branch)
-        record: DeviceRecord = {
-            "branch": where["branch"],
-            "name": where["name"],
-            "from_bus": where["from_bus"],
-            "to_bus": where["to_bus"],
-            "on": setting != 0,
-            "setting": setting,
-            "x_pu": added,
-            "x_ohm": added * kv**2 / network.base_mva if kv > 0 else None,
-        }
-        if "circuit" in where:
-            record["circuit"] = where["circuit"]
-        return record
 
     def rows(self, program: Program, controls: Controls, columns: BranchColumns) -> Rows:
         return ConvexHull(program, controls, columns)

@@ -2,26 +2,31 @@
 
 from collections.abc import Iterable
 
-import numpy as np
-
-from vsrplan.arrays import Floats, Index
-from vsrplan.controls.reactor import Reactor
-from vsrplan.controls.registry import by_series_kind
-from vsrplan.grid.devices import Controls
+from vsrplan.arrays import Index, indices
+from vsrplan.controls.registry import by_series_kind, series_kind
+from vsrplan.controls.working import OperatingPoint, in_use, workings
+from vsrplan.grid.devices import REACTOR, Controls
 from vsrplan.grid.network import Network
 from vsrplan.records.common import DeviceRecord, SiteRecord
 
 
 def device_records(
-    network: Network, setting: Floats, branches: Iterable[Index] | None = None
+    point: OperatingPoint, branches: Iterable[Index] | None = None
 ) -> list[DeviceRecord]:
-    """The added reactance on `branches`; by default, wherever there is any."""
-    shown = np.flatnonzero(setting) if branches is None else branches
-    return [Reactor().record(network, k, float(setting[k])) for k in shown]
+    """What the controls on `branches` do; by default, those in use. A bare setting is a reactor's."""
+    c = point.circuit
+    shown = in_use(point) if branches is None else indices(branches)
+    controls = c.controls.take(c.controls.in_series)
+    kinds = dict(zip(controls.place.tolist(), controls.kind.tolist(), strict=True))
+    return [
+        series_kind(kinds.get(working.branch, REACTOR)).record(c.network, working)
+        for working in workings(point, shown)
+    ]
 
 
 def site_records(network: Network, devices: Controls) -> list[SiteRecord]:
-    """Of the controls on branches, in the table's order."""
+    """Of the controls on branches, in the table's order, with the modules of a site as one."""
+    devices = devices.merged()
     by_row = {
         row: kind.site_record(network, devices, row)
         for kind, rows in by_series_kind(devices)

@@ -10,12 +10,12 @@ from vsrplan.controls.kind import Kind, Quantity, SeriesKind, Slopes
 from vsrplan.controls.phase_shifter import PhaseShifter
 from vsrplan.controls.reactor import Reactor
 from vsrplan.controls.regulating import RegulatingKind
+from vsrplan.controls.sssc import Sssc
 from vsrplan.controls.switched_shunt import SwitchedShunt
 from vsrplan.controls.tap import Tap
 from vsrplan.grid.devices import Controls
 
 AnyKind: TypeAlias = Kind[Any]  # each kind has its own type of entry
-AnySeriesKind: TypeAlias = SeriesKind[Any]
 
 KINDS: dict[str, AnyKind] = {}
 
@@ -27,10 +27,17 @@ def register(kind: AnyKind) -> None:
 
 
 register(Reactor())
+register(Sssc())
 register(PhaseShifter())
 register(ShuntBank())
 
 REGULATING: dict[str, RegulatingKind] = {kind.name: kind for kind in (SwitchedShunt(), Tap())}
+
+
+def series_kind(name: str) -> SeriesKind:
+    kind = KINDS[name]
+    assert isinstance(kind, SeriesKind)
+    return kind
 
 
 def by_kind(controls: Controls) -> list[tuple[AnyKind, Ints]]:
@@ -39,7 +46,7 @@ def by_kind(controls: Controls) -> list[tuple[AnyKind, Ints]]:
     return [(KINDS[name], np.flatnonzero(controls.kind == name)) for name in names]
 
 
-def by_series_kind(controls: Controls) -> list[tuple[AnySeriesKind, Ints]]:
+def by_series_kind(controls: Controls) -> list[tuple[SeriesKind, Ints]]:
     """Likewise, but only those that have a linear model."""
     return [(kind, rows) for kind, rows in by_kind(controls) if isinstance(kind, SeriesKind)]
 

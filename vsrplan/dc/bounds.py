@@ -35,8 +35,13 @@ class Reach:
                 reach.least_setting[branch] = least
                 reach.most_setting[branch] = most
             else:
-                reach.shift[branch] = np.maximum(-least, most)
+                np.add.at(reach.shift, branch, np.maximum(-least, most))
         return reach
+
+
+def needs_bounds(controls: Controls) -> bool:
+    """A control that acts as a phase shift has no use for a bound on its flow."""
+    return any(kind.linear_quantity == "setting" for kind, _ in by_series_kind(controls))
 
 
 def greatest_loadability(c: Circuit) -> float:

@@ -47,12 +47,10 @@ class ControlBlock:
     ) -> None:
         c = network.circuit
         branch = devices.branch
-        if len(np.unique(branch)) < len(branch):
-            raise ValueError("two controls cannot share the steer of one branch")
         self.program = network.program
         self.devices = devices
         self.flow = network.flow[branch]
-        self.steer = network.steer[branch]
+        self.steer = _own_steers(network, branch)
         self._branch_count = len(c.x)
         columns = BranchColumns(
             flow=self.flow,
@@ -63,6 +61,7 @@ class ControlBlock:
             highest=flow_bounds[1],
             reactance=c.x[branch] * c.tap[branch],
         )
+        self._site = site
         self._parts: list[tuple[Ints, Rows]] = []
         self._shifts = np.zeros(len(devices), dtype=bool)  # the others add reactance
         for kind, own in by_series_kind(devices):
@@ -80,10 +79,12 @@ class ControlBlock:
         return self._by_branch(x, ~self._shifts)
 
     def shifted(self, circuit: Circuit, x: Floats) -> Circuit:
-        """The circuit with the phase shifts that the controls add."""
-        if not self._shifts.any():
-            return circuit
-        return replace(circuit, shift=circuit.shift + self._by_branch(x, self._shifts))
+        """The circuit with these controls, and the phase shifts that they add."""
+        shift = circuit.shift + self._by_branch(x, self._shifts)
+        there = (self._site < 0) | (x[self._site] > NO_FLOW)
+        return replace(
+            circuit, shift=shift, controls=circuit.controls.joined(self.devices.take(there))
+        )
 
     def idle(self, x: Floats) -> Mask:
         return np.asarray(self._values(x) == 0)
@@ -144,7 +145,7 @@ class ControlBlock:
 
     def _by_branch(self, x: Floats, among: Mask) -> Floats:
         values = np.zeros(self._branch_count)
-        values[self.devices.branch[among]] = self._values(x)[among]
+        np.add.at(values, self.devices.branch[among], self._values(x)[among])
         return values
 
     def _each(self, dtype: type[Scalar], ask: Callable[[Rows], NDArray[Scalar]]) -> NDArray[Scalar]:
@@ -162,3 +163,14 @@ class ControlBlock:
         for own, rows in self._parts:
             gathered[:, own] = ask(own, rows)
         return gathered
+
+
+def _own_steers(network: Steerable, branch: Ints) -> Ints:
+    """Candidates of several kinds on one branch each have a part of its u."""
+    steer = network.steer[branch]
+    for k in np.flatnonzero(np.bincount(branch) > 1).tolist():
+        rows = np.flatnonzero(branch == k)
+        steer[rows] = network.program.variables(np.full(len(rows), -np.inf), np.inf)
+        columns = np.append(steer[rows], network.steer[k])
+        network.program.dense_rows(columns, np.append(np.ones(len(rows)), -1.0), 0.0, 0.0)
+    return steer

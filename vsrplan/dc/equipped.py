@@ -12,6 +12,7 @@ from vsrplan.dc.controls import ControlBlock
 from vsrplan.dc.factors import ShiftFactors
 from vsrplan.dc.flow import DcPoint, leaving, power_flow
 from vsrplan.dc.network import Freedom, Layout, NetworkBlock
+from vsrplan.dc.sites import merged_sites
 from vsrplan.errors import InputError
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Controls
@@ -64,7 +65,9 @@ class EquippedGrid:
         loose = np.flatnonzero(c.closed) if self._law == "transport" else self._optional
         steerable = c.closed & (~mask(len(c.x), loose) | (self._law == "disjunctive"))
         working = equipment.devices.working(steerable)
-        devices = equipment.devices.take(working)
+        devices, site = merged_sites(
+            program, equipment.devices.take(working), equipment.site[working]
+        )
         small = len(self._optional) > 0 and len(c.load) <= EXPLICIT_UP_TO
         layout = Layout(devices.branch, loose, "explicit" if small else "eliminated")
         freedom = Freedom.SHEDDING if shed else Freedom.NONE
@@ -78,7 +81,6 @@ class EquippedGrid:
         else:
             most = flow_limits(c, devices.branch, devices)
         self.flow_bounds = np.array([-most, most]) if flow_bounds is None else flow_bounds
-        site = equipment.site[working]
         built = self.built[devices.branch]
         self.devices = ControlBlock(self.network, devices, self.flow_bounds, site, built)
 

@@ -28,6 +28,11 @@ class DcPoint:
     def interface_flows(self) -> Floats:
         return self.circuit.interface_flows(self.flow)
 
+    @property
+    def current(self) -> Floats:
+        """At the 1 pu that the model assumes."""
+        return np.abs(self.flow)
+
     def violations(self, tolerance: float = TOLERANCE) -> list[Violation]:
         c = self.circuit
         surplus = net_injection(c, self.p) - leaving(c, self.flow)

@@ -69,6 +69,7 @@ class NetworkBlock:
         self.watched: Mask = np.zeros((2, len(c.x)), dtype=bool)
         self._limit_rows = np.full((2, len(c.x)), -1)
         self._angle_rows: list[tuple[Ints, Ints, Floats]] = []
+        layout = replace(layout, steered=indices(dict.fromkeys(layout.steered.tolist())))
         lawful = layout.steered[~self.loose[layout.steered]]
 
         self._add_flows(layout)

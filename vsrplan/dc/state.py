@@ -14,6 +14,7 @@ from vsrplan.dc.controls import ControlBlock
 from vsrplan.dc.cost import CostBlock
 from vsrplan.dc.flow import DcPoint, power_flow
 from vsrplan.dc.network import ANGLE, RATING, Freedom, Layout, NetworkBlock
+from vsrplan.dc.sites import merged_sites
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
@@ -59,13 +60,15 @@ class OptimalFlow:
         self._leaves: list[Leaf] = []
         offered = self.installed.joined(self.candidates)
         working = offered.working(circuit.closed)
-        devices = offered.take(working)
+        modules = offered.take(working)
+        devices = modules.merged()
         self.flow_bounds = self._widest_flows(devices) if flow_bounds is None else flow_bounds
 
         self.program: Program = Program()
         self.network: NetworkBlock = self._network(devices, like)
         self.site = self.program.variables(np.zeros(len(self.candidates)), 0.0)
         site = np.append(np.full(len(self.installed), -1), self.site)[working]
+        site = merged_sites(self.program, modules, site)[1]
         self.devices = ControlBlock(self.network, devices, self.flow_bounds, site)
         self.cost = None if self._grows or relaxed == "elastic" else CostBlock(self.network)
         self.objective = self._objective()

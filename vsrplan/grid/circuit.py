@@ -13,6 +13,7 @@ from vsrplan.errors import InputError, listing
 from vsrplan.grid.adjustable import NOTHING_ADJUSTABLE, Adjustable
 from vsrplan.grid.costs import Costs
 from vsrplan.grid.demand import consumed, demand_at, shunts_of
+from vsrplan.grid.devices import NO_CONTROLS, Controls
 from vsrplan.grid.monitored import Members
 from vsrplan.grid.network import ISOLATED, PQ, Network
 from vsrplan.grid.state import State
@@ -104,6 +105,7 @@ class Circuit:
     splits: bool
     cut_off_mw: float
     adjustable: Adjustable = NOTHING_ADJUSTABLE
+    controls: Controls = NO_CONTROLS  # at an operating point: those that have set it
 
     @property
     def base_mva(self) -> float:

@@ -1,18 +1,21 @@
 """The table of controls: reactors, phase shifters, banks and whatever else can be set."""
 
+from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Final
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vsrplan.arrays import Floats, Ints, Mask, Table
+from vsrplan.arrays import Floats, Ints, Mask, Table, indices
 
 REACTOR: Final = "reactor"
 PHASE_SHIFTER: Final = "phase_shifter"
 BANK: Final = "bank"
 
+VARIANTS_APART = 2**32  # in a key: more than any grid has branches
 PERMITTED = 1e-7  # a value this far from a permitted one is a solver's rounding of it
 
 
@@ -22,7 +25,7 @@ class Controls(Table):
 
     A control's value is a change to the case: added reactance as a fraction of the branch's own,
     a shift in radians, or a susceptance in per unit. It is 0 (bypassed) or from `low` to `high`.
-    One value given for `kind`, `step` or `size` stands for every row.
+    One value given for any of the later columns stands for every row.
     """
 
     place: Ints  # the position of a branch; of a bus, for a bank
@@ -30,10 +33,15 @@ class Controls(Table):
     high: Floats
     kind: NDArray[np.str_] = field(default_factory=lambda: np.array(REACTOR))
     step: Floats = field(default_factory=lambda: np.array(0.0))  # 0 is continuous
-    size: Floats = field(default_factory=lambda: np.array(np.inf))  # a limit of the kind's own
+    size: Floats = field(
+        default_factory=lambda: np.array(np.inf)
+    )  # a limit of the kind's own, by module
+    modules: Ints = field(default_factory=lambda: np.array(1))
+    # Candidates on one branch differ in this: each module of each kind is a row, built or not.
+    variant: Ints = field(default_factory=lambda: np.array(0))
 
     def __post_init__(self) -> None:
-        for name in ("kind", "step", "size"):
+        for name in ("kind", "step", "size", "modules", "variant"):
             column = getattr(self, name)
             if not np.ndim(column):
                 object.__setattr__(self, name, np.full(len(self.place), column))
@@ -80,8 +88,70 @@ class Controls(Table):
     def of_kind(self, name: str) -> "Controls":
         return self.take(self.kind == name)
 
-    def on(self, branches: Iterable[int]) -> "Controls":
+    @property
+    def whole_size(self) -> Floats:
+        return self.size * self.modules
+
+    @property
+    def key(self) -> Ints:
+        """What a set of sites is made of. Of the first row on a branch, it is the branch."""
+        return self.place + VARIANTS_APART * self.variant
+
+    def on(self, keys: Iterable[int]) -> "Controls":
+        return self.take(np.isin(self.key, list(keys)) & self.in_series)
+
+    def at(self, branches: Iterable[int]) -> "Controls":
+        """Every row on these branches."""
         return self.take(np.isin(self.place, list(branches)) & self.in_series)
+
+    @cached_property
+    def site_number(self) -> Ints:
+        """Rows of one kind on one branch share it. It counts in the order of the table."""
+        numbers: dict[tuple[int, str], int] = {}
+        sites = zip(self.place.tolist(), self.kind.tolist(), strict=True)
+        return indices(numbers.setdefault(site, len(numbers)) for site in sites)
+
+    @cached_property
+    def module_before(self) -> Ints:
+        """The row of the site's previous module; -1 for its first."""
+        last: dict[int, int] = {}
+        before = []
+        for row, site in enumerate(self.site_number.tolist()):
+            before.append(last.get(site, -1))
+            last[site] = row
+        return indices(before)
+
+    @cached_property
+    def module_number(self) -> Ints:
+        """From 0 at each site."""
+        number = np.zeros(len(self), dtype=np.intp)
+        for row, before in enumerate(self.module_before.tolist()):
+            number[row] = 0 if before < 0 else number[before] + 1
+        return number
+
+    def merged(self) -> "Controls":
+        """One row for each site, with all its modules. Controls at buses stay as they are."""
+        later = (self.module_before >= 0) & self.in_series
+        if not later.any():
+            return self
+        total = np.bincount(self.site_number, self.modules).astype(np.intp)[self.site_number]
+        return replace(self, modules=np.where(self.in_series, total, self.modules)).take(~later)
+
+    def by_module(self) -> "Controls":
+        """One row for each module, each with its own variant."""
+        rows = self.take(np.repeat(np.arange(len(self)), self.modules))
+        seen = Counter[int]()
+        variant = []
+        for place in rows.place.tolist():
+            variant.append(seen[place])
+            seen[place] += 1
+        return replace(rows, modules=np.ones(len(rows), dtype=np.intp), variant=indices(variant))
+
+    def failed(self, rows: Mask) -> "Controls":
+        """These are stuck in bypass, but keep their place."""
+        working = ~rows
+        size = np.where(rows & np.isfinite(self.size), 0.0, self.size)
+        return replace(self, low=self.low * working, high=self.high * working, size=size)
 
     def working(self, closed: Mask) -> Mask:
         """On a branch that is closed."""
@@ -113,3 +183,6 @@ class Controls(Table):
             return value
         count = np.round((value - self.low) / np.where(stepped, self.step, 1.0))
         return np.where(stepped, self.low + count * self.step, value)
+
+
+NO_CONTROLS = Controls.none()

@@ -10,6 +10,10 @@ from vsrplan.grid.naming import find_bus
 from vsrplan.grid.network import ISOLATED, Network
 from vsrplan.grid.plan import Line
 from vsrplan.io.schema import ByUnit, Name, Number, Positive, Record, Size, Whole, Word
+from vsrplan.records.common import DeviceKind
+
+Modules = Annotated[Whole, Field(ge=1, le=100)]
+Degrees = Annotated[Number, Field(gt=0, le=90)]
 
 
 class DeviceEntry(Record):
@@ -17,6 +21,11 @@ class DeviceEntry(Record):
     low: Number | None = None
     high: Number | None = None
     cost: Size | None = None
+    kind: Word[DeviceKind] | None = None
+    voltage_kv: Positive | None = None
+    modules: Modules | None = None
+    shift_range: Degrees | None = None
+    site_cost: Size | None = None
 
 
 class OutageEntry(Record):

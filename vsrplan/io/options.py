@@ -8,10 +8,12 @@ from pydantic import Field
 
 from vsrplan.io.entries import (
     BankEntry,
+    Degrees,
     DeviceEntry,
     LevelEntry,
     LineEntry,
     ListFile,
+    Modules,
     OutageEntry,
     ScenarioEntry,
     StageEntry,
@@ -31,7 +33,7 @@ from vsrplan.io.schema import (
     Whole,
     Word,
 )
-from vsrplan.records.common import CostUnit, Model, NetworkModel
+from vsrplan.records.common import CostUnit, DeviceKind, Model, NetworkModel
 
 
 class Options(Record):
@@ -55,6 +57,12 @@ class Options(Record):
     candidate_areas: List[Whole] | None = None
     range: Range = (0.0, 0.2)
     range_unit: Word[Literal["fraction", "ohm", "pu"]] = "fraction"
+    device: Word[DeviceKind] = "reactor"
+    voltage_kv: Positive | None = None
+    modules: Modules = 1
+    total_modules: Count | None = None
+    shift_range: Degrees | None = None
+    least_current: Size = 100.0
     budget: Share | None = None
     count: Count | None = None
     sweep: List[Size] | None = None
@@ -97,6 +105,7 @@ class Options(Record):
     device_cost_per_kva: Size | None = None
     device_cost_curve: Word[Literal["tcsc"]] | None = None
     device_annual_cost: Size | None = None
+    site_cost: Size | None = None
     device_life: Positive = 20.0
     redispatch_cost: Size = 10.0
     # Expansion

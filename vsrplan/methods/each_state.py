@@ -85,7 +85,9 @@ def read_offer(problem: Problem) -> Offer:
     options = problem.options
     wanted = devices.wants_candidates(problem)
     candidates = devices.candidates(problem) if wanted else Controls.none()
-    return Offer(devices.installed(problem), candidates, options.budget, options.count)
+    return Offer(
+        devices.installed(problem), candidates, options.budget, options.count, options.total_modules
+    )
 
 
 def check_method(problem: Problem, context: Context, model: Model) -> None:

@@ -1,7 +1,7 @@
 """Operating points and devices as the plain records of a result."""
 
 from collections.abc import Iterable
-from typing import Protocol, TypeVar, cast
+from typing import TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,7 @@ from vsrplan.ac.point import Point
 from vsrplan.arrays import Floats
 from vsrplan.controls.positions import positions_record
 from vsrplan.controls.records import device_records
+from vsrplan.controls.working import OperatingPoint
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.naming import outage_identifiers
 from vsrplan.grid.state import State
@@ -34,23 +35,6 @@ _WEAKEST_FIRST: tuple[Status, ...] = (
     "locally_optimal",
     "optimal",
 )
-
-
-class OperatingPoint(Protocol):
-    """What AC and DC points share. The AC verdict uses this module, and may import nothing of DC."""
-
-    @property
-    def circuit(self) -> Circuit: ...
-    @property
-    def va(self) -> Floats: ...
-    @property
-    def p(self) -> Floats: ...
-    @property
-    def setting(self) -> Floats: ...
-    @property
-    def flow(self) -> Floats: ...
-    @property
-    def carried(self) -> Floats: ...
 
 
 def weakest(statuses: Iterable[Status]) -> Status:
@@ -86,7 +70,7 @@ def operation_record(point: OperatingPoint) -> OperationRecord:
     """What is needed to set the point up again."""
     c = point.circuit
     record: OperationRecord = {
-        "devices": device_records(c.network, point.setting),
+        "devices": device_records(point),
         "dispatch_mw": (point.p * c.base_mva).tolist(),
     }
     if isinstance(point, Point):

@@ -163,7 +163,7 @@ def _settle(
     tables = None
     if answer.point is not None:
         branches = np.sort(question.sites.branch)
-        settings["settings"] = device_records(problem.network, answer.point.setting, branches)
+        settings["settings"] = device_records(answer.point, branches)
         tables = None if state.outage else grid_tables(answer.point, answer.prices)
     record: WeightedState = {**optimum_state(answer), **settings, "weight": state.weight}
     values = Objectives(answer.objective, answer.baseline, answer.installed)

@@ -1,42 +1,61 @@
 """The installed and candidate devices a study's options describe."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
 from vsrplan.arrays import Mask, indices
-from vsrplan.controls import KINDS, SizeError
+from vsrplan.controls import SizeError, series_kind
 from vsrplan.errors import InputError, listing
-from vsrplan.grid.devices import REACTOR, Controls
+from vsrplan.grid.devices import Controls
 from vsrplan.grid.naming import branch_label, find_branch
 from vsrplan.grid.network import Network
 from vsrplan.io.entries import DeviceEntry
 from vsrplan.problem.problem import Problem
 
+Entries = dict[tuple[int, str], DeviceEntry]  # by branch and kind
+
 
 def installed(problem: Problem, network: Network | None = None) -> Controls:
     network = network or problem.network
-    return ranged(problem, network, _entries(problem, network, "sites"))
+    return sized(problem, network, _entries(problem, network, "sites"))
 
 
 def wants_candidates(problem: Problem) -> bool:
-    keys = ("candidates", "candidate_kv", "candidate_areas", "budget", "count", "sweep")
+    keys = (
+        "candidates",
+        "candidate_kv",
+        "candidate_areas",
+        "budget",
+        "count",
+        "total_modules",
+        "sweep",
+    )
     return any(getattr(problem.options, key) is not None for key in keys)
 
 
-def candidate_entries(problem: Problem, network: Network | None = None) -> dict[int, DeviceEntry]:
+def candidate_entries(problem: Problem, network: Network | None = None) -> Entries:
     """The listed branches, or else every line; then filtered by voltage level and area."""
     network = network or problem.network
     every_line = [DeviceEntry(branch="all")]
     entries = _entries(problem, network, "candidates", every_line)
     allowed = _allowed(problem, network)
-    taken = _entries(problem, network, "sites")
-    return {k: entry for k, entry in entries.items() if allowed[k] and k not in taken}
+    allowed[[k for k, _ in _entries(problem, network, "sites")]] = False
+    return {site: entry for site, entry in entries.items() if allowed[site[0]]}
 
 
 def candidates(problem: Problem, network: Network | None = None) -> Controls:
-    return ranged(problem, network or problem.network, candidate_entries(problem, network))
+    """One row for each module."""
+    entries = candidate_entries(problem, network)
+    return sized(problem, network or problem.network, entries).by_module()
+
+
+def entries_of(controls: Controls, entries: Entries) -> list[DeviceEntry]:
+    return [
+        entries[site] for site in zip(controls.place.tolist(), controls.kind.tolist(), strict=True)
+    ]
 
 
 def _allowed(problem: Problem, network: Network) -> Mask:
@@ -61,34 +80,77 @@ def _entries(
     network: Network,
     key: Literal["sites", "candidates"],
     default: Sequence[DeviceEntry] = (),
-) -> dict[int, DeviceEntry]:
-    """By branch. An entry that names its branch wins over one for all lines."""
+) -> Entries:
+    """An entry that names its branch wins over one for all lines. A site has but one kind."""
     given: Sequence[DeviceEntry] | None = getattr(problem.options, key)
-    found: dict[int, DeviceEntry] = {}
-    named: set[int] = set()
+    found: Entries = {}
+    named: Entries = {}
     suitable = network.closed & (network.branches.x_pu > 0)
     for at, entry in enumerate(default if given is None else given):
-        if entry.branch.lower() == "all":
-            lines = np.flatnonzero(suitable & network.branches.is_line).tolist()
-            found |= {k: entry for k in lines if k not in found}
-        elif entry.branch.lower() != "none":
-            with problem.reading(key, at):
+        with problem.reading(key, at):
+            kind = _kind(problem, entry)
+            if entry.branch.lower() == "all":
+                lines = np.flatnonzero(suitable & network.branches.is_line).tolist()
+                found = {(k, kind): entry for k in lines} | found
+            elif entry.branch.lower() != "none":
                 k = find_branch(problem.network, entry.branch)
                 if not network.closed[k]:
                     raise InputError(f"{branch_label(network, k)} is out of service")
                 if not suitable[k]:
                     raise InputError(f"{branch_label(network, k)} has no positive reactance")
-                if k in named:
+                if (k, kind) in named:
                     raise InputError(f"{branch_label(network, k)} is listed twice")
-            found[k] = entry
-            named.add(k)
-    return dict(sorted(found.items()))
+                named[k, kind] = entry
+    if key == "sites":
+        taken = {k for k, _ in named}
+        found = {site: entry for site, entry in found.items() if site[0] not in taken}
+        branches = Counter(k for k, _ in found | named)
+        if twice := [branch_label(network, k) for k, count in branches.items() if count > 1]:
+            problem.refuse(key, f"{listing(twice)} is listed twice")
+    return dict(sorted((found | named).items(), key=lambda item: item[0][0]))
 
 
-def ranged(problem: Problem, network: Network, entries: dict[int, DeviceEntry]) -> Controls:
-    """The entries, by branch, as their kind sizes them."""
-    kind = KINDS[REACTOR]
-    try:
-        return kind.sized(network, indices(entries), list(entries.values()), problem.options)
-    except SizeError as error:
-        problem.refuse(error.option, str(error))
+def _kind(problem: Problem, entry: DeviceEntry) -> str:
+    """A size that belongs to another kind would be ignored, so it is refused."""
+    kind = series_kind(entry.kind or problem.options.device)
+    sizes = {
+        "range": entry.low is not None or entry.high is not None,
+        "voltage_kv": entry.voltage_kv is not None,
+        "shift_range": entry.shift_range is not None,
+        "modules": (entry.modules or 1) > 1 and not kind.modular,
+    }
+    if wrong := [key for key, given in sizes.items() if given and key != kind.size_option]:
+        raise InputError(f"{listing(wrong)} does not apply to the kind {kind.name}")
+    return kind.name
+
+
+def sized(problem: Problem, network: Network, entries: Entries) -> Controls:
+    """The entries, in their order, as their kinds size them."""
+    controls = Controls.none()
+    order: list[int] = []
+    sites = list(entries)
+    for name in dict.fromkeys(kind for _, kind in sites):
+        rows = [at for at, (_, kind) in enumerate(sites) if kind == name]
+        places = indices(sites[at][0] for at in rows)
+        try:
+            own = series_kind(name).sized(
+                network, places, [entries[sites[at]] for at in rows], problem.options
+            )
+        except SizeError as error:
+            problem.refuse(error.option, str(error))
+        controls = controls.joined(own)
+        order += rows
+    return controls.take(np.argsort(indices(order)))
+
+
+def require_sizes_in_use(problem: Problem) -> None:
+    """`--voltage-kv 2` with no `--device sssc` would answer for reactors."""
+    options = problem.options
+    entries = [*(options.sites or []), *(options.candidates or [])]
+    kinds = [series_kind(name) for name in {options.device, *(e.kind for e in entries)} if name]
+    used = {kind.size_option for kind in kinds} | {"modules" for kind in kinds if kind.modular}
+    for key in ("voltage_kv", "shift_range", "modules"):
+        if key in problem.overridden and key not in used and not options.compare:
+            problem.refuse(
+                key, "no device of this study has that size; give its kind with --device"
+            )

@@ -9,8 +9,8 @@ from vsrplan.errors import listing
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.naming import branch_label
 from vsrplan.grid.network import Network
-from vsrplan.io.entries import DeviceEntry
 from vsrplan.io.options import Options
+from vsrplan.problem.devices import Entries, entries_of
 from vsrplan.problem.problem import Problem
 
 DOLLARS = {"$": 1.0, "k$": 1e3, "M$": 1e6}
@@ -37,7 +37,7 @@ def capital_costs(
     problem: Problem,
     network: Network,
     devices: Controls,
-    entries: dict[int, DeviceEntry],
+    entries: Entries,
     instead: float | None = None,
 ) -> Floats:
     """Of each candidate, in the study's unit.
@@ -45,7 +45,7 @@ def capital_costs(
     An entry's own cost wins. The rest cost `instead`, or else the sum of the study's prices.
     """
     options = problem.options
-    given = [entries[k].cost for k in devices.branch.tolist()]
+    given = [entry.cost for entry in entries_of(devices, entries)]
     own = np.array([np.nan if cost is None else cost for cost in given])
     unpriced = np.isnan(own)
     if instead is not None:

@@ -9,6 +9,7 @@ Status = Literal[
     "failed", "infeasible", "unbounded", "time_limit", "feasible", "locally_optimal", "optimal"
 ]
 Model = Literal["ac", "dc"]
+DeviceKind = Literal["reactor", "sssc", "phase_shifter"]
 ObjectiveKind = Literal["mean", "worst", "cost"]
 GainMethod = Literal["bypassed", "estimated"]
 CostUnit = Literal["$", "k$", "M$"]
@@ -66,6 +67,12 @@ class DeviceRecord(BranchRecord):
     x_pu: float
     x_ohm: float | None
     gain: NotRequired[float | None]
+    # The first release has none of these. Amperes and kV need a base voltage.
+    kind: NotRequired[str]
+    shift_deg: NotRequired[float]  # beyond the case's own; for an SSSC in DC, what it amounts to
+    current_a: NotRequired[float | None]
+    injected_kv: NotRequired[float | None]  # in each phase
+    mvar: NotRequired[float]
 
 
 class SiteRecord(BranchRecord):
@@ -73,6 +80,9 @@ class SiteRecord(BranchRecord):
 
     low: float
     high: float
+    kind: NotRequired[str]  # a reactor if absent
+    modules: NotRequired[int]
+    voltage_kv: NotRequired[float]  # of one module
     cost: NotRequired[float]
     stage: NotRequired[int]
     setting: NotRequired[float]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, islice
 from math import comb, inf
 
 from vsrplan.run.clock import Deadline
@@ -23,8 +23,14 @@ class Search:
     """`width` is how many of the most promising candidates are really tried at each step."""
 
     def __init__(
-        self, evaluate: Callable[[Sites], Trial], deadline: Deadline, width: int, tolerance: float
+        self,
+        evaluate: Callable[[Sites], Trial],
+        deadline: Deadline,
+        width: int,
+        tolerance: float,
+        permits: Callable[[Sites], bool] = lambda _: True,
     ) -> None:
+        self._permits = permits
         self._evaluate = evaluate
         self._deadline = deadline
         self._width = width
@@ -45,7 +51,11 @@ class Search:
     def run(self, count: int, start: Collection[int] = ()) -> Sites:
         sites = self.grow(frozenset(start), count)
         while not self._deadline.passed:
-            swaps = (self._extended(sites - {k}, but=k) for k in sorted(sites))
+            swaps = (
+                self._extended(sites - {k}, but=k)
+                for k in sorted(sites)
+                if self._permits(sites - {k})
+            )
             better = next((s for s in swaps if self._better(s, sites)), None)
             if better is None:
                 break
@@ -69,14 +79,17 @@ class Search:
         for sites in combinations(candidates, count):
             if self._deadline.passed:
                 break
-            self.value(frozenset(sites))
+            if self._permits(frozenset(sites)):
+                self.value(frozenset(sites))
         return not self._deadline.passed
 
     def trim(self, sites: Sites) -> Sites:
         """Without the devices that add nothing."""
         floor = self.value(sites) - self._tolerance
-        for k in sorted(sites):
-            if not self._deadline.passed and self.value(sites - {k}) >= floor:
+        for k in sorted(sites, key=lambda k: not self._permits(sites - {k})):
+            if self._deadline.passed or not self._permits(sites - {k}):
+                continue
+            if self.value(sites - {k}) >= floor:
                 sites -= {k}
         return sites
 
@@ -97,7 +110,8 @@ class Search:
         promise = self.trials[sites].promise
         hopeful = [k for k in promise if k not in sites and k != but and promise[k] > 0]
         best = sites
-        for k in sorted(hopeful, key=lambda k: -promise[k])[: self._width]:
+        ranked = sorted(hopeful, key=lambda k: -promise[k])
+        for k in islice((k for k in ranked if self._permits(sites | {k})), self._width):
             if not self._deadline.passed and self._rank(sites | {k}) > self._rank(best):
                 best = sites | {k}
         return best

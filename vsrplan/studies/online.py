@@ -83,8 +83,7 @@ class SettingsTracker:
         own_load.warn(context, own_load.needing_more_load([answer]))
         settings: EverySetting = {}
         if answer.point is not None:
-            setting = answer.point.setting
-            settings["settings"] = device_records(problem.network, setting, sites.branch)
+            settings["settings"] = device_records(answer.point, sites.branch)
         elif answer.status == "time_limit":
             answer = replace(answer, message="No checked answer was found before the deadline.")
         record: OperatorRecord = {
@@ -116,8 +115,7 @@ def _working(network: Network, sites: Controls, now: Conditions) -> Controls:
     failed = [find_branch(network, name) for name in now.failed]
     if unknown := set(failed) - set(sites.branch.tolist()):
         raise InputError(f"failed: there is no device on branch {min(unknown) + 1}")
-    working = ~np.isin(sites.branch, failed)
-    return replace(sites, low=sites.low * working, high=sites.high * working)
+    return sites.failed(np.isin(sites.branch, failed))
 
 
 def _circuit_now(problem: Problem, now: Conditions) -> Circuit:

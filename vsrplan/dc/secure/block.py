@@ -6,7 +6,7 @@ import numpy as np
 
 from vsrplan.arrays import Complexes, Floats, Ints, indices
 from vsrplan.controls import fast
-from vsrplan.dc.bounds import flow_limits
+from vsrplan.dc.bounds import flow_limits, needs_bounds
 from vsrplan.dc.controls import ControlBlock
 from vsrplan.dc.network import ANGLE, INTERFACE, RATING, Freedom
 from vsrplan.dc.outage_factors import Breaches, OutageFactors
@@ -118,7 +118,7 @@ class SecureBlock:
         return Schedule(survey.load, base, bypassed, findings.responses | own)
 
     def survey(self, load: Complexes) -> Survey:
-        return Survey(self.security, self._factors, load)
+        return Survey(self.security, self._factors, load, self._all_devices)
 
     def solved_states(self, outcome: Outcome) -> dict[Outage, StateRows]:
         """Those that the program had when it gave this answer."""
@@ -225,6 +225,11 @@ class SecureBlock:
         if outage in self._known.flow_bounds:
             bounds = self._known.flow_bounds[outage][:, controls.branch]
         else:
-            most = flow_limits(c, controls.branch, self._all_devices, grows) + FLOW_MARGIN
+            most = (
+                flow_limits(
+                    c, controls.branch, self._all_devices, grows, strict=needs_bounds(controls)
+                )
+                + FLOW_MARGIN
+            )
             bounds = np.array([-most, most])
         return OwnDevices(controls, self._site[working], bounds)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from vsrplan.arrays import Floats
+from vsrplan.dc.bounds import needs_bounds
 from vsrplan.dc.secure.block import Experience, Schedule
 from vsrplan.dc.secure.program import Question, SecureProgram
 from vsrplan.dc.state import ENDLESS, EXACT_GAP
@@ -22,6 +23,7 @@ log = logging.getLogger(__name__)
 # Nodes before each tightening of the flow bounds; then the MILP solver takes over. Tightening
 # settles the flows' directions, which is most of the proof only once the sites are fixed.
 SETTING_NODES = (100, 300, 1000, 3000)
+MODULE_NODES = (200,)  # with no directions to settle, the MILP solver's cuts prove more than nodes
 LOOSER_NODES = 1000  # once a wider gap will do: on a large grid they cost less than a tightening
 SITING_NODES = (5000, 20_000)
 TIGHT_UP_TO_DEVICES = 30
@@ -67,7 +69,7 @@ def with_overloads_bounded(
     The difference is all that it can spend on overloads.
     """
     passable = question.least_excess or question.overload_price is not None
-    if not passable or not len(question.installed) + len(question.candidates):
+    if not passable or not needs_bounds(question.installed.joined(question.candidates)):
         return question
     bare = replace(question.at_sites(np.zeros(len(question.candidates))), installed=Controls.none())
     conditions = []
@@ -143,7 +145,9 @@ def optimum(
             log.info("best %.7g, bound %.7g", sign * best.objective, sign * best.bound)
         if tree.finished or best.status == "optimal" or most is None:
             break
-        if prove or most != nodes[-1]:
+        if not needs_bounds(question.installed.joined(question.candidates)):
+            known = [part.experience() for part in model.parts]
+        elif prove or most != nodes[-1]:
             known = model.tightened(best.objective, deadline.share(TIGHTENING_SHARE))
     return _unless_endless(question, best)
 

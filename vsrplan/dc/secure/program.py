@@ -5,16 +5,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from vsrplan.arrays import Floats, Ints, indices
+from vsrplan.arrays import Floats, indices
 from vsrplan.dc.controls import ControlBlock
 from vsrplan.dc.cost_columns import CostColumns
 from vsrplan.dc.network import Freedom
 from vsrplan.dc.outage_factors import OutageFactors
 from vsrplan.dc.secure.block import Experience, Schedule, SecureBlock
 from vsrplan.dc.secure.state import Leeway
+from vsrplan.dc.sites import merged_sites, site_columns
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.grid.security import Security
+from vsrplan.grid.site_rules import SiteRules
 from vsrplan.run.clock import Deadline
 from vsrplan.solve.highs import Options
 from vsrplan.solve.program import Program
@@ -46,6 +48,7 @@ class Question:
     installed: Controls
     candidates: Controls = field(default_factory=Controls.none)
     count: int | None = None
+    total_modules: int | None = None
     site_costs: Floats | None = None  # by candidate
     overload_price: float | None = None
     shed_price: float | None = None
@@ -54,9 +57,13 @@ class Question:
 
     def at_sites(self, site: Floats) -> "Question":
         """With these candidates installed, and no choice left."""
-        installed = self.installed.joined(self.candidates.take(site > 0.5))
+        installed = self.installed.joined(self.candidates.take(site > 0.5).merged())
         none = Controls.none()
         return replace(self, installed=installed, candidates=none, count=None, site_costs=None)
+
+    @property
+    def rules(self) -> SiteRules:
+        return SiteRules(self.candidates, self.count, self.total_modules)
 
     def cost_of(self, site: Floats) -> float:
         return 0.0 if self.site_costs is None else float(self.site_costs @ site)
@@ -80,7 +87,11 @@ class SecureProgram:
         self.question = question
         self.program = Program()
         self.program.set_options(DEVEX)
-        self.decisions = self._add_sites()
+        costs = 0.0 if question.site_costs is None else question.site_costs
+        self.decisions = site_columns(self.program, question.rules, costs)
+        offered = question.installed.joined(question.candidates)
+        site = np.append(indices(-1 for _ in question.installed.branch), self.decisions)
+        self._devices, self._site = merged_sites(self.program, offered, site)
         self._survived = False  # the last answer that was tried on the outages
         self._costs: list[CostColumns] = []
         self._blocks: list[ControlBlock] = []
@@ -129,16 +140,6 @@ class SecureProgram:
             tight = tight[:, len(devices.flow) :]
         return known
 
-    def _add_sites(self) -> Ints:
-        question = self.question
-        candidates = question.candidates
-        costs = 0.0 if question.site_costs is None else question.site_costs
-        site = self.program.variables(np.zeros(len(candidates)), 1.0, costs, integer=True)
-        self.program.name("site", (candidates.branch + 1).tolist(), site)
-        if question.count is not None and len(site):
-            self.program.dense_rows(site, np.ones(len(site)), upper=question.count)
-        return site
-
     def _add(self, condition: Condition, known: Experience) -> SecureBlock:
         question = self.question
         per_unit = condition.weight * condition.security.base.base_mva
@@ -155,8 +156,8 @@ class SecureProgram:
             self.program,
             condition.security,
             condition.factors,
-            question.installed.joined(question.candidates),
-            np.append(indices(-1 for _ in question.installed.branch), self.decisions),
+            self._devices,
+            self._site,
             freedom,
             leeway,
             known,

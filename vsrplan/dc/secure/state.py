@@ -72,7 +72,7 @@ class StateRows:
         parted = circuit.splits or (before.live & ~circuit.live).any()  # if only from a star point
         self._lost = _keeping_whole(before, lost) if parted else lost
         self._inverse = self._transfer_matrix()
-        self._steered = indices([]) if devices is None else devices.controls.branch
+        self._steered = indices([]) if devices is None else np.unique(devices.controls.branch)
         self._steers = indices([])
         self._ties = indices([])
         self.flow_bounds = np.zeros((2, 0)) if devices is None else devices.flow_bounds
@@ -130,7 +130,7 @@ class StateRows:
         driven = self._driven(x, intact_flow)
         slow = self._intact.slow
         turned = driven.copy()
-        turned[slow.devices.branch] += x[slow.steer]
+        np.add.at(turned, slow.devices.branch, x[slow.steer])
         driven[self._steered] -= x[self._steers]
         beyond = np.abs(c.interface_flows(driven)) - c.interface_limit > SLACK
         known = len(self.watched)

@@ -10,6 +10,7 @@ from vsrplan.dc.flow import DcPoint, power_flow
 from vsrplan.dc.network import SLACK, Layout, NetworkBlock
 from vsrplan.dc.outage_factors import Breaches, OutageFactors
 from vsrplan.grid.circuit import Circuit, Room
+from vsrplan.grid.devices import Controls
 from vsrplan.grid.security import Security
 from vsrplan.grid.state import Outage
 from vsrplan.run.clock import Deadline
@@ -54,10 +55,11 @@ class Survey:
     security: Security
     factors: OutageFactors
     load: Complexes
+    controls: Controls
 
     def circuit(self, outage: Outage) -> Circuit:
         c = self.security.circuit(outage)
-        return replace(c, load=self.load * c.live)
+        return replace(c, controls=self.controls, load=self.load * c.live)
 
     def point(self, circuit: Circuit, action: Action) -> DcPoint:
         setting = action.setting * circuit.closed

@@ -8,6 +8,7 @@ from vsrplan.arrays import Floats
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
+from vsrplan.grid.site_rules import SiteRules
 from vsrplan.methods.one_state.answer import Answer
 from vsrplan.problem.problem import Problem
 from vsrplan.run.context import Context
@@ -21,6 +22,11 @@ class Offer:
     candidates: Controls
     budget: float | None = None  # the share of the candidates' reactance that may be used
     count: int | None = None  # the most candidates that may be used
+    total_modules: int | None = None
+
+    @property
+    def rules(self) -> SiteRules:
+        return SiteRules(self.candidates, self.count, self.total_modules)
 
     @property
     def extends_installed(self) -> bool:

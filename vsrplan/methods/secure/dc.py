@@ -100,7 +100,9 @@ class DcSecureOptimiser:
     def _offered(self, security: Security, offer: Offer) -> Question:
         question = self._question(security, offer.installed)
         count = 0 if offer.budget == 0 else offer.count
-        return replace(question, candidates=offer.candidates, count=count)
+        return replace(
+            question, candidates=offer.candidates, count=count, total_modules=offer.total_modules
+        )
 
     def _optimum(self, question: Question, deadline: Deadline) -> Optimum:
         """The first call begins with no devices: that shows the limits, and is an answer too."""

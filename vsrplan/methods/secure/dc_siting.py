@@ -8,8 +8,10 @@ import numpy as np
 
 from vsrplan.arrays import Floats
 from vsrplan.controls import fast, promise
+from vsrplan.dc.bounds import needs_bounds
 from vsrplan.dc.secure.block import Experience
 from vsrplan.dc.secure.optimum import (
+    MODULE_NODES,
     SITING_NODES,
     Solved,
     any_answer,
@@ -33,6 +35,7 @@ SHORTLIST = 20  # about as many as the tree proves in a minute
 CANDIDATES_PER_SITE = 3  # so that a large count still has a choice
 NO_PROMISE = 1e-9  # share of the greatest promise: rounding
 EXCHANGE_WIDTH = 3  # candidates tried at each step
+EXCHANGES_UP_TO = 5  # sites or modules
 EXCHANGE_SHARE = 0.4  # of the time
 FIRST_ESTIMATE_SECONDS = 30  # allowed past the time limit, so that there is an answer at all
 
@@ -78,7 +81,7 @@ class SiteValues:
         return gains
 
     def _by_branch(self, gains: Floats) -> dict[int, float]:
-        return dict(zip(self._question.candidates.branch.tolist(), gains.tolist(), strict=True))
+        return dict(zip(self._question.candidates.key.tolist(), gains.tolist(), strict=True))
 
 
 def _promise(candidates: Controls, solved: Solved) -> Floats:
@@ -96,7 +99,7 @@ def _promise(candidates: Controls, solved: Solved) -> Floats:
 
 
 def vector(candidates: Controls, sites: Sites) -> Floats:
-    return np.isin(candidates.branch, list(sites)).astype(float)
+    return np.isin(candidates.key, list(sites)).astype(float)
 
 
 def best_sites(
@@ -106,38 +109,53 @@ def best_sites(
     effort: Effort,
     deadline: Deadline,
 ) -> SecureChoice:
-    count = len(question.candidates) if question.count is None else question.count
+    rules = question.rules
     question = with_overloads_bounded(question, known, deadline)
     values = SiteValues(question, known, deadline.at_least(FIRST_ESTIMATE_SECONDS))
     baseline = values(frozenset())
     noise = SAME_OBJECTIVE * abs(baseline.value) if np.isfinite(baseline.value) else 0.0
-    search = Search(values, deadline.share(EXCHANGE_SHARE), EXCHANGE_WIDTH, noise)
+    search = Search(values, deadline.share(EXCHANGE_SHARE), EXCHANGE_WIDTH, noise, rules.permits)
     search.trials[frozenset()] = baseline
-    sites = search.run(count)
+    # Exchanges cost the square of the count, and a proof needs only a start.
+    many = effort.prove and rules.most > EXCHANGES_UP_TO
+    sites = search.grow(frozenset(), rules.most) if many else search.run(rules.most)
     if effort.shortlist:
         question = _shortlisted(question, values.best_promise, sites)
-        log.info("chose the candidates %s", listing(question.candidates.branch + 1, LOGGED))
+        log.info(
+            "chose the candidates %s", listing(np.unique(question.candidates.branch) + 1, LOGGED)
+        )
     start = np.inf if solver.edit else -search.value(sites)
-    nodes = SITING_NODES if effort.prove or np.isinf(start) else (1,)
-    found = optimum(question, values.known, solver, deadline, start, nodes, len(nodes) > 1)
+    prove = effort.prove or bool(np.isinf(start))
+    directed = needs_bounds(question.installed.joined(question.candidates))
+    nodes = (1,) if not prove else SITING_NODES if directed else MODULE_NODES
+    found = optimum(question, values.known, solver, deadline, start, nodes, prove)
     if found.status == "unbounded" or np.isinf(found.objective):
         return SecureChoice(Choice.without_value(found.status), question.candidates)
     if found.solved is not None:
-        sites = frozenset(question.candidates.branch[found.solved.site > 0.5].tolist())
+        sites = question.rules.keys(found.solved.site)
     if found.solved is not None and solver.edit is None:
-        sites = _trimmed(Search(values, deadline, 1, noise), sites, found.objective + 2 * noise)
+        sites = _trimmed(
+            Search(values, deadline, 1, noise, rules.permits), sites, found.objective + 2 * noise
+        )
     status = final_status(found.status, found.objective, found.bound, solver.gap)
     choice = Choice(sites, found.objective, found.bound, status)
     return SecureChoice(choice, question.candidates, found.history)
 
 
 def _shortlisted(question: Question, promises: Floats, sites: Sites) -> Question:
-    length = max(SHORTLIST, CANDIDATES_PER_SITE * (question.count or len(sites)))
-    if len(question.candidates) <= length:
+    """Whole branches are kept, with all their kinds and modules."""
+    candidates = question.candidates
+    length = max(
+        SHORTLIST, CANDIDATES_PER_SITE * (question.count or len(candidates.on(sites).merged()))
+    )
+    if len(np.unique(candidates.branch)) <= length:
         return question
-    worth = promises + 2 * vector(question.candidates, sites)  # above any share
+    worth = np.zeros(candidates.branch.max() + 1)
+    np.maximum.at(
+        worth, candidates.branch, promises + 2 * vector(candidates, sites)
+    )  # above any share
     ranked = np.argsort(-worth, kind="stable")[:length]
-    kept = np.sort(ranked[worth[ranked] > NO_PROMISE])
+    kept = np.isin(candidates.branch, ranked[worth[ranked] > NO_PROMISE])
     costs = None if question.site_costs is None else question.site_costs[kept]
     return replace(question, candidates=question.candidates.take(kept), site_costs=costs)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from vsrplan.ac.point import Point
 from vsrplan.controls.records import device_records
+from vsrplan.controls.working import moved
 from vsrplan.dc.flow import DcPoint
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
@@ -105,7 +106,7 @@ def state_records(answer: SecureAnswer, goal: Goal, sites: Controls) -> list[Sec
             **state_record(c),
             **values,
             **operation_record(point),
-            "settings": device_records(c.network, point.setting, np.sort(sites.branch)),
+            "settings": device_records(point, np.sort(sites.branch)),
             "status": answer.status,
             "redispatch_mw": moved_mw(answer.points[INTACT], point),
             "binding": binding[outage],
@@ -127,10 +128,11 @@ def moved_mw(before: Point | DcPoint, after: Point | DcPoint) -> float:
 def _moves(security: Security, answer: SecureAnswer) -> list[MoveRecord]:
     moves: list[MoveRecord] = []
     for outage, point in answer.points.items():
-        before = answer.points[INTACT].setting
-        moved = np.flatnonzero((point.setting != before) & point.circuit.closed)
-        for k, device in zip(
-            moved, device_records(point.circuit.network, point.setting, moved), strict=True
-        ):
-            moves.append({**in_state(security, outage), **device, "base_setting": float(before[k])})
+        before = answer.points[INTACT]
+        branches = moved(before, point)
+        pairs = zip(device_records(before, branches), device_records(point, branches), strict=True)
+        moves += [
+            {**in_state(security, outage), **new, "base_setting": old["setting"]}
+            for old, new in pairs
+        ]
     return moves

@@ -65,7 +65,7 @@ def secure_record(
     tables: GridTables = grid_tables(point, answer.prices) if point and compared else {}
     settings: EverySetting = {}
     if point:
-        settings["settings"] = device_records(problem.network, point.setting, np.sort(sites.branch))
+        settings["settings"] = device_records(point, np.sort(sites.branch))
     return {
         "model": study.model,
         "status": answer.status,
@@ -110,7 +110,7 @@ def _goal_values(
     if compared is not None and compared.installed is not None:
         values[goal.installed_key] = own(compared.installed)
     if outcome.chosen is not None:
-        values["candidates"] = (outcome.chosen.candidates.branch + 1).tolist()
+        values["candidates"] = (np.unique(outcome.chosen.candidates.branch) + 1).tolist()
     if answer.objective is None or point is None:
         return values
     if answer.bound is not None:

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 from math import inf
 from pkgutil import resolve_name
 
-import numpy as np
-
+from vsrplan.controls.working import in_use
 from vsrplan.errors import listing
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
@@ -105,9 +104,9 @@ class SecureStudy:
     def attempt(self, security: Security, offer: Offer, context: Context) -> SecureOutcome:
         """With nothing skipped, and no reason sought if it fails."""
         limited = offer.budget is not None and offer.budget < 1
-        limited |= offer.count is not None and offer.count < len(offer.candidates)
+        limited |= offer.rules.leaves_a_choice
         if not limited and self.problem.options.edit_model is None:
-            devices = offer.installed.joined(offer.candidates)
+            devices = offer.installed.joined(offer.candidates.merged())
             answer = self._optimiser.settle(security, devices, context)
             return SecureOutcome(security, answer, _in_use(offer, answer))
         chosen = self._optimiser.choose(security, offer, context)
@@ -117,7 +116,7 @@ class SecureStudy:
             return SecureOutcome(
                 security, SecureAnswer(choice.status, message), offer.installed, chosen
             )
-        devices = offer.installed.joined(offer.candidates.on(choice.sites))
+        devices = offer.installed.joined(offer.candidates.on(choice.sites).merged())
         answer = chosen.answer or self._optimiser.settle(
             security, devices, context.at_least(CLOSING_SECONDS)
         )
@@ -157,8 +156,8 @@ def blackouts(security: Security, goal: Goal, context: Context) -> list[Excess]:
 
 
 def _in_use(offer: Offer, answer: SecureAnswer) -> Controls:
-    used = [np.flatnonzero(point.setting).tolist() for point in answer.points.values()]
-    return offer.installed.joined(offer.candidates.on(set().union(*used)))
+    used = [in_use(point).tolist() for point in answer.points.values()]
+    return offer.installed.joined(offer.candidates.at(set().union(*used)).merged())
 
 
 def _no_dispatch(

@@ -34,7 +34,11 @@ def read_request(problem: Problem, context: Context) -> Request:
     counts = {int(count) for count in options.sweep or []}
     if options.count is not None:
         counts.add(options.count)
+    if not counts and options.total_modules is not None:
+        counts.add(options.total_modules)  # a site takes a module at least
     if not counts:
-        raise InputError("allocate needs to know how many devices to place: give --count")
+        raise InputError(
+            "allocate needs to know how many devices to place: give --count or --total-modules"
+        )
     count = max(counts) if options.count is None else options.count
     return Request(model, aim, exact, sorted(counts), count)

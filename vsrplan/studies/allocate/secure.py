@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from vsrplan.controls.records import site_records
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
@@ -21,7 +23,12 @@ def allocate_secure(problem: Problem, context: Context, request: Request) -> Sec
     goal = request.aim.goal
     study = SecureStudy(problem, context, request.model, goal)
     security = read_security(problem, context)
-    offer = Offer(devices.installed(problem), devices.candidates(problem), count=request.count)
+    offer = Offer(
+        devices.installed(problem),
+        devices.candidates(problem),
+        count=request.count,
+        total_modules=problem.options.total_modules,
+    )
     outcome = study.solve(security, offer, context.share(1 / len(request.counts)))
     record = full_record(study, outcome, offer, context)
     new = _new(offer, outcome)
@@ -49,7 +56,7 @@ def allocate_secure(problem: Problem, context: Context, request: Request) -> Sec
 
 
 def _new(offer: Offer, outcome: SecureOutcome) -> Controls:
-    return offer.candidates.on(outcome.sites.branch)
+    return outcome.sites.take(~np.isin(outcome.sites.branch, offer.installed.branch))
 
 
 def _count_record(goal: Goal, offer: Offer, count: int, outcome: SecureOutcome) -> CountRecord:
@@ -65,4 +72,4 @@ def _count_record(goal: Goal, offer: Offer, count: int, outcome: SecureOutcome) 
 
 
 def _rows(controls: Controls) -> list[int]:
-    return sorted((controls.branch + 1).tolist())
+    return sorted(set((controls.branch + 1).tolist()))

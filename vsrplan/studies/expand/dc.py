@@ -83,7 +83,9 @@ def _forward(
 def _renumbered(expansion: Expansion, best: CheckedPlan) -> bool:
     """Whether a circuit of a later stage can have taken the row of an earlier one."""
     stages = best.line_stage[best.line_stage > 0]
-    return bool(np.any(np.diff(stages) < 0)) or (expansion.secure and best.plan.last_stage > 1)
+    return bool(np.any(np.diff(stages) < 0)) or (
+        bool(expansion.secure) and best.plan.last_stage > 1
+    )
 
 
 def _operated(

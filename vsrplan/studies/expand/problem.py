@@ -110,7 +110,7 @@ def read_expansion(problem: Problem, context: Context) -> Expansion:
     network = Plan(lines).network(case)
     wishes = [entries[at].device for at in entry]
     chosen = _candidate_entries(problem, case, network, wishes)
-    candidates = devices.ranged(problem, network, chosen)
+    candidates = devices.sized(problem, network, chosen).by_module()
     if not len(lines) and not len(candidates):
         raise InputError(
             f"{case.name}: there is nothing to build; "
@@ -175,20 +175,20 @@ def _from_ne_branch(case: Network) -> list[LineEntry]:
 
 def _candidate_entries(
     problem: Problem, case: Network, network: Network, wishes: list[bool | None]
-) -> dict[int, DeviceEntry]:
+) -> devices.Entries:
     """Names refer to the case; "all" takes in the candidate lines too, unless one says otherwise."""
     options = problem.options
-    chosen: dict[int, DeviceEntry] = {}
+    chosen: devices.Entries = {}
     if devices.wants_candidates(problem) or any(
         getattr(options, key) is not None for key in PRICE_KEYS
     ):
         chosen = devices.candidate_entries(problem, network)
     for k, wish in enumerate(wishes, len(case.branches)):
         if wish and network.branches.x_pu[k] > 0:
-            chosen.setdefault(k, DeviceEntry(branch=str(k + 1)))
+            chosen.setdefault((k, problem.options.device), DeviceEntry(branch=str(k + 1)))
         elif wish is not None:
-            chosen.pop(k, None)
-    return dict(sorted(chosen.items()))
+            chosen = {site: entry for site, entry in chosen.items() if site[0] != k}
+    return dict(sorted(chosen.items(), key=lambda item: item[0][0]))
 
 
 def _states(problem: Problem, context: Context, network: Network) -> States:

@@ -7,8 +7,10 @@ from itertools import product
 import numpy as np
 
 from vsrplan.arrays import Floats, Ints
-from vsrplan.controls.records import device_records
+from vsrplan.controls import series_kind
+from vsrplan.controls.working import Working
 from vsrplan.errors import listing
+from vsrplan.grid.devices import REACTOR
 from vsrplan.grid.network import Network
 from vsrplan.grid.security import Excess
 from vsrplan.grid.state import Outage, State
@@ -144,6 +146,8 @@ def _moves(
         before = settings(base["devices"])
         after = settings(by_name[state.name]["devices"])
         moved = np.setdiff1d(np.flatnonzero(np.abs(after - before) > NO_MOVE), outage.branches)
-        for k, device in zip(moved, device_records(network, after, moved), strict=True):
+        for k in moved.tolist():
+            working = Working(k, after[k], 0.0, 0.0, 0.0, network.branches.x_pu[k], 1.0)
+            device = series_kind(REACTOR).record(network, working)
             moves.append({**_in_state(state), **device, "base_setting": float(before[k])})
     return moves

@@ -130,7 +130,7 @@ def _priced(
     options = problem.options
     entries = devices.candidate_entries(problem)
     instead = None if options.device_annual_cost is None else options.device_annual_cost / factor
-    own = [k + 1 for k, entry in entries.items() if entry.cost is not None]
+    own = [k + 1 for (k, _), entry in entries.items() if entry.cost is not None]
     if instead is not None and own:
         context.warn(
             f"the candidates on branch {listing(own)} keep their own capital cost; "

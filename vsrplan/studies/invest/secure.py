@@ -107,7 +107,7 @@ class SecureInvestment:
         site = vector(investment.candidates, chosen.choice.sites or frozenset())
         if chosen.choice.sites is None:
             return site, None
-        devices = investment.installed.joined(investment.candidates.take(site > 0))
+        devices = investment.installed.joined(investment.candidates.take(site > 0).merged())
         return site, self.operate(devices, context.deadline.at_least(CLOSING_SECONDS))
 
     def _question(self) -> Question:
@@ -125,6 +125,7 @@ class SecureInvestment:
             investment.installed,
             investment.candidates,
             options.count,
+            options.total_modules,
             investment.annual_costs,
             options.overload_cost,
             options.shed_cost,
