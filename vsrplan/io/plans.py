@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import cast
+from typing import Literal, cast
 
 from pydantic import Field
 
@@ -46,6 +46,8 @@ class _Site(Record):
     setting: Number = 0.0
     cost: Size = 0.0
     stage: Count = 1
+    kind: Literal["reactor"] = "reactor"
+    modules: Literal[1] = 1
     # What results add for the reader.
     name: object = None
     circuit: object = None
@@ -94,6 +96,8 @@ def plan_record(plan: Plan, case: Network) -> PlanRecord:
 def _site_record(site: Site, network: Network) -> SiteRecord:
     return {
         **branch_record(network, site.branch),
+        "kind": "reactor",
+        "modules": 1,
         "low": site.low,
         "high": site.high,
         "cost": site.cost,
