@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 
 from vsrplan.arrays import Floats, indices
-from vsrplan.grid.devices import Controls
+from vsrplan.grid.devices import REACTOR, Controls
 from vsrplan.grid.naming import find_bus
 from vsrplan.grid.network import Branches, Network
 
@@ -34,12 +34,36 @@ class Line:
 
 @dataclass(frozen=True)
 class Site:
+    """A device with all its modules. Its values are in the units of `Controls`."""
+
     branch: int  # position; the plan's lines follow the case's branches
     low: float
     high: float
     cost: float = 0.0
     stage: int = 1
     setting: float = 0.0  # where the plan gives none for a state
+    kind: str = REACTOR
+    modules: int = 1
+    size: float = np.inf  # of one module
+
+    @classmethod
+    def of(cls, controls: Controls, row: int, cost: float = 0.0, stage: int = 1) -> "Site":
+        return cls(
+            int(controls.place[row]),
+            float(controls.low[row]),
+            float(controls.high[row]),
+            cost,
+            stage,
+            kind=str(controls.kind[row]),
+            modules=int(controls.modules[row]),
+            size=float(controls.size[row]),
+        )
+
+
+def sites_of(controls: Controls, stage: int = 1) -> tuple[Site, ...]:
+    """One for each site, with its modules as one."""
+    merged = controls.take(controls.in_series).merged()
+    return tuple(Site.of(merged, row, stage=stage) for row in range(len(merged)))
 
 
 @dataclass(frozen=True)
@@ -103,13 +127,16 @@ class Plan:
         return self.devices(stage).joined(shifters).joined(banks)
 
     def devices(self, stage: int = 0) -> Controls:
-        """The controls at the sites alone."""
+        """The controls at the sites alone. Modules added in a later stage join the site's row."""
         sites = [site for site in self.sites if _ready(site, stage)]
         return Controls(
             indices(site.branch for site in sites),
             np.array([site.low for site in sites]),
             np.array([site.high for site in sites]),
-        )
+            np.array([site.kind for site in sites], dtype=str),
+            size=np.array([site.size for site in sites], dtype=float),
+            modules=indices(site.modules for site in sites),
+        ).merged()
 
     def ready_banks(self, stage: int = 0) -> list[Bank]:
         return [bank for bank in self.banks if _ready(bank, stage)]
