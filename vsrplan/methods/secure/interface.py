@@ -34,6 +34,8 @@ class SecureAnswer:
     prices: Floats | None = None  # by bus, in $/MWh
     overloads: Sequence[Excess] = ()  # those that are paid for
     serves_own_load: bool | None = None  # for a loadability; None if it was not established
+    # Outages that `points` leaves out, in which a device carries its greatest current.
+    hardest: Sequence[tuple[Outage, Point | DcPoint]] = ()
 
     @property
     def minimised(self) -> float:
