@@ -10,7 +10,7 @@ from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.methods.one_state.answer import TIME_IS_UP, Answer
-from vsrplan.methods.one_state.interface import Sensitivity
+from vsrplan.methods.one_state.interface import Sensitivity, no_slopes
 from vsrplan.methods.one_state.shortfall import shortfall
 from vsrplan.run.clock import Deadline
 from vsrplan.run.context import Context
@@ -92,11 +92,11 @@ class DcEstimator:
         outcome = program.exact(deadline) if flow is None else program.two_lp(deadline, flow)
         if outcome.found and not len(new):
             self._flows[circuit] = program.network.flows(outcome.x)
-        flat = np.zeros(len(circuit.x))
+        flat = no_slopes(circuit)
         if outcome.status != "infeasible":
-            slope = program.network.slope(outcome) if outcome.duals else flat
-            return Sensitivity(program.value(outcome), slope)
+            slopes = program.network.slopes(outcome) if outcome.duals else flat
+            return Sensitivity(program.value(outcome), slopes)
         if not measure:
             return Sensitivity(np.inf, flat, np.inf)
         short = shortfall(circuit, self._goal, devices, deadline)
-        return Sensitivity(np.inf, short.slope, short.power)
+        return Sensitivity(np.inf, short.slopes, short.power)

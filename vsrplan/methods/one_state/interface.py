@@ -4,7 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias
 
-from vsrplan.arrays import Floats
+import numpy as np
+
+from vsrplan.controls.kind import Slopes
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
@@ -36,14 +38,20 @@ class Offer:
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
-    """An attainable objective, and its fall per unit setting of a device on every branch.
+    """An attainable objective, and its fall per unit of what a new device moves, on every branch.
 
-    A state that is not served has a shortfall, in per unit, and `slope` is then about that.
+    A state that is not served has a shortfall, in per unit, and `slopes` are then about that.
     """
 
     objective: float
-    slope: Floats
+    slopes: Slopes
     shortfall: float | None = None
+
+
+def no_slopes(circuit: Circuit) -> Slopes:
+    """Nothing is known to help."""
+    flat = np.zeros(len(circuit.x))
+    return {"setting": flat, "shift": flat, "susceptance": np.zeros(len(circuit.load))}
 
 
 class Optimiser(Protocol):

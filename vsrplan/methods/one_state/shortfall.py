@@ -5,10 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsrplan.arrays import Floats
+from vsrplan.controls import promise
+from vsrplan.controls.kind import Slopes
 from vsrplan.dc.state import OptimalFlow
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
+from vsrplan.methods.one_state.interface import no_slopes
 from vsrplan.run.clock import Deadline
 from vsrplan.solve.milp import Solver
 
@@ -24,13 +27,13 @@ class Shortfall:
     """The least power, in per unit, to add or take at the buses so that every limit holds."""
 
     power: float
-    slope: Floats  # its fall per unit setting of a new device, on every branch
+    slopes: Slopes  # its fall per unit of what a new device moves, on every branch
     flow: Floats | None = None
 
 
 @dataclass(frozen=True)
 class Rescue:
-    """`sites` save the state, or are None if none were found. `helpful` are the likeliest."""
+    """`sites` save the state, or are None if none were found. `helpful` are the likeliest branches."""
 
     sites: frozenset[int] | None
     helpful: frozenset[int] = frozenset()
@@ -43,9 +46,9 @@ def shortfall(
     state = OptimalFlow(circuit, goal, devices, relaxed="elastic")
     outcome = state.exact(deadline) if flow is None else state.two_lp(deadline, flow)
     if not outcome.found or outcome.duals is None:
-        return Shortfall(outcome.objective, np.zeros(len(circuit.x)))
+        return Shortfall(outcome.objective, no_slopes(circuit))
     return Shortfall(
-        outcome.objective, state.network.slope(outcome), state.network.flows(outcome.x)
+        outcome.objective, state.network.slopes(outcome), state.network.flows(outcome.x)
     )
 
 
@@ -69,7 +72,7 @@ def lacks_capacity(circuit: Circuit, goal: Goal, deadline: Deadline) -> bool:
 def rescue(
     circuit: Circuit, goal: Goal, installed: Controls, candidates: Controls, deadline: Deadline
 ) -> Rescue:
-    """Add the candidates to which the shortfall is most sensitive, until it is gone."""
+    """Add the sites to which the shortfall is most sensitive, at full size, until it is gone."""
     sites = frozenset[int]()
     helpful = frozenset[int]()
     flow = None
@@ -80,11 +83,16 @@ def rescue(
         if short.power <= NO_SHORTFALL:
             return Rescue(sites, helpful)
         flow = short.flow
-        promise = candidates.promise(short.slope) * ~np.isin(candidates.branch, list(sites))
-        order = np.argsort(-promise, kind="stable")
-        ranked = candidates.branch[order[promise[order] > NO_SHORTFALL]].tolist()
-        if not ranked:
+        gain = promise(candidates, short.slopes) * ~np.isin(
+            candidates.branch, candidates.on(sites).branch
+        )
+        order = np.argsort(-gain, kind="stable")
+        order = order[gain[order] > NO_SHORTFALL]
+        # One row for each branch: that of its most promising kind.
+        ranked = order[np.sort(np.unique(candidates.branch[order], return_index=True)[1])]
+        if not len(ranked):
             break
-        sites |= set(ranked[:ADDED_IN_A_ROUND])
-        helpful |= set(ranked[:NOTED_IN_A_ROUND])
+        added = np.isin(candidates.site_number, candidates.site_number[ranked[:ADDED_IN_A_ROUND]])
+        sites |= set(candidates.key[added].tolist())
+        helpful |= set(candidates.branch[ranked[:NOTED_IN_A_ROUND]].tolist())
     return Rescue(None, helpful)

@@ -7,9 +7,11 @@ from typing import Self
 import numpy as np
 
 from vsrplan.arrays import Floats
+from vsrplan.controls import promise
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
+from vsrplan.grid.site_rules import SiteRules
 from vsrplan.methods.one_state.interface import Sensitivity
 from vsrplan.methods.weighted import combined
 from vsrplan.records.common import Status
@@ -26,7 +28,11 @@ class Siting:
     goal: Goal
     worst: bool  # only the worst state counts
     installed: Controls
-    candidates: Controls
+    candidates: Controls  # one row for each module; a set of sites holds their keys
+    total_modules: int | None = None
+
+    def rules(self, count: int | None) -> SiteRules:
+        return SiteRules(self.candidates, count, self.total_modules)
 
     @property
     def weights(self) -> Floats:
@@ -38,24 +44,24 @@ class Siting:
         return combined(objectives, self.weights, self.worst)
 
     def equipped(self, sites: Sites) -> Controls:
-        return self.installed.joined(self.candidates.on(sites))
+        return self.installed.joined(self.candidates.on(sites).merged())
 
     def trial(self, states: list[Sensitivity]) -> Trial:
         """What a set of sites is worth. While a state is not served, only shortfalls count."""
-        promises = np.array([self.candidates.promise(state.slope) for state in states])
+        promises = np.array([promise(self.candidates, state.slopes) for state in states])
         shortfalls = [state.shortfall for state in states if state.shortfall is not None]
         if shortfalls:
             short = [state.shortfall is not None for state in states]
-            return Trial(-inf, self._by_branch(promises[short].sum(axis=0)), sum(shortfalls))
+            return Trial(-inf, self._by_key(promises[short].sum(axis=0)), sum(shortfalls))
         objectives = np.array([state.objective for state in states])
         weights = self.weights
         if self.worst:
             # The other states break ties, since two equally bad ones need two devices.
             weights = TIE_BREAK * weights + (objectives >= objectives.max() - AS_BAD)
-        return Trial(-self.total(objectives), self._by_branch(weights @ promises))
+        return Trial(-self.total(objectives), self._by_key(weights @ promises))
 
-    def _by_branch(self, promise: Floats) -> dict[int, float]:
-        return dict(zip(self.candidates.branch.tolist(), promise, strict=True))
+    def _by_key(self, gains: Floats) -> dict[int, float]:
+        return dict(zip(self.candidates.key.tolist(), gains, strict=True))
 
 
 @dataclass(frozen=True)
