@@ -2,15 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import degrees, sqrt
 from typing import Generic, Literal, TypeAlias, TypeVar, cast
 
-from vsrplan.arrays import Floats, Index, Ints
+import numpy as np
+
+from vsrplan.arrays import Floats, Index, Ints, indices
 from vsrplan.controls.rows import BranchColumns, Rows
 from vsrplan.controls.working import Working
 from vsrplan.errors import InputError, listing
-from vsrplan.grid.devices import Controls
+from vsrplan.grid.devices import PERMITTED, Controls
 from vsrplan.grid.naming import branch_label, branch_record
 from vsrplan.grid.network import Network
 from vsrplan.io.entries import DeviceEntry
@@ -83,6 +85,30 @@ class SeriesKind(Kind[DeviceEntry]):
     size_option: str  # the option that sizes it
     modular = False  # a site may have several modules, whose sizes add
     needs_current = False  # it is powered from the line
+    on_tcsc_curve = False  # the TCSC cost curve may price it
+
+    def priced_mva(self, controls: Controls, rating: Floats) -> Floats:
+        """What a price by kVA is paid on, given the ratings of the branches."""
+        return rating
+
+    @property
+    def injects(self) -> bool:
+        """It holds a voltage, which is a shift in DC and an added reactance in AC."""
+        return self.quantity != self.linear_quantity
+
+    def in_plan(self, network: Network, branch: int, entry: DeviceEntry) -> Controls:
+        """The inverse of `site_record`: one control, sized by its entry alone. Raises InputError."""
+        own = self.sized(network, indices([branch]), [entry], Options())
+        scale = self.scale(network)
+        low = own.low if entry.low is None else np.array([entry.low / scale])
+        high = own.high if entry.high is None else np.array([entry.high / scale])
+        if not own.low[0] - PERMITTED <= low[0] <= 0 <= high[0] <= own.high[0] + PERMITTED:
+            raise InputError(
+                f"{self.label(network, branch)} cannot have the range "
+                f"{low[0] * scale:g}:{high[0] * scale:g}; it must hold 0, and lie within "
+                f"{own.low[0] * scale:g}:{own.high[0] * scale:g}"
+            )
+        return replace(own, low=low, high=high)
 
     def refuse(self, network: Network, places: Ints, cause: str) -> None:
         if len(places):
@@ -95,6 +121,10 @@ class SeriesKind(Kind[DeviceEntry]):
     def voltage(self, working: Working) -> float:
         """What it puts in series with the branch, in per unit."""
         return abs(working.setting * working.reactance) * working.current
+
+    def voltage_limit(self, controls: Controls) -> Floats:
+        """The most that each may inject as |s·x|·|I| in the AC model, in per unit."""
+        return np.full(len(controls), np.inf)
 
     def record(self, network: Network, working: Working) -> DeviceRecord:
         """What it does in one state. Ohms are at the to end, since the tap is at the other."""

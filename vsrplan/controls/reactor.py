@@ -17,9 +17,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vsrplan.arrays import Floats, Ints, Mask
+from vsrplan.arrays import Floats, Ints, Mask, indices
 from vsrplan.controls.kind import Change, SeriesKind
 from vsrplan.controls.rows import NO_STEER, BranchColumns, Rows
+from vsrplan.errors import InputError
 from vsrplan.grid.devices import REACTOR, Controls
 from vsrplan.grid.network import Network
 from vsrplan.io.entries import DeviceEntry
@@ -34,6 +35,7 @@ class Reactor(SeriesKind):
     quantity = "setting"
     linear_quantity = "setting"
     fast = True
+    on_tcsc_curve = True
     change = Change(price=0.1, word="device_setting", unit="share of x")
 
     def sized(
@@ -56,6 +58,14 @@ class Reactor(SeriesKind):
         refuse(low > high, "the low end is above the high end")
         refuse(low / own <= -1, "it would cancel the whole reactance")
         return Controls(places, low / own, high / own)
+
+    def in_plan(self, network: Network, branch: int, entry: DeviceEntry) -> Controls:
+        label = self.label(network, branch)
+        if entry.low is None or entry.high is None:
+            raise InputError(f"give {label} its low and high, as shares of its reactance")
+        if not -1 < entry.low <= entry.high:
+            raise InputError(f"{label} cannot have the range {entry.low:g}:{entry.high:g}")
+        return Controls(indices([branch]), np.array([entry.low]), np.array([entry.high]))
 
     def rows(self, program: Program, controls: Controls, columns: BranchColumns) -> Rows:
         return ConvexHull(program, controls, columns)

@@ -54,6 +54,13 @@ class Sssc(SeriesKind):
             modules=indices(entry.modules or options.modules for entry in entries),
         )
 
+    def priced_mva(self, controls: Controls, rating: Floats) -> Floats:
+        """A converter is rated by what it injects at the branch's rated current."""
+        return controls.whole_size * rating
+
+    def voltage_limit(self, controls: Controls) -> Floats:
+        return controls.whole_size
+
     def linear_range(self, controls: Controls) -> tuple[Floats, Floats]:
         return -controls.whole_size, controls.whole_size
 

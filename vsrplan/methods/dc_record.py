@@ -1,9 +1,13 @@
 """A state of a DC plan as it stands in a result."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from vsrplan.arrays import Floats, Ints
+from vsrplan.controls.records import device_records, every_setting
 from vsrplan.dc.flow import DcPoint
+from vsrplan.grid.devices import Controls
 from vsrplan.methods.records import operation_record, state_record
 from vsrplan.records.common import PlannedState
 
@@ -12,8 +16,13 @@ HEAVILY_LOADED = 0.9  # of the rating
 LEAST_SHED_MW = 1e-6  # less is the LP's noise
 
 
-def dc_state_record(point: DcPoint, shed: Floats, buses: Ints) -> PlannedState:
-    """With the verdict of its power flow. `shed` is at `buses`."""
+def with_controls(point: DcPoint, controls: Controls) -> DcPoint:
+    """The same point, knowing which device stands on each branch, in service or not."""
+    return replace(point, circuit=replace(point.circuit, controls=controls))
+
+
+def dc_state_record(point: DcPoint, shed: Floats, buses: Ints, sites: Ints) -> PlannedState:
+    """With the verdict of its power flow. `shed` is at `buses`; `sites` have devices."""
     circuit = point.circuit
     network = circuit.network
     broken = point.violations()
@@ -31,6 +40,7 @@ def dc_state_record(point: DcPoint, shed: Floats, buses: Ints) -> PlannedState:
         "splits_grid": state["splits_grid"],
         "load_cut_off_mw": state["load_cut_off_mw"],
         "devices": operation["devices"],
+        "settings": device_records(point, np.sort(sites)),
         "dispatch_mw": operation["dispatch_mw"],
         "status": "failed" if broken else "feasible",
         "message": broken[0].describe(network) if broken else "",
@@ -41,6 +51,8 @@ def dc_state_record(point: DcPoint, shed: Floats, buses: Ints) -> PlannedState:
         "max_loading": float(loading.max(initial=0.0)),
         "loadings": _by_number(listed + 1, loading[listed]),
     }
+    if settings := every_setting(point):
+        record["settings"] = settings
     if "outage_ids" in state:
         record["outage_ids"] = state["outage_ids"]
     return record

@@ -10,6 +10,8 @@ Status = Literal[
 ]
 Model = Literal["ac", "dc"]
 DeviceKind = Literal["reactor", "sssc", "phase_shifter"]
+# The key of a device's record that says what each kind is set to.
+SET_BY = {"reactor": "setting", "sssc": "injected_kv", "phase_shifter": "shift_deg"}
 ObjectiveKind = Literal["mean", "worst", "cost"]
 GainMethod = Literal["bypassed", "estimated"]
 CostUnit = Literal["$", "k$", "M$"]
@@ -30,22 +32,6 @@ class MonitoredRecord(TypedDict):
     branches: int
     unwatched_branches: int
     interfaces: list[str]
-
-
-class Stamp(Heading):
-    """What made a result. The on-line operator's has no `input` or `libraries`."""
-
-    format: str
-    version: int
-    vsrplan: str
-    fingerprint: str
-    options: Json
-    adjusted: NotRequired[list[Literal["shunts", "taps"]]]  # what `adjust` did let move
-    edited_by: NotRequired[str]
-    monitored: NotRequired[MonitoredRecord]
-    input: NotRequired[str | None]
-    libraries: NotRequired[dict[str, str]]
-    seconds: NotRequired[float]
 
 
 # Equipment
@@ -88,6 +74,29 @@ class SiteRecord(BranchRecord):
     setting: NotRequired[float]
 
 
+class DutyRecord(BranchRecord):
+    """A device's greatest figures over all states, each with the state that sets it.
+
+    A figure is None if it is not the kind's, or needs a base voltage that the case lacks.
+    """
+
+    kind: str
+    modules: NotRequired[int]
+    current_a: float | None
+    current_a_state: str | None
+    injected_kv: float | None
+    injected_kv_state: str | None
+    inductive_ohm: float | None
+    inductive_ohm_state: str | None
+    capacitive_ohm: float | None
+    capacitive_ohm_state: str | None
+    shift_deg: float | None
+    shift_deg_state: str | None
+    mvar: float | None
+    mvar_state: str | None
+    states_left_out: list[str]  # in which its current is not known
+
+
 class LineRecord(BranchRecord):
     x_pu: float
     r_pu: float
@@ -117,6 +126,26 @@ class PlanRecord(TypedDict):
     sites: list[SiteRecord]
     lines: NotRequired[list[LineRecord]]
     banks: NotRequired[list[BankRecord]]
+
+
+# Every study
+
+
+class Stamp(Heading):
+    """What made a result. The on-line operator's has no `input` or `libraries`."""
+
+    format: str
+    version: int
+    vsrplan: str
+    fingerprint: str
+    options: Json
+    adjusted: NotRequired[list[Literal["shunts", "taps"]]]  # what `adjust` did let move
+    edited_by: NotRequired[str]
+    monitored: NotRequired[MonitoredRecord]
+    duty: NotRequired[list[DutyRecord]]  # of each device, if there is any
+    input: NotRequired[str | None]
+    libraries: NotRequired[dict[str, str]]
+    seconds: NotRequired[float]
 
 
 # Limits
@@ -236,7 +265,11 @@ class OperationRecord(Positions, total=False):
     setpoints_pu: list[float]
 
 
-class PlannedOperation(OperationRecord, total=False):
+class EverySetting(TypedDict, total=False):
+    settings: list[DeviceRecord]  # bypassed devices too; absent if there is no operating point
+
+
+class PlannedOperation(OperationRecord, EverySetting, total=False):
     """The same in a plan. JSON's keys are text: here they are bus numbers and branch rows."""
 
     stage: int
@@ -253,6 +286,7 @@ class PlannedState(StateRecord, PlannedOperation):
     message: NotRequired[str]
     loadings: NotRequired[dict[str, float]]
     cost: NotRequired[float | None]
+    settings: NotRequired[list[DeviceRecord]]  # of every site, bypassed or not
 
 
 class AcOperation(PlannedOperation, total=False):
@@ -317,16 +351,12 @@ class UnsetSites(TypedDict, total=False):
     sites: list[int]  # where time ran out before the settings were found
 
 
-class OptimumState(OptimumRecord, UnsetSites):
+class OptimumState(OptimumRecord, UnsetSites, EverySetting):
     name: str
 
 
 class InstalledSites(TypedDict, total=False):
     installed: list[int]  # where there are candidates too
-
-
-class EverySetting(TypedDict, total=False):
-    settings: list[DeviceRecord]  # bypassed devices too; absent if there is no operating point
 
 
 class EachStateRecord(OptimumRecord, GridTables, InstalledSites):
@@ -342,7 +372,7 @@ class EachStateRecord(OptimumRecord, GridTables, InstalledSites):
 # States with weights
 
 
-class WeightedState(OptimumState, EverySetting):
+class WeightedState(OptimumState):
     weight: float
 
 

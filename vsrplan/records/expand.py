@@ -7,6 +7,7 @@ from typing_extensions import TypedDict
 from vsrplan.records.common import (
     BankRecord,
     CostUnit,
+    DeviceRecord,
     GridTables,
     HistoryRecord,
     JudgedState,
@@ -26,6 +27,7 @@ Ending = Literal["secure", "rounds", "time_limit", "no_candidate"]
 class AcPlannedState(JudgedState):
     status: Status
     ac_shed_mw: float
+    settings: NotRequired[list[DeviceRecord]]
     cost: NotRequired[float | None]
 
 
@@ -37,6 +39,12 @@ class PlanCosts(TypedDict, total=False):
     loss_cost: float
     bank_cost: float
     overload_charge: float
+
+
+class NewSite(SiteRecord):
+    """A site with all its modules. `stage` is when it opens, and `cost` is not discounted."""
+
+    modules_by_stage: NotRequired[list[int]]  # those added in each, if it grows
 
 
 class StagedLine(TypedDict):
@@ -107,7 +115,7 @@ class ExpandRecord(PlanCosts, GridTables, ComparisonRecord, SecurePlan):
     message: NotRequired[str]
     # Only with a plan
     state: NotRequired[str]
-    new_devices: NotRequired[list[SiteRecord]]
+    new_devices: NotRequired[list[NewSite]]
     shed_mw: NotRequired[float]
     saved_cases: NotRequired[list[str]]
     # Only in AC

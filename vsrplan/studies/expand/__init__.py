@@ -14,7 +14,7 @@ from vsrplan.studies.expand.cases import require_case_name, save_cases
 from vsrplan.studies.expand.dc import METHODS, plan_in_dc
 from vsrplan.studies.expand.insecure import explained
 from vsrplan.studies.expand.problem import Expansion, read_expansion
-from vsrplan.studies.expand.results import ac_record, dc_record, with_comparison
+from vsrplan.studies.expand.results import ac_record, dc_record, warn_of_prices, with_comparison
 from vsrplan.studies.expand.secure_results import with_security
 from vsrplan.studies.expand.security import CheckedPlan
 
@@ -42,6 +42,8 @@ def run(problem: Problem, context: Context) -> ExpandRecord:
         if options.compare:
             lines_only = plan_in_dc(problem, context, expansion.without_devices(), workers)
             record = with_comparison(record, dc, lines_only)
+    if best:
+        warn_of_prices(context, expansion, best)
     if expansion.secure:
         record = with_security(problem, context, record, found, best)
     if options.save_case and best:

@@ -11,9 +11,11 @@ from vsrplan.dc.factors import ShiftFactors
 from vsrplan.dc.interfaces import Waiver
 from vsrplan.dc.lines import branch_limits
 from vsrplan.dc.ramps import limit_ramps, unmoved_outputs
+from vsrplan.dc.sites import keep_rules
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.plan import Plan
 from vsrplan.grid.security import INTACT
+from vsrplan.grid.site_rules import SiteRules
 from vsrplan.grid.state import Outage, State
 from vsrplan.problem.problem import Problem
 from vsrplan.run.context import Context
@@ -51,7 +53,7 @@ class Master:
         self._order_identical_circuits()
         self._one_design_for_each_right_of_way()
         self._devices_only_on_built_lines()
-        self._limit_device_count()
+        self._keep_site_rules()
         self._name_decisions()
         self.losses: list[Ints] = []  # columns, once an AC solution has priced them
         self.bank_cost: Ints | None = None  # one column, once a plan has needed banks in AC
@@ -91,14 +93,21 @@ class Master:
             upper=0.0,
         )
 
-    def _limit_device_count(self) -> None:
-        if (count := self.problem.options.count) is not None:
-            self.program.dense_rows(self.site[-1], np.ones(self.site.shape[1]), upper=count)
+    def _keep_site_rules(self) -> None:
+        """Nothing is taken away, so the totals need limiting only in the last stage."""
+        candidates = self.expansion.candidates
+        options = self.problem.options
+        for site in self.site[:-1]:
+            keep_rules(self.program, SiteRules(candidates), site)
+        rules = SiteRules(candidates, options.count, options.total_modules)
+        keep_rules(self.program, rules, self.site[-1])
 
     def _name_decisions(self) -> None:
+        candidates = self.expansion.candidates
+        first = candidates.variant == 0
         for name, rows, columns in (
             ("line", range(1, len(self.expansion.lines) + 1), self.line),
-            ("site", (self.expansion.candidates.branch + 1).tolist(), self.site),
+            ("site", (candidates.branch[first] + 1).tolist(), self.site[:, first]),
         ):
             self.program.name(name, list(rows), columns[-1])
             keys = [(row, stage + 1) for stage in range(len(columns)) for row in rows]

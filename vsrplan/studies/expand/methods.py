@@ -62,7 +62,7 @@ class PlanSearch:
             self._secure_by_diving()
             found.bound = max(found.bound, self._relax().bound)
             many = TRANSPORT_FROM * len(master.expansion.case.branches)
-            if self._gap() > gap and len(master.expansion.candidates) > many:
+            if self._gap() > gap and len(np.unique(master.expansion.candidates.branch)) > many:
                 self._try_transport_plans()
         rough = len(master.outage_states) < len(master.bases) * len(master.expansion.outages)
         while self._gap() > gap and not self._deadline.passed:
@@ -204,7 +204,10 @@ class PlanSearch:
                 program.bound(block.indicator[~block.along(x[block.flow])], 0.0, 0.0)
         objective = self._total()
         cost = program.cost
-        for column in sorted(decisions[is_built(x[decisions])], key=lambda j: -cost[j]):
+        number = np.zeros(len(cost), dtype=np.intp)  # a site's last module has to go first
+        number[master.site] = master.expansion.candidates.module_number
+        built = decisions[is_built(x[decisions])]
+        for column in sorted(built, key=lambda j: (-number[j], -cost[j])):
             if self._deadline.passed:
                 break
             program.bound(np.array([column]), 0.0, 0.0)

@@ -6,13 +6,15 @@ from typing import cast
 
 import numpy as np
 
-from vsrplan.arrays import Floats
+from vsrplan.arrays import Floats, Ints
+from vsrplan.controls import fast
 from vsrplan.dc.equipped import Equipment, EquippedGrid
 from vsrplan.dc.factors import ShiftFactors
+from vsrplan.dc.flow import DcPoint
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.plan import Plan
 from vsrplan.grid.state import State
-from vsrplan.methods.dc_record import dc_state_record
+from vsrplan.methods.dc_record import dc_state_record, with_controls
 from vsrplan.methods.planned import plan_cache, plan_network
 from vsrplan.methods.records import state_record, unsolved_record
 from vsrplan.problem.problem import Problem
@@ -85,14 +87,28 @@ def _secured(
         )
     if not outcome.found:
         return unanswered(state_record(circuit), outcome.status)
-    return dc_state_record(grid.point(outcome.x), outcome.x[network.shed], network.shedding)
+    point = grid.point(outcome.x)
+    return plan_state_record(case.plan, point, outcome.x[network.shed], network.shedding)
+
+
+def plan_state_record(plan: Plan, point: DcPoint, shed: Floats, buses: Ints) -> PlannedState:
+    """The shift of a line with its own phase shifter is not the doing of a device there."""
+    devices = plan.devices(point.circuit.state.stage)
+    first = len(point.flow) - len(plan.lines)
+    turning = [k for k, line in enumerate(plan.lines, first) if line.shift_range_deg]
+    point = with_controls(point, devices.take(~np.isin(devices.branch, turning)))
+    return dc_state_record(point, shed, buses, devices.branch)
 
 
 def built_equipment(
-    problem: Problem, program: Program, plan: Plan, law: NetworkModel, stage: int
+    problem: Problem, program: Program, plan: Plan, law: NetworkModel, stage: int, slow: bool = True
 ) -> Equipment:
-    """New lines are plain branches, unless they have a phase shifter or the model is relaxed."""
+    """New lines are plain branches, unless they have a phase shifter or the model is relaxed.
+
+    Without `slow`, the devices that cannot be reset after an outage are left out.
+    """
     devices = plan.devices(stage)
+    devices = devices.take(fast(devices) | slow)
     shift_range = plan.shift_range(problem.network)
     new = np.arange(len(shift_range)) >= len(problem.network.branches)
     loose = np.flatnonzero(new if law != "disjunctive" else shift_range > 0)

@@ -1,21 +1,22 @@
 """The data of an expansion study: what may be built, at what cost, for which states."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from vsrplan.arrays import Floats, Ints, indices
-from vsrplan.errors import InputError
+from vsrplan.controls import series_kind
+from vsrplan.errors import InputError, listing
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.network import Network
-from vsrplan.grid.plan import Line, Plan, Site
+from vsrplan.grid.plan import Line, Plan, Site, sites_of
 from vsrplan.grid.state import Outage, State
 from vsrplan.grid.switched import not_taken, single_outages
 from vsrplan.io.entries import DeviceEntry, LineEntry
 from vsrplan.problem import devices
-from vsrplan.problem.economics import PRICE_KEYS, capital_costs
+from vsrplan.problem.economics import PRICE_KEYS, beyond_curve, capital_costs
 from vsrplan.problem.lists import require_buses_stay_cut
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.states import States, read_states, takes_all_outages
@@ -33,7 +34,7 @@ class Expansion:
     entry: Ints  # the entry that each circuit comes from; an entry's circuits are identical
     exclusive: tuple[str | None, ...]  # each circuit's right-of-way
     installed: Controls
-    candidates: Controls
+    candidates: Controls  # one row for each module
     device_costs: Floats
     conditions: list[State]
     outages: dict[Outage, float]  # and each one's share of the hours
@@ -42,6 +43,7 @@ class Expansion:
     shed_price: float = 0.0  # $/MWh
     secure: Rules | None = None  # None where each outage has a dispatch of its own
     not_taken: tuple[int, ...] = ()  # branches whose loss splits the grid whatever is built
+    beyond_curve: Controls = field(default_factory=Controls.none)  # priced outside its range
 
     @cached_property
     def network(self) -> Network:
@@ -73,25 +75,24 @@ class Expansion:
         position[self.optional[built]] = existing + np.arange(len(built))
         return position
 
-    def site(self, candidate: int, branch: int, stage: int) -> Site:
-        low = float(self.candidates.low[candidate])
-        high = float(self.candidates.high[candidate])
-        return Site(branch, low, high, float(self.device_costs[candidate]), stage)
+    def site(self, modules: Ints, branch: int, stage: int) -> Site:
+        """These candidates of one site, built together. `branch` counts as the plan does."""
+        cost = float(self.device_costs[modules].sum())
+        site = Site.of(self.candidates.take(modules).merged(), 0, cost, stage)
+        return replace(site, branch=branch)
 
     def plan(self, line_stage: Ints, device_stage: Ints) -> Plan:
-        """From the stage of each circuit and device; 0 is never."""
+        """From the stage of each circuit and module; 0 is never. A site may grow by stages."""
         lines = [
             replace(self.lines[j], stage=int(line_stage[j])) for j in np.flatnonzero(line_stage)
         ]
-        old = self.installed
-        sites = [
-            Site(int(branch), float(low), float(high), stage=0)
-            for branch, low, high in zip(old.branch, old.low, old.high, strict=True)
-        ]
+        together: dict[tuple[int, int], list[int]] = {}
         position = self.positions(line_stage)[self.candidates.branch]
-        sites += [
-            self.site(j, int(position[j]), int(device_stage[j]))
-            for j in np.flatnonzero(device_stage).tolist()
+        for j in np.flatnonzero(device_stage).tolist():
+            together.setdefault((int(position[j]), int(device_stage[j])), []).append(j)
+        sites = [
+            *sites_of(self.installed, stage=0),
+            *(self.site(indices(rows), *where) for where, rows in together.items()),
         ]
         return Plan(tuple(lines), tuple(sites))
 
@@ -110,6 +111,7 @@ def read_expansion(problem: Problem, context: Context) -> Expansion:
     network = Plan(lines).network(case)
     wishes = [entries[at].device for at in entry]
     chosen = _candidate_entries(problem, case, network, wishes)
+    chosen = _without_second_shifts(context, chosen, Plan(lines).shift_range(case))
     candidates = devices.sized(problem, network, chosen).by_module()
     if not len(lines) and not len(candidates):
         raise InputError(
@@ -124,7 +126,7 @@ def read_expansion(problem: Problem, context: Context) -> Expansion:
         exclusive=tuple(entries[at].right_of_way for at in entry),
         installed=devices.installed(problem),
         candidates=candidates,
-        device_costs=capital_costs(problem, network, candidates, chosen),
+        device_costs=capital_costs(problem, context, network, candidates, chosen),
         conditions=states.bases,
         outages=states.shares_of_hours(),
         law=options.network_model,
@@ -132,6 +134,7 @@ def read_expansion(problem: Problem, context: Context) -> Expansion:
         shed_price=options.shed_cost or 0.0,
         secure=Rules(options.overload_cost) if options.secure else None,
         not_taken=_not_taken(problem, network, states),
+        beyond_curve=candidates.take(beyond_curve(options, network, candidates, chosen)),
     )
 
 
@@ -189,6 +192,22 @@ def _candidate_entries(
         elif wish is not None:
             chosen = {site: entry for site, entry in chosen.items() if site[0] != k}
     return dict(sorted(chosen.items(), key=lambda item: item[0][0]))
+
+
+def _without_second_shifts(
+    context: Context, chosen: devices.Entries, shift_range: Floats
+) -> devices.Entries:
+    """A plan gives one angle for a branch, which two devices cannot share."""
+    barred = {
+        (k, kind)
+        for k, kind in chosen
+        if shift_range[k] > 0 and series_kind(kind).linear_quantity == "shift"
+    }
+    if barred:
+        nouns = " or ".join(sorted({series_kind(kind).noun for _, kind in barred}))
+        rows = listing(sorted({k + 1 for k, _ in barred}))
+        context.warn(f"candidate branch {rows} has its own phase shifter, so takes no {nouns}")
+    return {site: entry for site, entry in chosen.items() if site not in barred}
 
 
 def _states(problem: Problem, context: Context, network: Network) -> States:

@@ -43,7 +43,9 @@ def try_additions(
     lines = sorted(_next_circuits(expansion, has_line), key=lambda j: -promise[j])[:TRIALS]
     position = expansion.positions(dc.line_stage)[expansion.candidates.branch]
     on_overloads = np.isin(position, list(deficit.usable))
-    sites = np.flatnonzero(~has_device & on_overloads)[:TRIALS].tolist()
+    before = expansion.candidates.module_before
+    is_next = ~has_device & ((before < 0) | has_device[before])
+    sites = np.flatnonzero(is_next & on_overloads)[:TRIALS].tolist()
 
     plan = case.validation.plan
     trials = [_with_line(expansion, plan, j) for j in lines]
@@ -54,7 +56,9 @@ def try_additions(
     relief = Relief(np.zeros(len(expansion.lines)), np.zeros(len(expansion.candidates)))
     for j, share in zip(lines, shares[: len(lines)], strict=True):
         relief.lines[(expansion.entry == expansion.entry[j]) & ~has_line] = share
-    relief.devices[sites] = shares[len(lines) :]
+    site = expansion.candidates.site_number
+    for j, share in zip(sites, shares[len(lines) :], strict=True):
+        relief.devices[(site == site[j]) & ~has_device] = share
     return relief
 
 
@@ -82,8 +86,11 @@ def _with_line(expansion: Expansion, plan: Plan, candidate: int) -> Plan:
 
 
 def _with_device(expansion: Expansion, plan: Plan, branch: int, candidate: int) -> Plan:
+    """The site's modules up to this one, in place of whatever the plan has on the branch."""
+    number = expansion.candidates.site_number
+    modules = np.flatnonzero(number[: candidate + 1] == number[candidate])
     others = [site for site in plan.sites if site.branch != branch]
-    return replace(plan, sites=(*others, expansion.site(candidate, branch, stage=1)))
+    return replace(plan, sites=(*others, expansion.site(modules, branch, stage=1)))
 
 
 def _share_removed(before: Deficit, after: Deficit | None) -> float:

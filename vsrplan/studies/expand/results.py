@@ -1,18 +1,21 @@
 """An expansion plan as a result."""
 
 from collections import Counter
+from typing import cast
 
 import numpy as np
 
 from vsrplan.errors import listing
 from vsrplan.grid.plan import Plan
-from vsrplan.io.plans import plan_record
+from vsrplan.problem.economics import warn_beyond_curve
+from vsrplan.problem.plans import plan_record
 from vsrplan.problem.problem import Problem
-from vsrplan.records.common import PlannedState
+from vsrplan.records.common import PlannedState, SiteRecord
 from vsrplan.records.expand import (
     AcPlannedState,
     CorridorRecord,
     ExpandRecord,
+    NewSite,
     OtherPlan,
     StagedLine,
 )
@@ -142,7 +145,7 @@ def _with_plan(
     plan = plan_record(best.plan, problem.network)
     for line, candidate in zip(plan["lines"], np.flatnonzero(best.line_stage), strict=True):
         line["candidate"] = int(candidate) + 1
-    new_devices = [site for site in plan["sites"] if site["stage"]]
+    new_devices = _whole_sites([site for site in plan["sites"] if site["stage"]])
     return {
         **record,
         **best.costs.record(),
@@ -158,6 +161,33 @@ def _with_plan(
         "states": sorted(states, key=lambda state: state["stage"]),
         "plan": plan,
     }
+
+
+def _whole_sites(parts: list[SiteRecord]) -> list[NewSite]:
+    """A plan lists a site once for each stage in which it gains modules."""
+    by_branch: dict[int, list[SiteRecord]] = {}
+    for part in parts:
+        by_branch.setdefault(part["branch"], []).append(part)
+    sites = []
+    for own in by_branch.values():
+        site = cast(NewSite, min(own, key=lambda part: part["stage"]).copy())
+        if len(own) > 1:
+            added = {part["stage"]: part["modules"] for part in own}
+            site["modules"] = sum(added.values())
+            site["cost"] = sum(part["cost"] for part in own)
+            site["modules_by_stage"] = [added.get(at + 1, 0) for at in range(max(added))]
+        sites.append(site)
+    return sites
+
+
+def warn_of_prices(context: Context, expansion: Expansion, best: CheckedPlan | AcPlan) -> None:
+    """Of the new devices that the TCSC curve prices outside its range."""
+    beyond = expansion.beyond_curve
+    position = expansion.positions(best.line_stage)[beyond.branch]
+    new = {(site.branch, site.kind) for site in best.plan.sites if site.stage}
+    sites = zip(position.tolist(), beyond.kind.tolist(), strict=True)
+    built = position[[site in new for site in sites]]
+    warn_beyond_curve(context, best.plan.network(expansion.case), built, "new devices")
 
 
 def _costed(other: OtherPlan, best: CheckedPlan) -> OtherPlan:

@@ -6,11 +6,9 @@ from itertools import product
 
 import numpy as np
 
-from vsrplan.arrays import Floats, Ints
+from vsrplan.arrays import Ints
 from vsrplan.controls import series_kind
-from vsrplan.controls.working import Working
 from vsrplan.errors import listing
-from vsrplan.grid.devices import REACTOR
 from vsrplan.grid.network import Network
 from vsrplan.grid.security import Excess
 from vsrplan.grid.state import Outage, State
@@ -27,7 +25,7 @@ from vsrplan.studies.expand.prices import binding_pairs
 from vsrplan.studies.expand.problem import Expansion
 from vsrplan.studies.expand.security import CheckedPlan
 
-NO_MOVE = 1e-6  # of a setting: less is an AC solver's noise
+NO_MOVE = 1e-6  # of a setting, or in degrees: less is an AC solver's noise
 
 
 def with_security(
@@ -71,7 +69,9 @@ def with_security(
         "insecure": _excess_records(network, insecure),
         "insecure_skipped": bool(insecure) and best is not None,
         "overloads": _excess_records(network, overloads),
-        "device_moves": _moves(network, expansion, best.states) if best else [],
+        "device_moves": _moves(expansion, best.states, isinstance(best, CheckedPlan))
+        if best
+        else [],
         "binding": binding,
         "ramp": problem.options.ramp or 0.0,
         "new_outages": problem.options.new_outages,
@@ -125,29 +125,25 @@ def _excess_records(network: Network, excesses: list[tuple[State, Excess]]) -> l
 
 
 def _moves(
-    network: Network, expansion: Expansion, states: Sequence[PlannedState | AcPlannedState]
+    expansion: Expansion, states: Sequence[PlannedState | AcPlannedState], linear: bool
 ) -> list[MoveRecord]:
-    """Read from the states as they are reported, so the same in DC and in AC."""
+    """From the settings at each state's operating point, in DC (`linear`) or in AC."""
 
-    def settings(devices: list[DeviceRecord]) -> Floats:
-        setting = np.zeros(len(network.branches))
-        for device in devices:
-            setting[device["branch"] - 1] = device["setting"]
-        return setting
+    def value(device: DeviceRecord) -> float:
+        kind = series_kind(device["kind"])
+        quantity = kind.linear_quantity if linear else kind.quantity
+        return device["shift_deg"] if quantity == "shift" else device["setting"]
 
-    by_name = {state["name"]: state for state in states}
+    settings = {state["name"]: state["settings"] for state in states if "settings" in state}
     outages = dict.fromkeys(outage_of(state) for state in states)
     moves: list[MoveRecord] = []
     for condition, outage in product(expansion.conditions, outages):
         state = replace(condition, outage=outage)
-        base = by_name[condition.name]
-        if "devices" not in base or "devices" not in by_name.get(state.name, {}):
+        if condition.name not in settings or state.name not in settings:
             continue
-        before = settings(base["devices"])
-        after = settings(by_name[state.name]["devices"])
-        moved = np.setdiff1d(np.flatnonzero(np.abs(after - before) > NO_MOVE), outage.branches)
-        for k in moved.tolist():
-            working = Working(k, after[k], 0.0, 0.0, 0.0, network.branches.x_pu[k], 1.0)
-            device = series_kind(REACTOR).record(network, working)
-            moves.append({**_in_state(state), **device, "base_setting": float(before[k])})
+        moves += [
+            {**_in_state(state), **new, "base_setting": old["setting"]}
+            for old, new in zip(settings[condition.name], settings[state.name], strict=True)
+            if abs(value(new) - value(old)) > NO_MOVE and new["branch"] - 1 not in outage.branches
+        ]
     return moves

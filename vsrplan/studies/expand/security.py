@@ -9,7 +9,6 @@ from vsrplan.arrays import Floats, Ints
 from vsrplan.dc.flow import DcPoint
 from vsrplan.grid.plan import Plan
 from vsrplan.grid.state import Outage, State
-from vsrplan.methods.dc_record import dc_state_record
 from vsrplan.methods.planned import plan_network
 from vsrplan.methods.records import grid_tables
 from vsrplan.problem.problem import Problem
@@ -18,7 +17,7 @@ from vsrplan.run.clock import Deadline
 from vsrplan.run.workers import Workers
 from vsrplan.studies.expand.costs import Costs, capital_worth, hourly_worth
 from vsrplan.studies.expand.master import Master
-from vsrplan.studies.expand.outages import OutageCase, after_outage
+from vsrplan.studies.expand.outages import OutageCase, after_outage, plan_state_record
 from vsrplan.studies.expand.problem import most_loaded
 from vsrplan.studies.expand.secure.response import Event, Response
 
@@ -74,7 +73,7 @@ def check(master: Master, x: Floats, workers: Workers[Problem], deadline: Deadli
     for condition, base in master.bases.items():
         network = base.grid.network
         point = on_plan(master, plan, position, base.grid.point(x))
-        record = dc_state_record(point, x[network.shed], network.shedding)
+        record = plan_state_record(plan, point, x[network.shed], network.shedding)
         record["cost"] = base.cost.value(x) if base.cost else None
         points[condition] = point
         states.append(record)

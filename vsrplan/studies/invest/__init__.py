@@ -37,7 +37,7 @@ MOST_CANDIDATES = 500  # that one model can hold, where the shortlist has no fea
 @dataclass(frozen=True)
 class Ending:
     status: Status
-    savings: dict[int, float] = field(default_factory=dict)  # by candidate
+    savings: dict[int, float] = field(default_factory=dict)  # by the first module of a site
     unservable: list[str] = field(default_factory=list)  # states that no candidates can save
 
 
@@ -53,7 +53,7 @@ def run(problem: Problem, context: Context) -> InvestRecord | SecureInvestRecord
 
     investment, progress = start(full, context, checkpoint)
     ending = _search(investment, context, method, solver, progress, checkpoint)
-    can_widen = len(investment.candidates) < len(full.candidates) <= MOST_CANDIDATES
+    can_widen = len(investment.candidate_branches) < len(full.candidate_branches) <= MOST_CANDIDATES
     if ending.status == "infeasible" and can_widen:
         log.info("no plan with the shortlisted candidates: trying all of them")
         investment = full
@@ -148,10 +148,14 @@ def _why_infeasible(investment: Investment, full: Investment, unservable: list[s
     if unservable:
         why = f"State {listing(unservable)} is infeasible even with shedding and every device."
     else:
-        count = investment.problem.options.count
+        options = investment.problem.options
+        count = options.count
         devices = "the candidates" if count is None else f"at most {count} of the candidates"
+        if options.total_modules is not None:
+            devices += f", with at most {options.total_modules} modules,"
         why = f"No choice of {devices} serves every state, even with shedding after an outage."
-    tried = len(investment.candidates)
-    if tried < len(full.candidates):
-        why += f" Only {tried} of the {len(full.candidates)} lines were candidates; name others."
+    tried = len(investment.candidate_branches)
+    allowed = len(full.candidate_branches)
+    if tried < allowed:
+        why += f" Only {tried} of the {allowed} lines were candidates; name others."
     return why

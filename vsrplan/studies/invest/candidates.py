@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from vsrplan.arrays import Floats, Mask, indices
+from vsrplan.controls import promise
 from vsrplan.dc.factors import ShiftFactors
 from vsrplan.grid.goal import Goal
 from vsrplan.grid.state import State
@@ -26,18 +27,20 @@ PAST_RAMP = 2.0  # times the price of shedding, so that a state sheds before it 
 
 
 def shortlist(investment: Investment, context: Context) -> Mask:
-    """By candidate: the best for the base states, and the best for the outage states."""
+    """By candidate: the best branches for the base states, and the best for the outage states."""
     candidates = investment.candidates
-    if len(candidates) <= CHOSEN_CANDIDATES:
+    if len(investment.candidate_branches) <= CHOSEN_CANDIDATES:
         return np.ones(len(candidates), dtype=bool)
     circuits = [investment.problem.free_circuit(state) for state in investment.bases]
     siting = Siting(circuits, Goal.COST, False, investment.installed, candidates)
     for_bases = promising(siting, BASE_ROUNDS, context.deadline.share(TIME_SHARE))
     kept = np.isin(candidates.branch, for_bases.branch)
     if investment.outages:
-        promise = _OutageEstimates(investment, context.share(TIME_SHARE)).promise()
-        best = np.argsort(-promise, kind="stable")[:CHOSEN_CANDIDATES]
-        kept[best[promise[best] > 0]] = True
+        gains = _OutageEstimates(investment, context.share(TIME_SHARE)).promise()
+        worth = np.zeros(candidates.branch.max() + 1)
+        np.maximum.at(worth, candidates.merged().branch, gains)
+        best = np.argsort(-worth, kind="stable")[:CHOSEN_CANDIDATES]
+        kept |= np.isin(candidates.branch, best[worth[best] > 0])
     return kept
 
 
@@ -51,14 +54,15 @@ class _OutageEstimates:
         self._problem = investment.problem
         self._context = context
         self._investment = investment
+        self._sites = investment.candidates.merged()
         self._deadline = context.deadline
         self._near: ShiftFactors | None = None
 
     def promise(self) -> Floats:
-        """The first-order yearly gain of each candidate."""
+        """The first-order yearly gain of each site, with all its modules."""
         investment = self._investment
         dispatch = [self._cheapest_dispatch(state) for state in investment.bases]
-        gains = np.zeros((len(investment.outages), len(investment.candidates)))
+        gains = np.zeros((len(investment.outages), len(self._sites)))
         placed: dict[int, list[int]] = {at: [] for at in range(len(investment.outages))}
         for round_ in range(OUTAGE_ROUNDS):
             for at, sites in list(placed.items()):
@@ -69,7 +73,7 @@ class _OutageEstimates:
                         )
                     return investment.outage_worth @ gains
                 gain = self._gain(investment.outages[at], dispatch[investment.base_of[at]], sites)
-                gain[sites] = 0.0
+                gain[np.isin(self._sites.branch, self._sites.branch[sites])] = 0.0
                 gains[at] = np.maximum(gains[at], gain)
                 sites.append(int(gain.argmax()))
                 if not gain.any():
@@ -85,18 +89,17 @@ class _OutageEstimates:
         return outcome.x[network.p] if outcome.found else network.circuit.p
 
     def _gain(self, state: State, dispatch: Floats, sites: list[int]) -> Floats:
-        candidates = self._investment.candidates
         block, outcome = self._solve(state, dispatch, sites)
         if outcome.duals is None:
-            return np.zeros(len(candidates))
-        gain = candidates.promise(block.network.slope(outcome)) * self._investment.shed_price
+            return np.zeros(len(self._sites))
+        gain = promise(self._sites, block.network.slopes(outcome)) * self._investment.shed_price
         return np.where(gain > NOISE, gain, 0.0)
 
     def _solve(
         self, state: State, dispatch: Floats | None, sites: list[int]
     ) -> tuple[DispatchBlock, Outcome]:
         investment = self._investment
-        there = investment.installed.joined(investment.candidates.take(indices(sites)))
+        there = investment.installed.joined(self._sites.take(indices(sites)))
         program = Program()
         before = None if dispatch is None else program.variables(dispatch, dispatch)
         block = DispatchBlock(

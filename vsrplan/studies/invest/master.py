@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from vsrplan.arrays import Floats, Ints
+from vsrplan.dc.sites import site_columns
 from vsrplan.grid.circuit import Circuit
 from vsrplan.run.clock import Deadline
 from vsrplan.solve.benders import ValueColumns
@@ -49,7 +50,7 @@ class Master:
         self._investment = investment
         self._flow_bounds = refinements.flow_bounds
         self.program = Program()
-        self.site = self._add_sites()
+        self.site = site_columns(self.program, investment.rules, investment.annual_costs)
         self.blocks = {at: self._add_base(at) for at in range(len(investment.bases))}
         self.dispatch: Ints = np.array([block.network.p for block in self.blocks.values()])
         # Until a state has a cut, the cheapest conceivable generation bounds it (7.21).
@@ -67,17 +68,6 @@ class Master:
                 self._embed(at)
         for at, cut in (*refinements.cuts, *refinements.feasibility_cuts):
             self.outage_costs.add(at, cut)
-
-    def _add_sites(self) -> Ints:
-        candidates = self._investment.candidates
-        count = self._investment.problem.options.count
-        site = self.program.variables(
-            np.zeros(len(candidates)), 1.0, self._investment.annual_costs, integer=True
-        )
-        self.program.name("site", (candidates.branch + 1).tolist(), site)
-        if count is not None:
-            self.program.dense_rows(site, np.ones(len(site)), upper=count)
-        return site
 
     def _add_base(self, at: int) -> DispatchBlock:
         state = self._investment.bases[at]

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from vsrplan.dc.bounds import needs_bounds
 from vsrplan.solve.program import Status, relative_gap
 from vsrplan.studies.invest.master import Master, Refinements
 from vsrplan.studies.invest.search import EXACT, GAP_SHARE, PlanSearch
@@ -89,7 +90,8 @@ def _is_over(search: PlanSearch) -> bool:
 
 def _tightened(search: PlanSearch, master: Master) -> Master:
     progress = search.progress
-    if progress.best:
+    investment = search.investment
+    if progress.best and needs_bounds(investment.installed.joined(investment.candidates)):
         log.info("tightening flow bounds")
         deadline = search.deadline.share(TIGHTENING_SHARE)
         progress.refinements.flow_bounds = master.tight_bounds(progress.total, deadline)

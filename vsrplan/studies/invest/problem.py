@@ -10,6 +10,7 @@ from vsrplan.arrays import Floats, Ints, Mask, indices
 from vsrplan.errors import listing
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
+from vsrplan.grid.site_rules import SiteRules
 from vsrplan.grid.state import State
 from vsrplan.methods.screening import worst_outages
 from vsrplan.methods.siting.shortlist import CHOSEN_CANDIDATES
@@ -26,7 +27,10 @@ SHED_COST = 1000.0  # $/MWh
 
 @dataclass(frozen=True, eq=False)
 class Investment:
-    """A state's weight is its hours a year. Costs are a year's, in the study's unit."""
+    """A state's weight is its hours a year. Costs are a year's, in the study's unit.
+
+    Each candidate is one module.
+    """
 
     problem: Problem
     bases: list[State]
@@ -47,6 +51,26 @@ class Investment:
     @property
     def state_names(self) -> list[str]:
         return [state.name for state in (*self.bases, *self.outages)]
+
+    @property
+    def rules(self) -> SiteRules:
+        options = self.problem.options
+        return SiteRules(self.candidates, options.count, options.total_modules)
+
+    @property
+    def candidate_branches(self) -> Ints:
+        return np.unique(self.candidates.branch)
+
+    def devices_with(self, site: Floats) -> Controls:
+        """The installed devices and those that `site` buys, one row a site."""
+        return self.installed.joined(self.candidates.take(site > 0.5).merged())
+
+    def bought(self, site: Floats) -> dict[int, Mask]:
+        """The modules that `site` buys at each site, by the row of the first."""
+        built = site > 0.5
+        number = self.candidates.site_number
+        firsts = np.flatnonzero(built & (self.candidates.module_number == 0)).tolist()
+        return {first: built & (number == number[first]) for first in firsts}
 
     def with_candidates(self, kept: Mask) -> "Investment":
         return replace(
@@ -130,15 +154,17 @@ def _priced(
     options = problem.options
     entries = devices.candidate_entries(problem)
     instead = None if options.device_annual_cost is None else options.device_annual_cost / factor
-    own = [k + 1 for (k, _), entry in entries.items() if entry.cost is not None]
+    own = sorted({k + 1 for (k, _), entry in entries.items() if entry.cost is not None})
     if instead is not None and own:
         context.warn(
             f"the candidates on branch {listing(own)} keep their own capital cost; "
             "device_annual_cost prices the others"
         )
-    if options.candidates is None and len(candidates) > CHOSEN_CANDIDATES:
+    if options.candidates is None and len(np.unique(candidates.branch)) > CHOSEN_CANDIDATES:
         candidates = _priceable(problem, context, candidates)
-    return candidates, capital_costs(problem, problem.network, candidates, entries, instead)
+    return candidates, capital_costs(
+        problem, context, problem.network, candidates, entries, instead
+    )
 
 
 def _priceable(problem: Problem, context: Context, candidates: Controls) -> Controls:
@@ -148,8 +174,6 @@ def _priceable(problem: Problem, context: Context, candidates: Controls) -> Cont
     unrated = np.isinf(problem.network.branches.rate_a[candidates.branch])
     if not by_size or options.device_annual_cost is not None or not unrated.any():
         return candidates
-    context.warn(
-        f"a cost by size needs a rating, so branch {listing(candidates.branch[unrated] + 1)} "
-        "is no candidate"
-    )
+    rows = np.unique(candidates.branch[unrated]) + 1
+    context.warn(f"a cost by size needs a rating, so branch {listing(rows)} is no candidate")
     return candidates.take(~unrated)

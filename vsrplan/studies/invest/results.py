@@ -2,18 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
-from vsrplan.controls.records import site_records
-from vsrplan.dc.flow import power_flow
+from vsrplan.controls import series_kind
+from vsrplan.controls.records import device_records, site_records
+from vsrplan.dc.flow import DcPoint, power_flow
 from vsrplan.errors import listing
+from vsrplan.grid.devices import REACTOR
 from vsrplan.grid.plan import Plan
 from vsrplan.methods.planned import planned_circuit
 from vsrplan.methods.records import grid_tables
+from vsrplan.problem.devices import candidate_entries
+from vsrplan.problem.economics import beyond_curve, warn_beyond_curve
 from vsrplan.problem.states import outage_of
-from vsrplan.records.common import GridTables
 from vsrplan.records.invest import CostRow, InvestRecord, InvestState, OutageRow, PricedSite
 from vsrplan.run.context import Context
 from vsrplan.solve.program import Status, relative_gap
@@ -42,7 +46,7 @@ def invest_record(
         "status": status,
         "message": "",
         "cost_unit": problem.options.cost_unit,
-        "candidates": (investment.candidates.branch + 1).tolist(),
+        "candidates": (investment.candidate_branches + 1).tolist(),
         "candidates_chosen": problem.options.candidates is None,
         "history": [{"objective": total, "bound": proven} for total, proven in progress.history],
         "bound": bound,
@@ -57,13 +61,14 @@ def invest_record(
     if best is None:
         return record
     new = _new_devices(investment, context, best, savings)
-    devices = investment.installed.joined(investment.candidates.take(np.flatnonzero(best.site)))
+    devices = investment.devices_with(best.site)
+    best = _with_settings(investment, context, best)
     # Against the installed devices, so that the new ones get no credit for what those do.
     saving = installed.total - best.total if installed else None
     peak = max(range(len(investment.bases)), key=lambda at: investment.bases[at].load_scale)
     return {
         **record,
-        **_base_tables(investment, context, best, peak),
+        **grid_tables(_point(investment, context, best, peak)),
         "state": investment.bases[peak].name,
         "total_cost": best.total,
         "gap": relative_gap(best.total, progress.bound),
@@ -92,18 +97,24 @@ def _yearly(states: Sequence[InvestState], key: Hourly) -> float:
 def _new_devices(
     investment: Investment, context: Context, best: CheckedPlan, savings: dict[int, float]
 ) -> list[PricedSite]:
-    chosen = np.flatnonzero(best.site)
-    sites = site_records(investment.problem.network, investment.candidates.take(chosen))
-    devices: list[PricedSite] = [
-        {
-            **site,
-            "annual_cost": investment.annual_costs[k],
-            "capital_cost": investment.capital_costs[k],
-            "saving": savings.get(k),
-            "payback_years": _per_saving(investment.capital_costs[k], savings.get(k)),
-        }
-        for k, site in zip(chosen.tolist(), sites, strict=True)
-    ]
+    problem = investment.problem
+    chosen = investment.candidates.take(best.site > 0.5)
+    sites = site_records(problem.network, chosen)
+    devices: list[PricedSite] = []
+    for (k, modules), site in zip(investment.bought(best.site).items(), sites, strict=True):
+        capital = float(investment.capital_costs[modules].sum())
+        devices.append(
+            {
+                **site,
+                "annual_cost": float(investment.annual_costs[modules].sum()),
+                "capital_cost": capital,
+                "saving": savings.get(k),
+                "payback_years": _per_saving(capital, savings.get(k)),
+            }
+        )
+    if problem.options.device_cost_curve and problem.options.device_annual_cost is None:
+        beyond = beyond_curve(problem.options, problem.network, chosen, candidate_entries(problem))
+        warn_beyond_curve(context, problem.network, chosen.branch[beyond], "new devices")
     unknown = [device["branch"] for device in devices if device["saving"] is None]
     if unknown:
         context.warn(
@@ -200,10 +211,26 @@ def _by_outage(
     return rows
 
 
-def _base_tables(
-    investment: Investment, context: Context, best: CheckedPlan, at: int
-) -> GridTables:
+def _with_settings(investment: Investment, context: Context, best: CheckedPlan) -> CheckedPlan:
+    """A plan from a checkpoint of the first release lists only the devices in use."""
+    sites = np.sort(investment.devices_with(best.site).branch)
+    states = [state.copy() for state in best.states]
+    for at, state in enumerate(states):
+        if "settings" not in state:
+            state["settings"] = device_records(_point(investment, context, best, at), sites)
+    return replace(best, states=states)
+
+
+def _point(investment: Investment, context: Context, best: CheckedPlan, at: int) -> DcPoint:
+    """Of a state, bases first. What acts as a phase shift is in the record's `shifts_deg`."""
+    state = [*investment.bases, *investment.outages][at]
+    operation = best.states[at].copy()
+    operation["devices"] = [
+        device
+        for device in operation["devices"]
+        if series_kind(device.get("kind", REACTOR)).linear_quantity == "setting"
+    ]
     circuit, setting = planned_circuit(
-        investment.problem, context, Plan(), investment.bases[at], best.states[at], "main"
+        investment.problem, context, Plan(), state, operation, "all" if state.outage else "main"
     )
-    return grid_tables(power_flow(circuit, circuit.p, setting))
+    return power_flow(circuit, circuit.p, setting)

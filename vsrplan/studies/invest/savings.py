@@ -26,7 +26,7 @@ def buying_nothing(search: PlanSearch) -> CheckedPlan | None:
 
 
 def device_savings(search: PlanSearch) -> dict[int, float]:
-    """By candidate: the yearly operating cost that each device saves, the others staying.
+    """By its first module: the yearly operating cost that each site saves, the others staying.
 
     A device that does not pay is dropped. Every figure is of the plan that is finally reported.
     """
@@ -52,7 +52,10 @@ def device_savings(search: PlanSearch) -> dict[int, float]:
             total_without[k] = plan.total
     search.report()
     costs = search.investment.annual_costs
-    return {k: total + costs[k] - progress.total for k, total in total_without.items()}
+    modules = search.investment.bought(progress.best.site)
+    return {
+        k: total + costs[modules[k]].sum() - progress.total for k, total in total_without.items()
+    }
 
 
 def _accuracy(search: PlanSearch) -> float:
@@ -66,7 +69,6 @@ def _weakest_last(search: PlanSearch, master: Master, site: Floats) -> list[tupl
         with master.at_sites(sites):
             return search.dive(master).objective
 
-    others = [
-        (k, np.where(np.arange(len(site)) == k, 0.0, site)) for k in np.flatnonzero(site).tolist()
-    ]
+    bought = search.investment.bought(site)
+    others = [(k, np.where(modules, 0.0, site)) for k, modules in bought.items()]
     return sorted(others, key=lambda pair: -estimated_total(pair[1]))

@@ -36,6 +36,7 @@ SEARCH_SHARE = 0.8  # of the time; the rest is for the savings and the cost with
 class SecureYear:
     """The checked operation of every level with some devices."""
 
+    devices: Controls
     answers: list[SecureAnswer]
     operating_cost: float
 
@@ -100,14 +101,14 @@ class SecureInvestment:
             shed_mw = shed(condition.security, answer).sum() * condition.security.base.base_mva
             total += condition.weight * (answer.objective + (alone.shed_price or 0.0) * shed_mw)
             answers.append(answer)
-        return SecureYear(answers, total)
+        return SecureYear(devices, answers, total)
 
     def best_year(self, chosen: SecureChoice, context: Context) -> tuple[Floats, SecureYear | None]:
         investment = self._investment
         site = vector(investment.candidates, chosen.choice.sites or frozenset())
         if chosen.choice.sites is None:
             return site, None
-        devices = investment.installed.joined(investment.candidates.take(site > 0).merged())
+        devices = investment.devices_with(site)
         return site, self.operate(devices, context.deadline.at_least(CLOSING_SECONDS))
 
     def _question(self) -> Question:

@@ -7,7 +7,7 @@ from vsrplan.dc.flow import DcPoint
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.security import INTACT, Security
 from vsrplan.grid.state import Outage
-from vsrplan.methods.dc_record import dc_state_record
+from vsrplan.methods.dc_record import dc_state_record, with_controls
 from vsrplan.methods.secure.interface import SecureAnswer, SecureChoice
 from vsrplan.methods.secure.record import generation_cost, moved_mw, security_record
 from vsrplan.methods.secure.study import charge
@@ -41,12 +41,13 @@ def secure_invest_record(
     elif chosen.choice.sites is not None:
         status = "time_limit" if context.deadline.passed else "failed"
     record = invest_record(investment, context, progress, method, status, savings)
-    record["candidates"] = (chosen.candidates.branch + 1).tolist()
+    record["candidates"] = (np.unique(chosen.candidates.branch) + 1).tolist()
     if status == "infeasible":
         record["message"] = _why_infeasible(any(study.insecure))
     answers = year.answers if year else [SecureAnswer(status)] * len(study.levels)
+    devices = investment.devices_with(site)
     for level, answer in zip(study.levels, answers, strict=True):
-        record["states"] += [_state(level, answer, outage) for outage in answer.points if outage]
+        record["states"] += [_state(level, answer, o, devices) for o in answer.points if o]
     return {**record, **_security(investment, study, answers)}
 
 
@@ -67,7 +68,7 @@ def _plan(
     return CheckedPlan(
         total=year.operating_cost + float(investment.annual_costs @ site),
         site=site,
-        states=[_state(level, answer, INTACT) for level, answer in pairs],
+        states=[_state(level, answer, INTACT, year.devices) for level, answer in pairs],
         overload_cost=overloads if investment.problem.options.overload_cost else None,
     )
 
@@ -96,18 +97,17 @@ def _savings(
     year: SecureYear,
     site: Floats,
 ) -> dict[int, float]:
-    """By candidate: what operation costs more without that device alone."""
+    """By its first module: what operation costs more without that site alone."""
     savings = {}
-    for k in np.flatnonzero(site).tolist():
-        others = (site > 0) & (np.arange(len(site)) != k)
-        devices = investment.installed.joined(investment.candidates.take(others))
+    for k, modules in investment.bought(site).items():
+        devices = investment.devices_with(np.where(modules, 0.0, site))
         without = study.operate(devices, context.deadline)
         if without is not None and not context.deadline.passed:
             savings[k] = max(without.operating_cost - year.operating_cost, 0.0)
     return savings
 
 
-def _state(level: Security, answer: SecureAnswer, outage: Outage) -> InvestState:
+def _state(level: Security, answer: SecureAnswer, outage: Outage, devices: Controls) -> InvestState:
     point = answer.points[outage]
     assert isinstance(point, DcPoint)
     c = point.circuit
@@ -121,7 +121,7 @@ def _state(level: Security, answer: SecureAnswer, outage: Outage) -> InvestState
     not_compared_yet: ComparedOperation = {}
     return {
         **not_compared_yet,
-        **dc_state_record(point, dropped[buses], buses),
+        **dc_state_record(with_controls(point, devices), dropped[buses], buses, devices.branch),
         # The answer has been checked, and the only limits that it passes are paid for.
         "status": "feasible",
         "hours": 0.0 if outage else c.state.weight,
@@ -142,6 +142,7 @@ def _security(
         first["insecure"] += other["insecure"]
         first["overloads"] += other["overloads"]
         first["device_moves"] += other["device_moves"]
+        first["hardest_states"] += other["hardest_states"]
         first["binding"] += other["binding"]
         first["insecure_skipped"] |= other["insecure_skipped"]
     return first

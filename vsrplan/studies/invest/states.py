@@ -8,7 +8,7 @@ from vsrplan.dc.equipped import Equipment, EquippedGrid
 from vsrplan.dc.factors import ShiftFactors
 from vsrplan.dc.ramps import limit_ramps
 from vsrplan.grid.state import State
-from vsrplan.methods.dc_record import dc_state_record
+from vsrplan.methods.dc_record import dc_state_record, with_controls
 from vsrplan.records.invest import ComparedOperation, InvestState
 from vsrplan.solve.program import Program
 from vsrplan.studies.invest.problem import Investment
@@ -32,6 +32,8 @@ class DispatchBlock:
         shed: bool = True,
     ) -> None:
         problem = investment.problem
+        self._investment = investment
+        self._site = site
         circuit = problem.free_circuit(state, "main" if before is None else "all")
         devices = investment.installed.joined(investment.candidates)
         equipment = Equipment(devices, np.append(np.full(len(investment.installed), -1), site))
@@ -64,7 +66,8 @@ class DispatchBlock:
 
     def record(self, x: Floats, before: Floats | None = None) -> InvestState:
         """Checked by a plain power flow; every cost is recomputed from the dispatch."""
-        point = self.grid.point(x)
+        devices = self._investment.devices_with(x[self._site])
+        point = with_controls(self.grid.point(x), devices)
         c = point.circuit
         moved = np.abs(point.p - (point.p if before is None else before))
         curtailed = [
@@ -75,7 +78,7 @@ class DispatchBlock:
         not_compared_yet: ComparedOperation = {}
         return {
             **not_compared_yet,
-            **dc_state_record(point, x[self.network.shed], self.network.shedding),
+            **dc_state_record(point, x[self.network.shed], self.network.shedding, devices.branch),
             "hours": c.state.weight,
             "cost": self._generation.value(x),
             "redispatch_mw": moved[c.running & c.is_generator].sum() * c.base_mva,

@@ -6,15 +6,16 @@ from functools import partial
 import numpy as np
 
 from vsrplan.arrays import Floats, Ints, Mask
+from vsrplan.controls import by_series_kind, fast
 from vsrplan.dc.equipped import EquippedGrid
 from vsrplan.dc.factors import ShiftFactors, susceptances
 from vsrplan.dc.flow import TOLERANCE, DcPoint, power_flow
 from vsrplan.grid.circuit import Circuit
+from vsrplan.grid.devices import Controls
 from vsrplan.grid.limits import AT_LIMIT, FLOW_LIMITS
 from vsrplan.grid.plan import Plan
 from vsrplan.grid.security import INTACT, LIFTABLE, Excess
 from vsrplan.grid.state import State
-from vsrplan.methods.dc_record import dc_state_record
 from vsrplan.methods.planned import plan_cache, plan_network
 from vsrplan.methods.records import unsolved_record
 from vsrplan.problem.problem import Problem
@@ -29,6 +30,7 @@ from vsrplan.studies.expand.outages import (
     MOVES_GAP,
     SHED_GAP,
     built_equipment,
+    plan_state_record,
     unanswered,
 )
 from vsrplan.studies.expand.secure.rows import Ratings, interface_rows
@@ -92,11 +94,12 @@ def respond(problem: Problem, context: Context, event: Event) -> Response:
     still = power_flow(circuit, before.p * circuit.running, before.setting * circuit.closed, near)
     if not _excess(still, event, TOLERANCE):
         return judged(still, event)
-    can_move = np.any(circuit.pmax > circuit.pmin) or len(before.plan.devices(event.state.stage))
+    devices = before.plan.devices(event.state.stage)
+    can_move = np.any(circuit.pmax > circuit.pmin) or fast(devices).any()
     if not can_move and before.law == "disjunctive" and not before.rules.least_excess:
         return judged(still, event)
 
-    limited = unrated(circuit, event.lifted, event.lifted_interfaces)
+    limited = unrated(_released(circuit, devices), event.lifted, event.lifted_interfaces)
     attempt = partial(_solved, problem, context, event, near)
     found = attempt(limited, soft=False)
     if found == "infeasible" and before.rules.soft:
@@ -133,7 +136,7 @@ def judged(point: DcPoint, event: Event, imbalances: tuple[Excess, ...] = ()) ->
             excesses.append(Excess(c.state.outage, limit.kind, limit.index, limit.excess))
         else:
             broken.append(limit)
-    record = dc_state_record(point, before.shed, before.shedding)
+    record = plan_state_record(before.plan, point, before.shed, before.shedding)
     record["status"] = "failed" if broken else "feasible"
     record["message"] = broken[0].describe(c.network) if broken else ""
     severity = sum(each.excess for each in broken) + sum(each.amount for each in excesses)
@@ -158,6 +161,16 @@ def _held(problem: Problem, context: Context, event: Event) -> Circuit:
     pmin = np.minimum(np.maximum(c.pmin, p - room.down), p)
     pmax = np.maximum(np.minimum(c.pmax, p + room.up), p)
     return replace(c, load=load, shift=before.shift, p=p, pmin=pmin, pmax=pmax)
+
+
+def _released(c: Circuit, devices: Controls) -> Circuit:
+    """Less the phase shifts of the fast devices, which are set anew."""
+    shift = c.shift.copy()
+    for kind, rows in by_series_kind(devices):
+        if kind.fast and kind.linear_quantity == "shift":
+            k = devices.branch[rows]
+            shift[k] = np.radians(c.network.branches.shift_deg[k])
+    return replace(c, shift=shift)
 
 
 def _factors(context: Context, event: Event) -> ShiftFactors:
@@ -186,7 +199,8 @@ def _solved(
     before = event.before
     deadline = context.deadline
     program = Program()
-    equipment = built_equipment(problem, program, before.plan, before.law, event.state.stage)
+    stage = event.state.stage
+    equipment = built_equipment(problem, program, before.plan, before.law, stage, slow=False)
     grid = EquippedGrid(
         program,
         circuit.unrated() if soft else circuit,
@@ -225,13 +239,15 @@ def _solved(
 
 def _with_fewer_moves(point: DcPoint, event: Event, near: ShiftFactors) -> DcPoint:
     """Each device in turn goes back to its base setting, if that does no harm."""
-    c = point.circuit
-    base = event.before.setting
+    before = event.before
     allowed = _excess(point, event) + AS_LITTLE
-    for k in np.flatnonzero((point.setting != base) & c.closed):
+    moved = (point.setting != before.setting) | (point.circuit.shift != before.shift)
+    for k in np.flatnonzero(moved & point.circuit.closed):
         setting = point.setting.copy()
-        setting[k] = base[k]
-        trial = power_flow(c, point.p, setting, near)
+        setting[k] = before.setting[k]
+        shift = point.circuit.shift.copy()
+        shift[k] = before.shift[k]
+        trial = power_flow(replace(point.circuit, shift=shift), point.p, setting, near)
         if _excess(trial, event) <= allowed:
             point = trial
     return point

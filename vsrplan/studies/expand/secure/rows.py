@@ -3,6 +3,7 @@
 import numpy as np
 
 from vsrplan.arrays import Floats, Ints, Mask, indices
+from vsrplan.controls import fast
 from vsrplan.dc.equipped import EquippedGrid
 from vsrplan.dc.interfaces import InterfaceRows, Waiver
 from vsrplan.dc.network import ROWS_AT_ONCE, SLACK
@@ -12,8 +13,13 @@ from vsrplan.solve.program import Outcome, Term
 def keep_slow_controls(grid: EquippedGrid, base: EquippedGrid) -> None:
     """After an outage the same load is served, and phase shifters stand where they stood."""
     turning = (grid.turn >= 0) & (base.turn >= 0)
-    after = np.append(grid.network.shed, grid.turn[turning])
-    before = np.append(base.network.shed, base.turn[turning])
+    devices = grid.devices.devices
+    _, own, in_base = np.intersect1d(devices.key, base.devices.devices.key, return_indices=True)
+    slow = ~fast(devices)[own]
+    after = np.concatenate([grid.network.shed, grid.turn[turning], grid.devices.steer[own[slow]]])
+    before = np.concatenate(
+        [base.network.shed, base.turn[turning], base.devices.steer[in_base[slow]]]
+    )
     grid.network.program.rows([(after, 1.0), (before, -1.0)], 0.0, 0.0)
 
 
