@@ -13,7 +13,7 @@ from grids import edited
 from matplotlib.image import imread
 
 import vsrplan as vp
-from vsrplan.io.plans import WrongCaseError
+from vsrplan.problem.plans import WrongCaseError
 from vsrplan.report import plots
 from vsrplan.report.views import VIEWS
 from vsrplan.studies import validate

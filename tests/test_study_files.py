@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import vsrplan as vp
-from vsrplan.io.plans import WrongCaseError, read_plan
+from vsrplan.problem.plans import WrongCaseError, read_plan
 
 STUDY = 'version = 1\ncase = "corridor"\n'
 
@@ -73,7 +73,7 @@ def test_a_result_records_how_it_was_made(tmp_path):
     )
     assert saved["fingerprint"] == vp.read_case("corridor").fingerprint
     assert vp.allocate("corridor", **saved["options"]).objective == saved["objective"]
-    (tmp_path / "r.json").write_text(json.dumps(saved | {"version": 2}))
+    (tmp_path / "r.json").write_text(json.dumps(saved | {"version": 3}))
     with pytest.raises(vp.InputError, match="Upgrade vsrplan"):
         vp.read_result(tmp_path / "r.json")
 

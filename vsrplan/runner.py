@@ -11,9 +11,10 @@ from threadpoolctl import threadpool_limits
 from vsrplan._version import __version__
 from vsrplan.commands import COMMANDS
 from vsrplan.io.files import require_writable
-from vsrplan.io.results import RESULT_FORMAT, RESULT_VERSION, plain, write_result
+from vsrplan.io.results import RESULT_FORMAT, RESULT_VERSION, plain, result_version, write_result
 from vsrplan.io.stored_options import stored_options
 from vsrplan.io.study import read_study
+from vsrplan.methods.duty import duty
 from vsrplan.problem.adjusting import adjusted_kinds, warn_of_case
 from vsrplan.problem.devices import require_sizes_in_use
 from vsrplan.problem.lists import monitored_record, warn_of_deviation, with_monitored
@@ -51,6 +52,9 @@ def stamped(command: str, problem: Problem, context: Context, found: Mapping[str
     if "adjusted" not in found:
         adjusted = adjusted_kinds(problem, context, in_ac=found.get("model") == "ac")
         found = {**found, "adjusted": adjusted} if problem.options.adjust else found
+    # A validation judges a plan that already has its duty.
+    if command != "validate" and (duties := duty(found, problem.options.least_current, context)):
+        found = {**found, "duty": duties}
     stamp: Stamp = {
         "format": RESULT_FORMAT,
         "version": RESULT_VERSION,
@@ -66,6 +70,7 @@ def stamped(command: str, problem: Problem, context: Context, found: Mapping[str
     if edit := problem.options.edit_model:
         stamp["edited_by"] = getattr(edit, "__qualname__", type(edit).__name__)
     result: Json = plain({**stamp, **found})
+    result["version"] = result_version(result)
     return result
 
 

@@ -85,8 +85,13 @@ def correct(
 
     devices = planned.devices
     if "setting" in held:
-        devices = devices.take(np.isnan(held["setting"][devices.branch]))
-    return SettingSearch(planned.circuit, goal, deadline, start).permitted(devices, warm)
+        # One with a size of its own must keep to that even at a setting that is held.
+        devices = devices.take(
+            np.isnan(held["setting"][devices.branch]) | np.isfinite(devices.size)
+        )
+    found = SettingSearch(planned.circuit, goal, deadline, start).permitted(devices, warm)
+    circuit = replace(found.point.circuit, controls=planned.circuit.controls)
+    return replace(found, point=replace(found.point, circuit=circuit))
 
 
 def slack(solution: Solution, *blocks: str) -> float:

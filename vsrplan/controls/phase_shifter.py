@@ -11,7 +11,7 @@ from vsrplan.controls.rows import BranchColumns, Rows, ShiftRows
 from vsrplan.controls.working import Working
 from vsrplan.grid.devices import PHASE_SHIFTER, Controls
 from vsrplan.grid.network import Network
-from vsrplan.io.entries import DeviceEntry
+from vsrplan.io.entries import MOST_DEGREES, DeviceEntry
 from vsrplan.io.options import Options
 from vsrplan.solve.program import Program
 
@@ -32,6 +32,11 @@ class PhaseShifter(SeriesKind):
         if None in reach:
             raise SizeError("a phase shifter needs the degrees that it can turn", "shift_range")
         return Controls.phase_shifters(places, np.radians(np.array(reach, dtype=float)))
+
+    def in_plan(self, network: Network, branch: int, entry: DeviceEntry) -> Controls:
+        if entry.shift_range is None and entry.low is not None and entry.high is not None:
+            entry = entry.model_copy(update={"shift_range": MOST_DEGREES})
+        return super().in_plan(network, branch, entry)
 
     def voltage(self, working: Working) -> float:
         """The chord between a voltage of 1 pu and the same turned."""

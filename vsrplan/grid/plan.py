@@ -128,7 +128,7 @@ class Plan:
 
     def devices(self, stage: int = 0) -> Controls:
         """The controls at the sites alone. Modules added in a later stage join the site's row."""
-        sites = [site for site in self.sites if _ready(site, stage)]
+        sites = self.ready_sites(stage)
         return Controls(
             indices(site.branch for site in sites),
             np.array([site.low for site in sites]),
@@ -137,6 +137,9 @@ class Plan:
             size=np.array([site.size for site in sites], dtype=float),
             modules=indices(site.modules for site in sites),
         ).merged()
+
+    def ready_sites(self, stage: int = 0) -> list[Site]:
+        return [site for site in self.sites if _ready(site, stage)]
 
     def ready_banks(self, stage: int = 0) -> list[Bank]:
         return [bank for bank in self.banks if _ready(bank, stage)]

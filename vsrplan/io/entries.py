@@ -12,8 +12,10 @@ from vsrplan.grid.plan import Line
 from vsrplan.io.schema import ByUnit, Name, Number, Positive, Record, Size, Whole, Word
 from vsrplan.records.common import DeviceKind
 
+MOST_DEGREES = 90  # of a phase shifter
+
 Modules = Annotated[Whole, Field(ge=1, le=100)]
-Degrees = Annotated[Number, Field(gt=0, le=90)]
+Degrees = Annotated[Number, Field(gt=0, le=MOST_DEGREES)]
 
 
 class DeviceEntry(Record):

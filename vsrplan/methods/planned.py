@@ -6,7 +6,9 @@ from typing import TypeVar, cast
 import numpy as np
 
 from vsrplan.arrays import Complexes, Floats
+from vsrplan.controls import by_series_kind, series_kind
 from vsrplan.controls.positions import at_recorded
+from vsrplan.controls.recorded import with_recorded
 from vsrplan.grid.circuit import Circuit, Keep
 from vsrplan.grid.details import Details
 from vsrplan.grid.naming import find_bus
@@ -56,13 +58,17 @@ def planned_circuit(
     operation: PlannedOperation,
     keep: Keep = "all",
 ) -> tuple[Circuit, Floats]:
-    """The circuit at what `operation`, a state's record, says; and the settings by branch."""
+    """The circuit at what `operation`, a state's record, says; and the settings by branch.
+
+    Devices act as in the model that made the record: after a DC study an SSSC is a phase shift.
+    """
     given = cast(AcOperation, operation)  # which adds only optional keys
     c = _scheduled(problem, state, keep, plan_network(problem, context, plan, state.stage))
     c = replace(c, load=_served_load(c, given), shift=_shifts(c, given), shunt=_shunts(c, given))
     with problem.reading("plan"):
         c = at_recorded(c, given)
-    return _with_units_set(c, given), _settings(c, plan, given) * c.closed
+    c, setting = _with_devices_set(c, plan, given)
+    return _with_units_set(c, given), setting * c.closed
 
 
 def without(operation: Record, *keys: str) -> Record:
@@ -86,14 +92,24 @@ def _scheduled(problem: Problem, state: State, keep: Keep, network: Network) -> 
     )
 
 
-def _settings(c: Circuit, plan: Plan, operation: AcOperation) -> Floats:
+def _with_devices_set(c: Circuit, plan: Plan, operation: AcOperation) -> tuple[Circuit, Floats]:
+    """A record lists the devices in use. Without one, each stands as its site says."""
+    devices = plan.devices(c.state.stage)
+    own_shift = np.radians(c.network.branches.shift_deg)
+    shift = c.shift.copy()
+    c = replace(c, controls=devices, shift=shift)
+    if "devices" in operation:
+        for kind, rows in by_series_kind(devices):
+            if kind.linear_quantity == "shift":
+                shift[devices.branch[rows]] = own_shift[devices.branch[rows]]
+        return with_recorded(c, operation["devices"])
     setting = np.zeros(len(c.x))
-    if "devices" not in operation:
-        ready = plan.devices(c.state.stage).branch
-        setting[ready] = [site.setting for site in plan.sites if site.branch in ready]
-    for device in operation.get("devices", []):
-        setting[device["branch"] - 1] = device["setting"]
-    return setting
+    for site in plan.ready_sites(c.state.stage):
+        if site.setting and series_kind(site.kind).quantity == "shift":
+            shift[site.branch] = own_shift[site.branch] + site.setting
+        elif site.setting:
+            setting[site.branch] = site.setting
+    return c, setting
 
 
 def _served_load(c: Circuit, operation: AcOperation) -> Complexes:

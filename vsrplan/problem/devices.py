@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from vsrplan.arrays import Mask, indices
-from vsrplan.controls import SizeError, series_kind
+from vsrplan.controls import SeriesKind, SizeError, series_kind
 from vsrplan.errors import InputError, listing
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.naming import branch_label, find_branch
@@ -111,8 +111,13 @@ def _entries(
 
 
 def _kind(problem: Problem, entry: DeviceEntry) -> str:
-    """A size that belongs to another kind would be ignored, so it is refused."""
     kind = series_kind(entry.kind or problem.options.device)
+    require_own_sizes(kind, entry)
+    return kind.name
+
+
+def require_own_sizes(kind: SeriesKind, entry: DeviceEntry) -> None:
+    """A size that belongs to another kind would be ignored, so it is refused."""
     sizes = {
         "range": entry.low is not None or entry.high is not None,
         "voltage_kv": entry.voltage_kv is not None,
@@ -121,7 +126,6 @@ def _kind(problem: Problem, entry: DeviceEntry) -> str:
     }
     if wrong := [key for key, given in sizes.items() if given and key != kind.size_option]:
         raise InputError(f"{listing(wrong)} does not apply to the kind {kind.name}")
-    return kind.name
 
 
 def sized(problem: Problem, network: Network, entries: Entries) -> Controls:

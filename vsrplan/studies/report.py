@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from vsrplan.errors import InputError, listing
+from vsrplan.grid.devices import REACTOR
 from vsrplan.io.files import require_writable, write_text
 from vsrplan.io.locate import locate
 from vsrplan.io.options import BusPlace, ReportOptions
-from vsrplan.io.plans import WrongCaseError, read_plan
 from vsrplan.io.results import load_result
 from vsrplan.io.schema import parse
 from vsrplan.io.tables import read_table
+from vsrplan.problem.plans import WrongCaseError, read_plan
 from vsrplan.problem.problem import Problem
 from vsrplan.records.files import FilesRecord
 from vsrplan.report.charts import Coordinates
@@ -27,6 +28,9 @@ from vsrplan.runner import run as run_study
 from vsrplan.studies import validate
 
 log = logging.getLogger(__name__)
+
+_OF_A_DEVICE = ("kind", "modules", "voltage_kv", "low", "high")
+_OF_EQUIPMENT = ("branch", *_OF_A_DEVICE, "x_pu", "bus", "mvar", "steps")
 
 PAGES = (".html", ".htm")
 TABLES = (".xlsx", ".csv")
@@ -141,8 +145,12 @@ def _locate_case(name: str, folder: Path) -> Path:
 def _equipment(result: AnyResult) -> object:
     """What two results share if they are of one plan for one case."""
     plan = result.get("plan") or {}
-    keys = ("branch", "low", "high", "x_pu", "bus", "mvar", "steps")
-    return result["fingerprint"], [
-        [[item.get(key) for key in keys] for item in plan.get(part, [])]
-        for part in ("lines", "sites", "banks")
-    ]
+    parts = [plan.get(part, []) for part in ("lines", "sites", "banks")]
+    return result["fingerprint"], [[_item(item) for item in part] for part in parts]
+
+
+def _item(item: Mapping[str, object]) -> list[object]:
+    """Degrees and kV lose their last digits on the way to per unit and back."""
+    given = {"kind": REACTOR, "modules": 1, **item}
+    values = (given.get(key) for key in _OF_EQUIPMENT)
+    return [float(f"{value:.10g}") if isinstance(value, float) else value for value in values]

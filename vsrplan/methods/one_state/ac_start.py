@@ -6,6 +6,7 @@ import numpy as np
 
 from vsrplan.ac.newton import Newton
 from vsrplan.ac.point import Point
+from vsrplan.controls.recorded import with_recorded
 from vsrplan.errors import InputError
 from vsrplan.grid.circuit import Circuit
 from vsrplan.io.first_release.reading import first_reading
@@ -47,9 +48,7 @@ def _saved_point(circuit: Circuit, source: object) -> Point:
         q = circuit.q.copy()
         p[circuit.is_generator] = [unit["p_mw"] / circuit.base_mva for unit in units]
         q[circuit.is_generator] = [unit["q_mvar"] / circuit.base_mva for unit in units]
-        setting = np.zeros(len(circuit.x))
-        for device in result.get("devices", []):
-            setting[device["branch"] - 1] = device["setting"]
+        circuit, setting = with_recorded(circuit, result.get("devices", []))
         va = np.radians([bus["va_deg"] or 0.0 for bus in buses])
         vm = np.array([bus["vm_pu"] or 1.0 for bus in buses])
         return Point(circuit, va, vm, p, q, setting)

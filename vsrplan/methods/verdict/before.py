@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from vsrplan.ac.correction import Planned
 from vsrplan.ac.newton import Newton
 from vsrplan.ac.stepping import regulate
+from vsrplan.controls.working import added_shift
 from vsrplan.grid.limits import KINDS, Violation, unit_scale
 from vsrplan.grid.network import Network
 from vsrplan.grid.state import Outage
@@ -36,6 +37,7 @@ def mark_existing(
         network is problem.network
         and not task.validation.original
         and not planned.setting.any()
+        and not added_shift(planned.circuit).any()
         and not task.validation.plan.banks
     )
     old = (

@@ -14,6 +14,7 @@ from vsrplan.ac.solver import Solution
 from vsrplan.ac.stepping import Regulated, regulate
 from vsrplan.arrays import Floats
 from vsrplan.controls.positions import position_moves
+from vsrplan.controls.records import device_records
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.deviation import deviations
 from vsrplan.grid.limits import Violation
@@ -26,7 +27,7 @@ from vsrplan.methods.verdict.before import mark_existing
 from vsrplan.methods.verdict.declared import at_true_limits, declared_violations
 from vsrplan.methods.verdict.mending import NO_SHED
 from vsrplan.methods.verdict.schedule import balanced, reshared
-from vsrplan.methods.verdict.setup import StateToJudge, holds_positions, set_up, set_up_from
+from vsrplan.methods.verdict.setup import SetUp, StateToJudge, holds_positions, set_up_from
 from vsrplan.problem.adjusting import warn_unsettled
 from vsrplan.problem.problem import Problem
 from vsrplan.records.common import AcOperation, BindingRecord, JudgedState, ViolationRecord
@@ -65,14 +66,15 @@ def judge(
     record = _undetermined(task.state)
     if context.deadline.passed and task.base is not None:
         return {**record, "cause": "time_limit"}, None
-    planned, wanted = set_up_from(problem, context, task)
+    setup = set_up_from(problem, context, task)
+    planned = setup.planned
     c = planned.circuit
     record = {**record, **state_record(c), "schedule_mw": (planned.schedule * c.base_mva).tolist()}
     if context.deadline.passed:
         return {**record, "cause": "time_limit"}, None
     point = None
     if c.live.any():
-        point = _judge_live_part(problem, context, task, planned, wanted, record)
+        point = _judge_live_part(problem, context, task, setup, record)
     _judge_dead_part(task, c, record)
     record["redispatch_mw"] = moves.redispatch_mw(record["adjustments"])
     if point is not None and (allowances := task.validation.allowances.get(task.state.name)):
@@ -119,12 +121,14 @@ def _judge_live_part(
     problem: Problem,
     context: Context,
     task: StateToJudge,
-    planned: Planned,
-    wanted: Floats,
+    setup: SetUp,
     record: JudgedState,
 ) -> Point | None:
-    regulated = _planned_flow(problem, context, task, planned)
+    regulated = _planned_flow(problem, context, task, setup)
     flow = regulated.flow
+    planned = setup.planned
+    if flow.converged:
+        planned = replace(planned, setting=flow.point.setting)
     if regulated.unsettled:
         record["unsettled"] = warn_unsettled(context, planned.circuit, regulated.unsettled)
     point = flow.point if flow.converged else None
@@ -134,7 +138,7 @@ def _judge_live_part(
     network = planned.circuit.network
     record["violations"] += [{**each.record(network), "existing": None} for each in deviating]
     record["violations"] += _imbalances(planned, point)
-    record["adjustments"] = moves.balancing(planned, wanted, point)
+    record["adjustments"] = moves.balancing(planned, setup.wanted, point)
     on_steps = not mending.off_their_steps(planned, 0 * planned.circuit.vm)
     if point is not None and flow.settled and on_steps and not record["violations"]:
         record["verdict"] = "holds"
@@ -162,10 +166,10 @@ def _broken(
 
 
 def _planned_flow(
-    problem: Problem, context: Context, task: StateToJudge, planned: Planned
+    problem: Problem, context: Context, task: StateToJudge, setup: SetUp
 ) -> Regulated:
     """An outage starts from its base state as judged, so every worker finds the same answer."""
-    c = planned.circuit
+    c = setup.planned.circuit
     kept = plan_cache(context, task.validation.plan).of(_Flows)
     key = task.state.condition
     if c.state.stage not in kept.newton:
@@ -177,22 +181,31 @@ def _planned_flow(
             replace(task.state, outage=Outage()),
             task.base,
         )
-        kept.base[key] = _planned_flow(problem, context, base, set_up(problem, context, base)).flow
+        kept.base[key] = _planned_flow(
+            problem, context, base, set_up_from(problem, context, base)
+        ).flow
     near = kept.base[key] if task.base is not None and kept.base[key].converged else None
-    solve = partial(_flow_within_room, newton, planned)
+    solve = partial(_flow_with_injections, newton, setup)
     return regulate(solve, c, near, context.deadline, holds_positions(problem, task))
 
 
-def _flow_within_room(
-    newton: Newton, planned: Planned, c: Circuit, near: PowerFlow | None
+def _flow_with_injections(
+    newton: Newton, setup: SetUp, c: Circuit, near: PowerFlow | None
 ) -> PowerFlow:
-    flow = newton.solve(c, planned.setting, True, planned.shares, near)
+    solve = partial(_flow_within_room, newton, setup.planned, c)
+    return setup.injections.held(solve, solve(setup.planned.setting, near))
+
+
+def _flow_within_room(
+    newton: Newton, planned: Planned, c: Circuit, setting: Floats, near: PowerFlow | None
+) -> PowerFlow:
+    flow = newton.solve(c, setting, True, planned.shares, near)
     beyond = np.maximum(flow.point.p - c.pmax, c.pmin - flow.point.p)
     if not flow.converged or beyond.max() <= NO_SHED or planned.pinned.any():
         return flow
     # The first guess at who supplies the losses asked too much of some unit.
     outputs, shares = reshared(c, flow.point.p, planned.loss_rule)
-    again = newton.solve(replace(c, p=outputs), planned.setting, True, shares, flow)
+    again = newton.solve(replace(c, p=outputs), setting, True, shares, flow)
     return again if again.converged else flow
 
 
@@ -320,6 +333,7 @@ def _operation(planned: Planned, point: Point, schedule_mw: list[float]) -> AcOp
     turned = np.flatnonzero(c.shift != np.radians(network.branches.shift_deg))
     return {
         **cast(AcOperation, operation_record(point)),
+        "settings": device_records(point, c.controls.branch),
         "banks_mvar": {str(network.buses.number[bus]): banks[bus] for bus in switched},
         "shifts_deg": {str(k + 1): np.degrees(c.shift[k]) for k in turned},
         "loss_mw": point.loss * c.base_mva,

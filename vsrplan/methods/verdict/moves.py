@@ -7,8 +7,8 @@ import numpy as np
 from vsrplan.ac.correction import Planned
 from vsrplan.ac.point import Point
 from vsrplan.arrays import Floats, Index, Mask, total_at
-from vsrplan.controls import KINDS
-from vsrplan.grid.devices import BANK, PHASE_SHIFTER, REACTOR
+from vsrplan.controls import KINDS, by_kind
+from vsrplan.grid.devices import BANK, PHASE_SHIFTER
 from vsrplan.grid.naming import bus_label, unit_label
 from vsrplan.grid.network import Network
 from vsrplan.methods.verdict.mending import NO_CHANGE
@@ -48,7 +48,7 @@ def corrections(planned: Planned, point: Point, redispatch: Floats) -> list[Adju
     position = point.circuit.adjustable.position
     changes = {
         "voltage_setpoint": (c.voltage_targets(), voltage_targets(planned, point)),
-        KINDS[REACTOR].change.word: (planned.setting, point.setting),
+        **_settings(planned, point),
         KINDS[PHASE_SHIFTER].change.word: (c.shift, point.circuit.shift),
         KINDS[BANK].change.word: (c.adjusted(position).shunt.imag, point.circuit.shunt.imag),
         "reactive_output": (c.q, np.where(c.regulating, c.q, point.q)),
@@ -61,6 +61,15 @@ def corrections(planned: Planned, point: Point, redispatch: Floats) -> list[Adju
     return [
         move for kind, pair in changes.items() for move in _listed(c.network, kind, *pair, floor)
     ]
+
+
+def _settings(planned: Planned, point: Point) -> dict[str, tuple[Floats, Floats]]:
+    """Before and after, by each kind's word for a change."""
+    after: dict[str, Floats] = {}
+    for kind, rows in by_kind(planned.devices):
+        k = planned.devices.branch[rows]
+        after.setdefault(kind.change.word, planned.setting.copy())[k] = point.setting[k]
+    return {word: (planned.setting, setting) for word, setting in after.items()}
 
 
 def redispatch_mw(adjustments: list[AdjustmentRecord]) -> float:

@@ -8,8 +8,9 @@ import numpy as np
 
 from vsrplan.ac.correction import Planned
 from vsrplan.arrays import Floats, Mask
-from vsrplan.controls import Quantity, by_kind, fast, ranges, steps
+from vsrplan.controls import Quantity, by_kind, fast, moving, ranges, steps
 from vsrplan.controls.positions import POSITION_KEYS
+from vsrplan.controls.recorded import kind_of
 from vsrplan.grid.circuit import Circuit, Room
 from vsrplan.grid.demand import demand_at
 from vsrplan.grid.deviation import within_deviation
@@ -19,6 +20,7 @@ from vsrplan.grid.plan import Plan
 from vsrplan.grid.state import Outage, State
 from vsrplan.methods.planned import planned_circuit, without
 from vsrplan.methods.verdict.declared import Allowance, allowing
+from vsrplan.methods.verdict.injection import Injections, as_reactances
 from vsrplan.methods.verdict.schedule import (
     Dispatch,
     balanced,
@@ -54,6 +56,7 @@ class Validation:
     for_loadability: bool = False  # the plan's dispatch belongs to another load
     adjust: bool = True
     positioned: bool = False  # the plan says where its switched shunts and taps stand
+    from_dc: bool = False  # its SSSCs hold a voltage, also through an outage that it does not list
     # What a secure plan declares. States go by their names.
     load_factor: float = 1.0  # of the load that grows: its loadability
     allowances: Mapping[str, Sequence[Allowance]] = field(default_factory=dict)
@@ -66,6 +69,13 @@ class StateToJudge:
     state: State
     operation: AcOperation = field(default_factory=AcOperation)  # what the plan says of it
     base: AcOperation | None = None  # the base state as it was judged, for an outage
+
+
+@dataclass(frozen=True, eq=False)
+class SetUp:
+    planned: Planned
+    wanted: Floats  # the outputs that were asked for, before they met the load
+    injections: Injections  # whose settings in `planned` are only a first guess
 
 
 def left_by(base: AcOperation) -> AcOperation:
@@ -86,11 +96,10 @@ def holds_positions(problem: Problem, task: StateToJudge) -> bool:
 
 
 def set_up(problem: Problem, context: Context, task: StateToJudge) -> Planned:
-    return set_up_from(problem, context, task)[0]
+    return set_up_from(problem, context, task).planned
 
 
-def set_up_from(problem: Problem, context: Context, task: StateToJudge) -> tuple[Planned, Floats]:
-    """The state as planned, and the outputs that were asked for before they met the load."""
+def set_up_from(problem: Problem, context: Context, task: StateToJudge) -> SetUp:
     validation = task.validation
     controls = validation.plan.controls(problem.network, task.state.stage)
     slow = _too_slow(problem, task, controls)
@@ -98,7 +107,15 @@ def set_up_from(problem: Problem, context: Context, task: StateToJudge) -> tuple
     before = without(left_by(task.base or {}), "schedule_mw", "dispatch_mw")
     if "setpoints_pu" in own:
         before = without(before, "voltage_targets_pu")
-    c, setting = _energised(problem, context, task, before | own)
+    operation = before | own
+    if slow and "devices" in own and "devices" in before:
+        operation["devices"] = [
+            *(device for device in own["devices"] if kind_of(device).fast),
+            *(device for device in before["devices"] if not kind_of(device).fast),
+        ]
+    c, setting = _energised(problem, context, task, operation)
+    carried_over = validation.from_dc and "devices" not in own
+    c, setting, injections = as_reactances(c, setting, operation.get("devices", []), carried_over)
     c = allowing(grown(problem, c, validation), validation.allowances.get(task.state.name, ()))
     if task.base is not None and "voltages_pu" in task.base:
         c = within_deviation(c, np.array(task.base["voltages_pu"]))
@@ -122,7 +139,7 @@ def set_up_from(problem: Problem, context: Context, task: StateToJudge) -> tuple
         circuit=dispatch.circuit,
         schedule=dispatch.schedule,
         setting=setting,
-        devices=validation.plan.devices(task.state.stage),
+        devices=moving(c.controls, "setting"),
         shares=dispatch.shares,
         pinned=dispatch.pinned,
         most_fall=dispatch.most_fall,
@@ -131,7 +148,7 @@ def set_up_from(problem: Problem, context: Context, task: StateToJudge) -> tuple
         bank_steps={} if "susceptance" in slow else _steps(controls, "susceptance", c),
         loss_rule=dispatch.loss_rule,
     )
-    return planned, wanted
+    return SetUp(planned, wanted, injections)
 
 
 def grown(problem: Problem, c: Circuit, validation: Validation) -> Circuit:

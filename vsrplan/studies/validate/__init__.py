@@ -6,12 +6,12 @@ from typing import NotRequired, cast
 
 from vsrplan.grid.network import Network
 from vsrplan.grid.switched import not_taken
-from vsrplan.io.plans import PlanInput
 from vsrplan.io.stored_options import stored_options
 from vsrplan.methods.verdict.setup import Validation
 from vsrplan.methods.verdict.sweep import judge_all, require_ac_data
 from vsrplan.problem.adjusting import adjusted_kinds, warn_of_case
 from vsrplan.problem.lists import monitored_record, with_monitored
+from vsrplan.problem.plans import PlanInput
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.soundness import require_sound_limits
 from vsrplan.problem.states import States, outage_of, read_states, takes_all_outages

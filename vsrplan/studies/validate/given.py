@@ -1,22 +1,24 @@
 """The plan that is to be judged, and what it says of each state."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
 from vsrplan.controls.positions import POSITION_KEYS
+from vsrplan.controls.recorded import kind_of, recorded_setting, recorded_shift
+from vsrplan.grid.devices import REACTOR, Controls
 from vsrplan.grid.network import Network
-from vsrplan.grid.plan import Plan, Site
+from vsrplan.grid.plan import Plan, sites_of
 from vsrplan.grid.state import Outage
-from vsrplan.io.plans import PlanInput, read_plan
 from vsrplan.methods.planned import without
 from vsrplan.methods.verdict.setup import BUILT, Validation
 from vsrplan.problem.devices import installed
+from vsrplan.problem.plans import PlanInput, read_plan
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.states import outage_of
-from vsrplan.records.common import AcOperation, Json
+from vsrplan.records.common import AcOperation, DeviceRecord, Json
 
 BY_UNIT = ("dispatch_mw", "schedule_mw", "dispatch_mvar", "setpoints_pu", "voltage_targets_pu")
 
@@ -27,18 +29,16 @@ def given_plan(problem: Problem) -> PlanInput:
         return PlanInput()
     default_range = options.range if options.range_unit == "fraction" else None
     with problem.reading("plan"):
-        return read_plan(options.plan, problem.network, default_range)
+        given = read_plan(options.plan, problem.network, default_range)
+    for key in ("device", "voltage_kv", "modules", "shift_range"):
+        if key in problem.overridden and not options.sites:
+            problem.refuse(key, "it is for --sites; a plan's sites give their own kind and size")
+    return given
 
 
 def with_installed(problem: Problem, given: PlanInput) -> PlanInput:
-    there = installed(problem)
     planned = {site.branch for site in given.plan.sites}
-    columns = (there.branch.tolist(), there.low.tolist(), there.high.tolist())
-    more = (
-        Site(k, low, high, stage=0)
-        for k, low, high in zip(*columns, strict=True)
-        if k not in planned
-    )
+    more = (site for site in sites_of(installed(problem), stage=0) if site.branch not in planned)
     return replace(given, plan=replace(given.plan, sites=(*given.plan.sites, *more)))
 
 
@@ -55,6 +55,7 @@ def validation_of(problem: Problem, given: PlanInput, case: Network) -> Validati
         planning=given.result.get("command") in ("expand", "invest"),
         for_loadability=any("loadability" in state for state in given.result.get("states", [])),
         adjust=not problem.options.flows_only,
+        from_dc=given.result.get("model") == "dc",
         positioned=any(key in s for s in given.result.get("states", []) for key in POSITION_KEYS),
     )
 
@@ -83,11 +84,11 @@ def with_state_names(problem: Problem, given: PlanInput, outages: Iterable[Outag
 def planned_operations(problem: Problem, given: PlanInput) -> dict[str, AcOperation]:
     """By the state's name; checked as far as the verdict relies on it."""
     units = len(problem.coupling.movable)
-    sites = {site.branch + 1: site for site in given.plan.sites}
+    devices = given.plan.devices()
     operations = {}
     try:
         for state in given.result.get("states", []):
-            _check(state, units, sites)
+            _check(state, units, devices)
             operation = cast(AcOperation, state)
             solved = "dispatch_mw" in operation
             operations[state["name"]] = operation if solved else without(operation, "devices")
@@ -96,7 +97,7 @@ def planned_operations(problem: Problem, given: PlanInput) -> dict[str, AcOperat
     return operations
 
 
-def _check(state: Json, units: int, sites: Mapping[int, Site]) -> None:
+def _check(state: Json, units: int, devices: Controls) -> None:
     outage_of(state)
     for key in BY_UNIT:
         if key in state and not np.isfinite(np.array(state[key], dtype=float).reshape(units)).all():
@@ -108,7 +109,19 @@ def _check(state: Json, units: int, sites: Mapping[int, Site]) -> None:
         ):
             raise ValueError(key)
     for device in state.get("devices", []):
-        site = sites[device["branch"]]
-        setting = device["setting"]
-        if abs(setting) > BUILT and not site.low - BUILT <= setting <= site.high + BUILT:
-            raise ValueError(f"the setting on branch {device['branch']} is outside its range")
+        _check_device(device, devices.at([device["branch"] - 1]))
+
+
+def _check_device(device: DeviceRecord, site: Controls) -> None:
+    row = device["branch"]
+    name = device.get("kind", REACTOR)
+    if site.kind.tolist() != [name]:
+        raise ValueError(f"branch {row} has no {name}")
+    kind = kind_of(device)
+    shift = recorded_shift(device)
+    least, most = kind.linear_range(site)
+    # A phase shifter's room is checked with that of any shifting line that it is on.
+    beyond = kind.injects and not least[0] - BUILT <= shift <= most[0] + BUILT
+    finite = np.isfinite([shift, device["setting"]]).all()
+    if beyond or not finite or not site.permits(np.array([recorded_setting(device)]), BUILT)[0]:
+        raise ValueError(f"the setting on branch {row} is outside its range")

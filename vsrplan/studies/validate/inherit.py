@@ -12,7 +12,8 @@ from vsrplan.problem.problem import Problem
 from vsrplan.records.common import Json
 from vsrplan.run.context import Context
 
-_OWN = {"time_limit", "jobs", "scheduler", "checkpoint", "sites", "range", "range_unit"}
+_OF_SITES = ("range", "range_unit", "device", "voltage_kv", "modules", "shift_range")
+_OWN = {"time_limit", "jobs", "scheduler", "checkpoint", "sites", *_OF_SITES}
 _OF_A_VALIDATION = {"plan", "flows_only", "margins", "save_points"}
 _DECIMALS = 12  # of a rating factor: beyond them is the rounding of a division
 

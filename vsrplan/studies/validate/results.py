@@ -7,10 +7,10 @@ from typing import Literal, get_args
 import numpy as np
 
 from vsrplan.errors import listing
-from vsrplan.io.plans import PlanInput, plan_record
 from vsrplan.methods.planned import without
 from vsrplan.methods.verdict.judge import PASSING
 from vsrplan.methods.verdict.setup import StateToJudge
+from vsrplan.problem.plans import PlanInput, plan_record
 from vsrplan.problem.problem import Problem
 from vsrplan.records.common import Verdict
 from vsrplan.records.validate import Margins, Upgraded, ValidatedState, ValidateRecord

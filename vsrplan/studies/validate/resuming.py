@@ -5,8 +5,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 
 from vsrplan.errors import InputError
-from vsrplan.io.plans import PlanInput
+from vsrplan.grid.devices import REACTOR
+from vsrplan.grid.plan import Plan
 from vsrplan.methods.verdict.setup import StateToJudge, Validation
+from vsrplan.problem.plans import PlanInput
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.resuming import checkpoint_of
 from vsrplan.records.common import AcOperation
@@ -29,7 +31,7 @@ def open_checkpoint(
     validation: Validation,
 ) -> tuple[Checkpoint, dict[str, AssessedState]]:
     """The checkpoint, and the states in it whose verdicts stand."""
-    identity: list[object] = [asdict(given.plan), operations]
+    identity: list[object] = [_plan_identity(given.plan), operations]
     if problem.options.secure:
         identity += [validation.load_factor, repr(validation.allowances)]
     if problem.options.adjust:
@@ -51,6 +53,15 @@ def open_checkpoint(
     if done:
         log.info("resuming with %d states done", len(done))
     return checkpoint, done
+
+
+def _plan_identity(plan: Plan) -> object:
+    """A reactor's site as vsrplan 0.1.0 hashed it, so that its checkpoints still fit."""
+    identity = asdict(plan)
+    for site in identity["sites"]:
+        if site["kind"] == REACTOR:
+            del site["kind"], site["modules"], site["size"]
+    return identity
 
 
 def _stands(state: AssessedState) -> bool:

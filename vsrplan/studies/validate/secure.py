@@ -6,9 +6,9 @@ from dataclasses import replace
 from math import inf
 
 from vsrplan.grid.security import BRANCH_LIMITS
-from vsrplan.io.plans import PlanInput
 from vsrplan.methods.verdict.declared import Allowance
 from vsrplan.methods.verdict.setup import Validation
+from vsrplan.problem.plans import PlanInput
 from vsrplan.problem.problem import Problem
 from vsrplan.records.common import Json
 from vsrplan.records.secure import ExcessRecord

@@ -2,24 +2,39 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+from math import isclose
 from pathlib import Path
-from typing import Literal, cast
+from typing import cast
 
 from pydantic import Field
 
+from vsrplan.controls import SizeError, series_kind
 from vsrplan.errors import InputError
+from vsrplan.grid.devices import PERMITTED, REACTOR
 from vsrplan.grid.naming import branch_label, branch_record, find_branch, find_bus
 from vsrplan.grid.network import ISOLATED, Network
 from vsrplan.grid.plan import Bank, Plan, Site
 from vsrplan.io.case import read_case
-from vsrplan.io.entries import BankEntry, CircuitEntry
+from vsrplan.io.entries import BankEntry, CircuitEntry, Degrees, DeviceEntry, Modules
 from vsrplan.io.first_release.reading import first_reading
 from vsrplan.io.first_release.upgrade import Upgrade
 from vsrplan.io.results import RESULT_FORMAT, load_result, read_json, require_version
-from vsrplan.io.schema import Count, List, Name, Number, Ordinal, Record, Size, parse
+from vsrplan.io.schema import (
+    Count,
+    List,
+    Name,
+    Number,
+    Ordinal,
+    Positive,
+    Record,
+    Size,
+    Word,
+    parse,
+)
 from vsrplan.io.study_file import read_toml
-from vsrplan.records.common import BankRecord, Json, LineRecord, PlanRecord, SiteRecord
+from vsrplan.problem.devices import require_own_sizes
+from vsrplan.records.common import BankRecord, DeviceKind, Json, LineRecord, PlanRecord, SiteRecord
 from vsrplan.records.validate import SavedAs
 
 PLAN_FORMAT = "vsrplan-plan"
@@ -46,8 +61,10 @@ class _Site(Record):
     setting: Number = 0.0
     cost: Size = 0.0
     stage: Count = 1
-    kind: Literal["reactor"] = "reactor"
-    modules: Literal[1] = 1
+    kind: Word[DeviceKind] = REACTOR
+    modules: Modules = 1
+    voltage_kv: Positive | None = None
+    shift_range: Degrees | None = None
     # What results add for the reader.
     name: object = None
     circuit: object = None
@@ -94,15 +111,12 @@ def plan_record(plan: Plan, case: Network) -> PlanRecord:
 
 
 def _site_record(site: Site, network: Network) -> SiteRecord:
+    kind = series_kind(site.kind)
     return {
-        **branch_record(network, site.branch),
-        "kind": "reactor",
-        "modules": 1,
-        "low": site.low,
-        "high": site.high,
+        **kind.site_record(network, Plan(sites=(site,)).devices(), 0),
         "cost": site.cost,
         "stage": site.stage,
-        "setting": site.setting,
+        "setting": site.setting * kind.scale(network),
     }
 
 
@@ -163,33 +177,57 @@ def _plan(entries: _PlanFile, case: Network, span: tuple[float, float] | None) -
     network = Plan(lines).network(case)
     sites: list[Site] = []
     for entry in entries.sites:
-        sites.append(_site(entry, network, span, sites))
+        site = _site(entry, network, span)
+        _require_room(site, sites, network)
+        sites.append(site)
+    shifting = Plan(lines).shift_range(case) > 0
+    for site in sites:
+        kind = series_kind(site.kind)
+        if kind.injects and shifting[site.branch]:
+            label = branch_label(network, site.branch)
+            raise InputError(f"{label} shifts its phase, and so can take no {kind.noun}")
     for bank in entries.banks:
         find_bus(case, bank.bus)
     return Plan(lines, tuple(sites), tuple(Bank(**bank.model_dump()) for bank in entries.banks))
 
 
-def _site(
-    entry: _Site, network: Network, span: tuple[float, float] | None, earlier: list[Site]
-) -> Site:
+def _site(entry: _Site, network: Network, span: tuple[float, float] | None) -> Site:
     branch = find_branch(network, entry.branch)
     label = branch_label(network, branch)
-    default_low, default_high = span or (None, None)
-    low = default_low if entry.low is None else entry.low
-    high = default_high if entry.high is None else entry.high
-    if low is None or high is None:
-        raise InputError(f"give {label} its low and high, as shares of its reactance")
+    kind = series_kind(entry.kind)
+    sizes = entry.model_dump(include={"branch", "modules", "voltage_kv", "shift_range"})
+    require_own_sizes(kind, DeviceEntry(**sizes))
+    default_low, default_high = span if span and kind.size_option == "range" else (None, None)
+    sizes["low"] = default_low if entry.low is None else entry.low
+    sizes["high"] = default_high if entry.high is None else entry.high
+    try:
+        control = kind.in_plan(network, branch, DeviceEntry(**sizes))
+    except SizeError as error:
+        raise InputError(f"{label}, {error.option}: {error}") from None
     if not network.closed[branch]:
         raise InputError(f"{label} is out of service")
-    if any(site.branch == branch for site in earlier):
-        raise InputError(f"{label} has two devices")
-    if not -1 < low <= high:
-        raise InputError(f"{label} cannot have the range {low:g}:{high:g}")
-    if entry.setting and not low <= entry.setting <= high:
+    if kind.injects and network.branches.x_pu[branch] <= 0:
+        raise InputError(f"{label} has no positive reactance")
+    site = Site.of(control, 0, entry.cost, entry.stage)
+    scale = kind.scale(network)
+    setting = entry.setting / scale
+    if setting and not site.low - PERMITTED <= setting <= site.high + PERMITTED:
         raise InputError(
-            f"{label} has the setting {entry.setting:g}, outside its range {low:g}:{high:g}"
+            f"{label} has the setting {entry.setting:g}, "
+            f"outside its range {site.low * scale:g}:{site.high * scale:g}"
         )
-    return Site(branch, low, high, entry.cost, entry.stage, entry.setting)
+    return replace(site, setting=setting)
+
+
+def _require_room(site: Site, earlier: list[Site], network: Network) -> None:
+    """A branch has one device, which may get more of the same modules in another stage."""
+    for other in earlier:
+        if other.branch != site.branch:
+            continue
+        alike = (other.kind, other.low, other.high) == (site.kind, site.low, site.high)
+        more = series_kind(site.kind).modular and other.stage != site.stage
+        if not (alike and more and isclose(other.size, site.size)):
+            raise InputError(f"{branch_label(network, site.branch)} has two devices")
 
 
 def _related(expanded: Network, case: Network, name: str) -> Network:
