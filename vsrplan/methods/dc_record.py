@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from vsrplan.arrays import Floats, Ints
-from vsrplan.controls.records import device_records, every_setting
+from vsrplan.controls.records import device_records
 from vsrplan.dc.flow import DcPoint
 from vsrplan.grid.devices import Controls
 from vsrplan.methods.records import operation_record, state_record
@@ -51,8 +51,6 @@ def dc_state_record(point: DcPoint, shed: Floats, buses: Ints, sites: Ints) -> P
         "max_loading": float(loading.max(initial=0.0)),
         "loadings": _by_number(listed + 1, loading[listed]),
     }
-    if settings := every_setting(point):
-        record["settings"] = settings
     if "outage_ids" in state:
         record["outage_ids"] = state["outage_ids"]
     return record

@@ -7,7 +7,6 @@ from typing_extensions import TypedDict
 from vsrplan.records.common import (
     BankRecord,
     CostUnit,
-    DeviceRecord,
     GridTables,
     HistoryRecord,
     JudgedState,
@@ -27,7 +26,6 @@ Ending = Literal["secure", "rounds", "time_limit", "no_candidate"]
 class AcPlannedState(JudgedState):
     status: Status
     ac_shed_mw: float
-    settings: NotRequired[list[DeviceRecord]]
     cost: NotRequired[float | None]
 
 

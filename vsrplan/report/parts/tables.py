@@ -9,12 +9,6 @@ STATE = Column("State", "name")
 LOST = Column("Lost", "outage_ids")
 STATUS = Column("Status", "status")
 BRANCH = [Column("Row", "branch", "d"), Column("Branch", "name"), Column("Circuit", "circuit")]
-SETTING = [
-    Column("Setting", "setting", "+.1%"),
-    Column("Added pu", "x_pu", ".5f"),
-    Column("Added ohm", "x_ohm", ".2f"),
-]
-RANGE = [Column("Least", "low", "+.1%"), Column("Most", "high", "+.1%")]
 
 
 def violations_table(title: str, records: Sequence[Row]) -> Table:

@@ -4,7 +4,7 @@ from typing import cast
 
 from vsrplan.records.expand import ExpandRecord
 from vsrplan.records.secure import SecurityRecord
-from vsrplan.report.blocks import Column, Row, Table, number, plural
+from vsrplan.report.blocks import Column, Row, Table, number, plural, text
 from vsrplan.report.charts import Chart
 from vsrplan.report.parts import security, words
 from vsrplan.report.parts.charts import (
@@ -13,12 +13,14 @@ from vsrplan.report.parts.charts import (
     network_chart,
     settings_chart,
 )
-from vsrplan.report.parts.tables import BRANCH, RANGE, STATE
+from vsrplan.report.parts.devices import set_value, sites_table, terms_of
+from vsrplan.report.parts.tables import BRANCH, STATE
 from vsrplan.report.view import Banner, View
 
 CANDIDATE_ROWS = "the candidate circuits are numbered after the case's branches"
 STAGE = Column("Stage", "stage", "d")
 COST = Column("Cost", "cost", ",.3f")
+GROWTH = Column("Modules added, by stage", "modules_by_stage", "d")
 LINES = [*BRANCH, STAGE, Column("x pu", "x_pu", ".4f"), Column("Rating", "rating_mw", ",.0f"), COST]
 BANKS = [
     Column("Bus", "bus", "d"),
@@ -117,7 +119,7 @@ class ExpandView(View[ExpandRecord]):
             return security.excess_tables(held) if held else []
         return [
             Table("New circuits", LINES, r["lines"]),
-            Table("New devices", [*BRANCH, STAGE, *RANGE, COST], r["new_devices"]),
+            sites_table("New devices", r["new_devices"], STAGE, GROWTH, COST),
             self._costs(),
             Table("New shunt banks", BANKS, r.get("banks", [])),
             Table("Circuits that the new devices avoid", CORRIDORS, r.get("avoided_lines", [])),
@@ -173,9 +175,15 @@ class ExpandView(View[ExpandRecord]):
         records = [
             {
                 **state,
-                "in_use": [f"{d['branch']}: {d['setting']:+.0%}" for d in state.get("devices", [])],
+                "in_use": [_in_use(device) for device in state.get("devices", [])],
                 "shed": state["shed_mw"] or None,
             }
             for state in sorted(self.result["states"], key=lambda state: -(state["shed_mw"] or 0))
         ]
         return Table("States", columns, records)
+
+
+def _in_use(device: Row) -> str:
+    terms = terms_of(device)
+    style = terms.style if terms.unit else "+.0%"
+    return f"{device['branch']}: {text(set_value(device), style)} {terms.unit}".strip()

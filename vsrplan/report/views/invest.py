@@ -1,5 +1,6 @@
 """The view of `invest`."""
 
+from dataclasses import replace
 from typing import ClassVar, cast
 
 from vsrplan.records.invest import InvestRecord
@@ -14,17 +15,16 @@ from vsrplan.report.parts.charts import (
     settings_chart,
     states_chart,
 )
-from vsrplan.report.parts.tables import BRANCH
+from vsrplan.report.parts.devices import sites_table
 from vsrplan.report.view import Banner, View
 
-DEVICES = [
-    *BRANCH,
+PRICES = [
     Column("Capital", "capital_cost", ",.3f"),
     Column("Cost a year", "annual_cost", ",.4f"),
     Column("Saving a year", "saving", ",.4f"),
     Column("Payback, years", "payback_years", ".1f"),
 ]
-SAVING = "Saving: the operating cost that this device saves beside the others, installed or new."
+SAVING = "Saving: the operating cost that this site saves beside the others, installed or new."
 
 
 class InvestView(View[InvestRecord]):
@@ -98,7 +98,9 @@ class InvestView(View[InvestRecord]):
 
     def _devices(self) -> Table:
         r = self.result
-        return Table(f"New devices, {r['cost_unit']}", DEVICES, r["new_devices"], SAVING)
+        return replace(
+            sites_table(f"New devices, {r['cost_unit']}", r["new_devices"], *PRICES), note=SAVING
+        )
 
     def _costs(self) -> Table:
         columns = [

@@ -6,7 +6,6 @@ from typing import cast
 import numpy as np
 
 from vsrplan.arrays import Floats, Ints
-from vsrplan.controls.records import device_records
 from vsrplan.grid.plan import Plan
 from vsrplan.grid.state import State
 from vsrplan.methods.records import grid_tables
@@ -112,9 +111,6 @@ def _assess(problem: Problem, context: Context, case: StateToJudge) -> Assessmen
     record["status"] = "feasible" if record["verdict"] in PASSING else "failed"
     record["ac_shed_mw"] = record["shed_mw"]
     record["shed_mw"] = record.get("planned_shed_mw", 0.0)
-    if point is not None:
-        sites = case.validation.plan.devices(case.state.stage).branch
-        record["settings"] = device_records(point, np.sort(sites))
     if point is None or case.state.outage:
         return Assessment(record)
     if problem.options.levels is not None:

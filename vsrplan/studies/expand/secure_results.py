@@ -12,7 +12,7 @@ from vsrplan.errors import listing
 from vsrplan.grid.network import Network
 from vsrplan.grid.security import Excess
 from vsrplan.grid.state import Outage, State
-from vsrplan.methods.secure.record import excess_record
+from vsrplan.methods.secure.record import excess_record, move_record
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.states import outage_of
 from vsrplan.records.common import DeviceRecord, PlannedState
@@ -141,9 +141,9 @@ def _moves(
         state = replace(condition, outage=outage)
         if condition.name not in settings or state.name not in settings:
             continue
-        moves += [
-            {**_in_state(state), **new, "base_setting": old["setting"]}
-            for old, new in zip(settings[condition.name], settings[state.name], strict=True)
-            if abs(value(new) - value(old)) > NO_MOVE and new["branch"] - 1 not in outage.branches
-        ]
+        before = {device["branch"]: device for device in settings[condition.name]}
+        for new in settings[state.name]:
+            old = before[new["branch"]]
+            if abs(value(new) - value(old)) > NO_MOVE and new["branch"] - 1 not in outage.branches:
+                moves.append(move_record(_in_state(state), old, new))
     return moves

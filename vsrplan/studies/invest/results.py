@@ -7,12 +7,11 @@ from typing import Literal
 
 import numpy as np
 
-from vsrplan.controls import series_kind
 from vsrplan.controls.records import device_records, site_records
 from vsrplan.dc.flow import DcPoint, power_flow
 from vsrplan.errors import listing
-from vsrplan.grid.devices import REACTOR
-from vsrplan.grid.plan import Plan
+from vsrplan.grid.circuit import Keep
+from vsrplan.grid.plan import Plan, sites_of
 from vsrplan.methods.planned import planned_circuit
 from vsrplan.methods.records import grid_tables
 from vsrplan.problem.devices import candidate_entries
@@ -222,15 +221,10 @@ def _with_settings(investment: Investment, context: Context, best: CheckedPlan) 
 
 
 def _point(investment: Investment, context: Context, best: CheckedPlan, at: int) -> DcPoint:
-    """Of a state, bases first. What acts as a phase shift is in the record's `shifts_deg`."""
+    """Of a state, bases first."""
     state = [*investment.bases, *investment.outages][at]
-    operation = best.states[at].copy()
-    operation["devices"] = [
-        device
-        for device in operation["devices"]
-        if series_kind(device.get("kind", REACTOR)).linear_quantity == "setting"
-    ]
-    circuit, setting = planned_circuit(
-        investment.problem, context, Plan(), state, operation, "all" if state.outage else "main"
-    )
+    plan = Plan(sites=tuple(sites_of(investment.devices_with(best.site), stage=0)))
+    keep: Keep = "all" if state.outage else "main"
+    operation = best.states[at]
+    circuit, setting = planned_circuit(investment.problem, context, plan, state, operation, keep)
     return power_flow(circuit, circuit.p, setting)
