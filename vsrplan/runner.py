@@ -10,8 +10,9 @@ from threadpoolctl import threadpool_limits
 
 from vsrplan._version import __version__
 from vsrplan.commands import COMMANDS
+from vsrplan.grid.devices import REACTOR
 from vsrplan.io.files import require_writable
-from vsrplan.io.results import RESULT_FORMAT, RESULT_VERSION, plain, result_version, write_result
+from vsrplan.io.results import RESULT_FORMAT, RESULT_VERSION, plain, write_result
 from vsrplan.io.stored_options import stored_options
 from vsrplan.io.study import read_study
 from vsrplan.methods.duty import duty
@@ -52,7 +53,7 @@ def stamped(command: str, problem: Problem, context: Context, found: Mapping[str
     if "adjusted" not in found:
         adjusted = adjusted_kinds(problem, context, in_ac=found.get("model") == "ac")
         found = {**found, "adjusted": adjusted} if problem.options.adjust else found
-    # A validation judges a plan that already has its duty.
+    # A validation gives its own, of the states that pass.
     if command != "validate" and (duties := duty(found, problem.options.least_current, context)):
         found = {**found, "duty": duties}
     stamp: Stamp = {
@@ -70,8 +71,20 @@ def stamped(command: str, problem: Problem, context: Context, found: Mapping[str
     if edit := problem.options.edit_model:
         stamp["edited_by"] = getattr(edit, "__qualname__", type(edit).__name__)
     result: Json = plain({**stamp, **found})
-    result["version"] = result_version(result)
+    result["version"] = _format_version(result)
     return result
+
+
+def _format_version(result: Json) -> int:
+    """The oldest that holds it: a reader of version 1 takes every device for a reactor."""
+    options = result["options"]
+    listed = (
+        options.get("sites"),
+        options.get("candidates"),
+        (result.get("plan") or {}).get("sites"),
+    )
+    kinds = {entry.get("kind") for entries in listed for entry in entries or []}
+    return 1 if kinds | {options.get("device")} <= {None, REACTOR} else RESULT_VERSION
 
 
 def _versions() -> dict[str, str]:

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from vsrplan.errors import InputError
-from vsrplan.grid.devices import REACTOR
 from vsrplan.io.files import read_text, write_text
 from vsrplan.records.common import Json
 
@@ -25,18 +24,6 @@ def plain(value: object) -> Any:
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return plain(value.tolist()) if hasattr(value, "tolist") else str(value)
-
-
-def result_version(result: Json) -> int:
-    """The oldest that holds it: a reader of version 1 takes every device for a reactor."""
-    options = result["options"]
-    listed = (
-        options.get("sites"),
-        options.get("candidates"),
-        (result.get("plan") or {}).get("sites"),
-    )
-    kinds = {entry.get("kind") for entries in listed for entry in entries or []}
-    return 1 if kinds | {options.get("device")} <= {None, REACTOR} else RESULT_VERSION
 
 
 def write_result(data: Json, path: Path) -> None:

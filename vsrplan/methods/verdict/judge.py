@@ -14,7 +14,7 @@ from vsrplan.ac.solver import Solution
 from vsrplan.ac.stepping import Regulated, regulate
 from vsrplan.arrays import Floats
 from vsrplan.controls.positions import position_moves
-from vsrplan.controls.records import device_records
+from vsrplan.controls.records import every_setting
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.deviation import deviations
 from vsrplan.grid.limits import Violation
@@ -333,7 +333,7 @@ def _operation(planned: Planned, point: Point, schedule_mw: list[float]) -> AcOp
     turned = np.flatnonzero(c.shift != np.radians(network.branches.shift_deg))
     return {
         **cast(AcOperation, operation_record(point)),
-        "settings": device_records(point, c.controls.branch),
+        "settings": every_setting(point),
         "banks_mvar": {str(network.buses.number[bus]): banks[bus] for bus in switched},
         "shifts_deg": {str(k + 1): np.degrees(c.shift[k]) for k in turned},
         "loss_mw": point.loss * c.base_mva,

@@ -1,6 +1,9 @@
 """The view of `validate`."""
 
+from vsrplan.controls import series_kind
 from vsrplan.errors import listing
+from vsrplan.grid.devices import REACTOR
+from vsrplan.records.common import SiteRecord
 from vsrplan.records.secure import ExcessRecord
 from vsrplan.records.validate import ValidatedState, ValidateRecord
 from vsrplan.report.blocks import Column, Row, Table, plural
@@ -190,9 +193,11 @@ class ValidateView(View[ValidateRecord]):
         r = self.result
         if not r.get("secure") or not r["verdicts"].get("fails"):
             return []
-        rows = ",".join(str(site["branch"]) for site in r["plan"]["sites"])
-        sites = f" --sites {rows}" if rows else ""
+        flags = _site_flags(r["plan"]["sites"])
+        sites = flags or ""
         grid = ", on the grid as built," if r["plan"].get("lines") or r["plan"].get("banks") else ""
+        if flags is None:
+            grid += " with the plan's devices as the study's `sites`"
         return [f"`dispatch --secure --model ac{sites}`{grid} looks for a dispatch that holds."]
 
     def _failures(self) -> str:
@@ -201,6 +206,24 @@ class ValidateView(View[ValidateRecord]):
             return ""
         more = " ..." if len(names) > MOST_FAILING else ""
         return f"It fails in: {'; '.join(names[:MOST_FAILING])}{more}"
+
+
+def _site_flags(sites: list[SiteRecord]) -> str | None:
+    """None if the sites differ in kind or size, which flags cannot say."""
+    rows = [str(site["branch"]) for site in sites]
+    sizes = {_size_flags(site) for site in sites}
+    if len(sizes) > 1 or len(set(rows)) < len(rows):
+        return None
+    return f" --sites {','.join(rows)}{sizes.pop()}" if sites else ""
+
+
+def _size_flags(site: SiteRecord) -> str:
+    kind = series_kind(site.get("kind", REACTOR))
+    if kind.name == REACTOR:
+        return ""
+    size = site.get(kind.size_option, site["high"])
+    modules = f" --modules {site['modules']}" if kind.modular else ""
+    return f" --device {kind.name} --{kind.size_option.replace('_', '-')} {size:g}{modules}"
 
 
 def _pairs(pairs: list[ExcessRecord]) -> str:

@@ -7,6 +7,9 @@ from typing import NotRequired, cast
 from vsrplan.grid.network import Network
 from vsrplan.grid.switched import not_taken
 from vsrplan.io.stored_options import stored_options
+from vsrplan.methods.duty import duty
+from vsrplan.methods.planned import without
+from vsrplan.methods.verdict.judge import PASSING
 from vsrplan.methods.verdict.setup import Validation
 from vsrplan.methods.verdict.sweep import judge_all, require_ac_data
 from vsrplan.problem.adjusting import adjusted_kinds, warn_of_case
@@ -15,7 +18,7 @@ from vsrplan.problem.plans import PlanInput
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.soundness import require_sound_limits
 from vsrplan.problem.states import States, outage_of, read_states, takes_all_outages
-from vsrplan.records.common import Json, MonitoredRecord
+from vsrplan.records.common import DutyRecord, Json, MonitoredRecord
 from vsrplan.records.validate import ValidateRecord
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
@@ -43,6 +46,7 @@ class _WithOptions(ValidateRecord):
     options: Json  # with those inherited from the plan, in place of the stamp's
     adjusted: NotRequired[list[str]]  # likewise
     monitored: NotRequired[MonitoredRecord]
+    duty: NotRequired[list[DutyRecord]]
 
 
 def run(problem: Problem, context: Context) -> ValidateRecord:
@@ -79,11 +83,22 @@ def run(problem: Problem, context: Context) -> ValidateRecord:
         )
     found = validate_record(problem, context, given, judged, _not_taken(problem, network, states))
     record = cast(_WithOptions, {**found, "options": stored_options(problem.options)})
+    if duties := _duty(problem, context, found):
+        record["duty"] = duties
     if problem.options.monitor:
         record["monitored"] = monitored_record(problem)
     if problem.options.adjust:
         record["adjusted"] = adjusted
     return record
+
+
+def _duty(problem: Problem, context: Context, found: ValidateRecord) -> list[DutyRecord]:
+    """What a device does in a state that does not hold is no part of any answer."""
+    states = [
+        state if state["verdict"] in PASSING else without(state, "devices", "settings")
+        for state in found["states"]
+    ]
+    return duty({**found, "states": states}, problem.options.least_current, context)
 
 
 def _not_taken(problem: Problem, network: Network, states: States) -> list[int]:
