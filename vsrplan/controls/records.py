@@ -24,6 +24,19 @@ def device_records(
     ]
 
 
+def every_setting(point: OperatingPoint, sites: Controls | None = None) -> list[DeviceRecord]:
+    """Bypassed devices too: those at `sites`, or else all that the point's circuit holds."""
+    c = point.circuit
+    sites = c.controls if sites is None else sites
+    sites = sites.take(sites.in_series)
+    kinds = dict(zip(sites.place.tolist(), sites.kind.tolist(), strict=True))
+    used = {device["branch"] - 1: device for device in device_records(point)}
+    return [
+        used.get(working.branch) or series_kind(kinds[working.branch]).record(c.network, working)
+        for working in workings(point, indices(sorted(kinds)))
+    ]
+
+
 def site_records(network: Network, devices: Controls) -> list[SiteRecord]:
     """Of the controls on branches, in the table's order, with the modules of a site as one."""
     devices = devices.merged()

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from vsrplan.controls.records import site_records
+from vsrplan.controls.records import every_setting, site_records
+from vsrplan.controls.working import in_use
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.devices import Controls
+from vsrplan.grid.devices import REACTOR, Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.methods.one_state import own_load
 from vsrplan.methods.one_state.answer import TIME_IS_UP, Answer, blackout
@@ -17,7 +18,7 @@ from vsrplan.problem import devices
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.soundness import require_sound_limits, warn_if_cut
 from vsrplan.problem.states import read_states
-from vsrplan.records.common import EachStateRecord, GridTables, InstalledSites, Model
+from vsrplan.records.common import EachStateRecord, GridTables, InstalledSites, Model, OptimumState
 from vsrplan.run.context import Context
 
 # A study file that serves other commands too may name one of their methods.
@@ -43,12 +44,22 @@ class IndependentStates:
         for circuit in self._circuits:
             warn_if_cut(context, circuit)
         if len(self._circuits) > 1 and len(self._candidates):
+            offered = self._candidates.merged()
+            if len(np.unique(offered.branch)) < len(offered):
+                problem.refuse(
+                    "candidates",
+                    "each state would pick its own kind for a branch that offers several; "
+                    "allocate finds one set for all states",
+                )
             context.warn(
                 "each state picks its own sites here; allocate finds one set for all states"
             )
 
     def solve(self, context: Context, budget: float | None) -> list[Answer]:
-        offer = Offer(self._installed, self._candidates, budget, self._problem.options.count)
+        options = self._problem.options
+        offer = Offer(
+            self._installed, self._candidates, budget, options.count, options.total_modules
+        )
         return [self._solve(context, circuit, offer) for circuit in self._circuits]
 
     def _solve(self, context: Context, circuit: Circuit, offer: Offer) -> Answer:
@@ -62,7 +73,7 @@ class IndependentStates:
     def record(self, context: Context, answers: list[Answer], headline: Answer) -> EachStateRecord:
         network = self._problem.network
         own_load.warn(context, own_load.needing_more_load(answers))
-        sites = self._installed.joined(self._candidates.on(_branches_in_use(answers)))
+        sites = self._installed.joined(_in_use(self._candidates, answers))
         tables: GridTables = grid_tables(headline.point, headline.prices) if headline.point else {}
         installed: InstalledSites = {}
         if len(self._installed) and len(self._candidates):
@@ -74,11 +85,18 @@ class IndependentStates:
             "status": weakest(answer.status for answer in answers),
             "binding": [limit.record(network) for limit in headline.binding],
             "sites": sorted((sites.branch + 1).tolist()),
-            "states": [optimum_state(answer) for answer in answers],
+            "states": [_state(answer, sites) for answer in answers],
             "plan": {"sites": site_records(network, sites)},
             **tables,
             **installed,
         }
+
+
+def _state(answer: Answer, sites: Controls) -> OptimumState:
+    state = optimum_state(answer)
+    if answer.point is not None and len(sites):
+        state["settings"] = every_setting(answer.point, sites)
+    return state
 
 
 def read_offer(problem: Problem) -> Offer:
@@ -98,11 +116,24 @@ def check_method(problem: Problem, context: Context, model: Model) -> None:
         problem.choice("method", "exact", "two-lp")
 
 
-def _branches_in_use(answers: list[Answer]) -> set[int]:
-    branches: set[int] = set()
+def _in_use(candidates: Controls, answers: list[Answer]) -> Controls:
+    """Each site with the most modules that any state has there."""
+    modules: dict[tuple[int, str], int] = {}
     for answer in answers:
-        if answer.point is not None:
-            branches.update(np.flatnonzero(answer.point.setting).tolist())
-        if answer.unset is not None:
-            branches.update(answer.unset.branch.tolist())
-    return branches
+        for site, count in _modules_in_use(answer).items():
+            modules[site] = max(modules.get(site, 0), count)
+    offered = zip(candidates.branch.tolist(), candidates.kind.tolist(), strict=True)
+    wanted = np.array([modules.get(site, 0) for site in offered])
+    return candidates.take(candidates.module_number < wanted).merged()
+
+
+def _modules_in_use(answer: Answer) -> dict[tuple[int, str], int]:
+    """By branch and kind. A setting that has no control is a reactor's."""
+    used = [] if answer.point is None else in_use(answer.point).tolist()
+    held = answer.unset or Controls.none()
+    if answer.point is not None:
+        held = answer.point.circuit.controls.at(used)
+    held = held.merged()
+    sites = zip(held.branch.tolist(), held.kind.tolist(), strict=True)
+    bare = {(k, REACTOR): 1 for k in set(used) - set(held.branch.tolist())}
+    return bare | dict(zip(sites, held.modules.tolist(), strict=True))

@@ -286,7 +286,6 @@ class PlannedState(StateRecord, PlannedOperation):
     message: NotRequired[str]
     loadings: NotRequired[dict[str, float]]
     cost: NotRequired[float | None]
-    settings: NotRequired[list[DeviceRecord]]  # of every site, bypassed or not
 
 
 class AcOperation(PlannedOperation, total=False):

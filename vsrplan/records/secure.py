@@ -53,6 +53,15 @@ class MoveRecord(DeviceRecord, InState):
     """What a device must go to after an outage."""
 
     base_setting: float
+    base_shift_deg: NotRequired[float]
+    base_injected_kv: NotRequired[float | None]
+
+
+class HardState(InState):
+    """An outage that is listed only for what it asks of a device."""
+
+    settings: list[DeviceRecord]
+    stage: NotRequired[int]
 
 
 class SecurityRecord(TypedDict):
@@ -66,6 +75,7 @@ class SecurityRecord(TypedDict):
     insecure_skipped: bool
     overloads: list[ExcessRecord]
     device_moves: list[MoveRecord]
+    hardest_states: NotRequired[list[HardState]]
     binding: list[PairRecord]
 
 

@@ -74,6 +74,7 @@ class SettingsChart:
     sites: Sequence[str]
     settings: Sequence[Values]  # by state, then by site
     total: int  # states, of which the first are named
+    quantities: Sequence[tuple[str, float]]  # by site: its name, and the factor to its unit
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from pathlib import Path
 from vsrplan.errors import InputError
 from vsrplan.io.spreadsheet import Rows, write_csv, write_sheets
 from vsrplan.report.blocks import Row
+from vsrplan.report.parts.devices import DEFAULT_KIND, kind_of, sized
 from vsrplan.report.summary import AnyResult, headline
 
 _PER_STATE = {
@@ -37,6 +38,10 @@ def _is_table(value: object) -> bool:
 
 def _sheets(result: AnyResult) -> dict[str, Rows]:
     tables = {key: rows for key, rows in result.items() if _is_table(rows) and key.isidentifier()}
+    if "new_devices" in tables:
+        tables["new_devices"] = [
+            site if kind_of(site) == DEFAULT_KIND else sized(site) for site in tables["new_devices"]
+        ]
     for key, name in _PER_STATE.items():
         rows = [
             {"state": state["name"]} | row

@@ -161,23 +161,26 @@ def _loadings(chart: LoadingsChart) -> Figure:
 def _settings(chart: SettingsChart) -> Figure:
     count = len(chart.names)
     part = f" (the first {count} of {chart.total})" if chart.total > count else ""
-    percent = 100 * np.array(chart.settings, dtype=float)
-    reach = max(np.abs(percent).max(), 1.0)
     figure, axes = _blank(f"Settings by state{part}", 1.5 + 0.16 * count)
-    cells = axes.pcolormesh(
-        np.arange(len(chart.sites)),
-        np.arange(count),
-        percent,
-        cmap=SETTINGS,
-        vmin=-reach,
-        vmax=reach,
-        edgecolors="white",
-        linewidth=0.6,
-    )
+    for quantity in dict.fromkeys(chart.quantities):  # each has a scale of its own
+        name, factor = quantity
+        own = np.array([other == quantity for other in chart.quantities])
+        values = np.where(own, factor * np.array(chart.settings, dtype=float), np.nan)
+        reach = max(np.abs(values[:, own]).max(), 1.0)
+        cells = axes.pcolormesh(
+            np.arange(len(chart.sites)),
+            np.arange(count),
+            values,
+            cmap=SETTINGS,
+            vmin=-reach,
+            vmax=reach,
+            edgecolors="white",
+            linewidth=0.6,
+        )
+        figure.colorbar(cells, ax=axes, label=f"{name} (0 is bypass)", aspect=30, pad=0.02)
     rotation = 90 if len(chart.sites) > MOST_LEVEL_LABELS else 0
     axes.set_xticks(range(len(chart.sites)), chart.sites, rotation=rotation)
     _label_rows(axes, chart.names)
-    figure.colorbar(cells, ax=axes, label="Added reactance, % (0 is bypass)", aspect=30, pad=0.02)
     return figure
 
 

@@ -6,6 +6,7 @@ from typing import Any, cast
 from vsrplan.records.validate import ValidateRecord
 from vsrplan.report.blocks import Table
 from vsrplan.report.charts import Chart
+from vsrplan.report.parts.devices import duty_table
 from vsrplan.report.parts.positions import let_move, positions_table
 from vsrplan.report.view import Banner, View
 from vsrplan.report.views import SECURE_VIEWS, VIEWS
@@ -51,9 +52,8 @@ def ac_verdict(result: AnyResult, validation: AnyResult | None, unchecked: str) 
 
 
 def tables(result: AnyResult) -> list[Table]:
-    return [
-        table for table in [*view_of(result).tables(), positions_table(result)] if table.records
-    ]
+    every = [*view_of(result).tables(), duty_table(result), positions_table(result)]
+    return [table for table in every if table.records]
 
 
 def charts(result: AnyResult) -> list[Chart]:

@@ -33,6 +33,7 @@ _EMPTY_TABLES = {
     "overloads": _EXCESS,
     "device_moves": ("state", "outage", "generator_outage", *_DEVICE, "base_setting"),
     "devices": _DEVICE,
+    "hardest_states": ("state", "outage", "generator_outage", "settings"),
     "binding": (*_LIMIT, "multiplier", "gain_per_percent"),
     "violations": (*_LIMIT, "value", "excess"),
     "lines": ("branch", "name", "from_bus", "to_bus", "stage", "cost"),

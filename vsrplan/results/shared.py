@@ -31,6 +31,7 @@ class Stamped(Result):
     adjusted: list[Literal["shunts", "taps"]]
     edited_by: str
     monitored: MonitoredRecord
+    duty: DataFrame
     input: str | None
     libraries: dict[str, str]
     seconds: float
@@ -55,6 +56,7 @@ class Secured(Stamped):
     insecure_skipped: bool
     overloads: DataFrame
     device_moves: DataFrame
+    hardest_states: DataFrame
     binding: DataFrame
 
 

@@ -17,13 +17,21 @@ from vsrplan.methods.weighted import aim_of, weighted_states
 from vsrplan.problem import devices
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.soundness import require_sound_limits
-from vsrplan.records.common import Model, WeightedState
+from vsrplan.records.common import SET_BY, Model, WeightedState
 from vsrplan.records.operate import OperateRecord
 from vsrplan.records.secure import SecureRecord, SecureState
+from vsrplan.report.blocks import number
+from vsrplan.report.parts.devices import set_value, terms_of
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
 
 TABLE_DIGITS = 8  # further ones are the solver's noise
+# By what a kind is set to, the columns that follow it.
+_ALSO = {
+    "setting": ("x_pu", "x_ohm"),
+    "injected_kv": ("x_ohm", "current_a"),
+    "shift_deg": (),
+}
 Cell: TypeAlias = str | float | None
 
 
@@ -83,9 +91,10 @@ def _write_rows(
     """One row a state, for the control room. A state with no answer has no settings."""
     goal = question.aim.goal
     header: list[Cell] = ["state", "lost", "status", goal.key, goal.baseline_key]
-    for k in sorted(question.sites.branch):
+    for k, kind in sorted(zip(question.sites.branch, question.sites.kind, strict=True)):
         site = branch_label(network, k)
-        header += [f"{site} {column}" for column in ("status", "setting", "x_pu", "x_ohm")]
+        key = SET_BY[kind]
+        header += [f"{site} {column}" for column in ("status", key, *_ALSO[key])]
     write_csv([header, *(row + [None] * (len(header) - len(row)) for row in rows)], path)
 
 
@@ -100,5 +109,5 @@ def _row(
     cells: list[Cell] = [record["name"], " + ".join(lost), record["status"], value, baseline]
     for device in record.get("settings", []):
         cells.append("on" if device["on"] else "off")
-        cells += [device["setting"], device["x_pu"], device["x_ohm"]]
+        cells += [set_value(device), *(number(device, key) for key in _ALSO[terms_of(device).key])]
     return [float(f"{c:.{TABLE_DIGITS}g}") if isinstance(c, float) else c for c in cells]

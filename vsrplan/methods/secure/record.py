@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from vsrplan.ac.point import Point
-from vsrplan.controls.records import device_records
+from vsrplan.controls.records import device_records, every_setting
 from vsrplan.controls.working import moved
 from vsrplan.dc.flow import DcPoint
 from vsrplan.grid.devices import Controls
@@ -22,7 +22,7 @@ from vsrplan.methods.one_state.record import BINDING_LISTED
 from vsrplan.methods.records import operation_record, state_record
 from vsrplan.methods.secure.interface import SecureAnswer
 from vsrplan.problem.problem import Problem
-from vsrplan.records.common import BindingRecord
+from vsrplan.records.common import BindingRecord, DeviceRecord
 from vsrplan.records.secure import (
     ExcessRecord,
     InState,
@@ -46,6 +46,10 @@ def security_record(
         "insecure_skipped": bool(insecure) and answer.objective is not None,
         "overloads": excess_records(security, answer.overloads),
         "device_moves": _moves(security, answer),
+        "hardest_states": [
+            {**in_state(security, outage), "settings": every_setting(point)}
+            for outage, point in answer.hardest
+        ],
         "binding": [
             {**limit.record(network), **in_state(security, outage)}
             for outage, limit in answer.binding
@@ -131,8 +135,15 @@ def _moves(security: Security, answer: SecureAnswer) -> list[MoveRecord]:
         before = answer.points[INTACT]
         branches = moved(before, point)
         pairs = zip(device_records(before, branches), device_records(point, branches), strict=True)
-        moves += [
-            {**in_state(security, outage), **new, "base_setting": old["setting"]}
-            for old, new in pairs
-        ]
+        moves += [move_record(in_state(security, outage), old, new) for old, new in pairs]
     return moves
+
+
+def move_record(state: InState, old: DeviceRecord, new: DeviceRecord) -> MoveRecord:
+    return {
+        **state,
+        **new,
+        "base_setting": old["setting"],
+        "base_shift_deg": old["shift_deg"],
+        "base_injected_kv": old["injected_kv"],
+    }

@@ -23,6 +23,7 @@ from vsrplan.report.charts import (
     SettingsChart,
     StatesChart,
 )
+from vsrplan.report.parts.devices import kind_of, set_value, terms_of
 
 MOST_SITES = 30  # columns of the chart of settings that fit across a page
 
@@ -104,10 +105,13 @@ def settings_chart(
     first = solved[:MOST_STATES]
     settings = []
     for state in first:
-        used = {device["branch"]: device["setting"] for device in state["devices"]}
-        settings.append([used.get(site["branch"], 0.0) for site in sites])
+        used = {(d["branch"], kind_of(d)): set_value(d) for d in state["devices"]}
+        settings.append([used.get((site["branch"], kind_of(site)), 0.0) for site in sites])
     names = [state["name"] for state in first]
-    return SettingsChart(names, [site["name"] for site in sites], settings, len(solved))
+    terms = [terms_of(site) for site in sites]
+    labels = [f"{site['name']} {own.unit}".strip() for site, own in zip(sites, terms, strict=True)]
+    axes = [(own.axis, own.scale) for own in terms]
+    return SettingsChart(names, labels, settings, len(solved), axes)
 
 
 def costs_chart(title: str, costs: Mapping[str, float | None]) -> CostsChart | None:

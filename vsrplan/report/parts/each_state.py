@@ -9,7 +9,8 @@ from vsrplan.report.blocks import Column, Row, Table, number, plural, text
 from vsrplan.report.charts import Chart
 from vsrplan.report.parts import security, words
 from vsrplan.report.parts.charts import drawn_state, network_chart, settings_chart, states_chart
-from vsrplan.report.parts.tables import BRANCH, SETTING, states_table
+from vsrplan.report.parts.devices import settings_table
+from vsrplan.report.parts.tables import states_table
 from vsrplan.report.view import Banner, View
 
 R = TypeVar("R", bound=EachStateRecord)
@@ -70,11 +71,11 @@ class EachStateView(View[R]):
 
     def devices_table(self, gain_style: str) -> Table:
         r: EachStateRecord = self.result
-        return Table(
+        return settings_table(
             "Devices",
-            [*BRANCH, *SETTING, Column("Gain", "gain", gain_style)],
             sorted(r["devices"], key=lambda device: -(device.get("gain") or 0)),
-            GAIN_NOTES.get(r.get("gain_method", ""), ""),
+            more=[Column("Gain", "gain", gain_style)],
+            note=GAIN_NOTES.get(r.get("gain_method", ""), ""),
         )
 
     def states_table(self, style: str) -> Table:

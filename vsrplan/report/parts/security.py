@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from vsrplan.records.common import Json
 from vsrplan.records.secure import ExcessRecord, SecurityRecord
 from vsrplan.report.blocks import Column, Row, Table, plural
-from vsrplan.report.parts.tables import BRANCH, SETTING
+from vsrplan.report.parts.devices import settings_table
+from vsrplan.report.parts.tables import BRANCH
 
 MOST_NAMED = 3  # outages or pairs in a sentence; the tables and the result have the rest
 AFTER = Column("State", "state")
@@ -99,9 +100,9 @@ def binding_table(record: SecurityRecord, gain_style: str, unit: str) -> Table:
 
 
 def moves_table(record: SecurityRecord) -> Table:
-    columns = [AFTER, *BRANCH, Column("Before", "base_setting", "+.1%"), *SETTING]
     note = "After any other outage, every device stays as it is in the base state."
-    return Table("What each device must go to", columns, record["device_moves"], note)
+    moves = record["device_moves"]
+    return settings_table("What each device must go to", moves, [AFTER, *BRANCH], note=note)
 
 
 def _excess_rows(excesses: Sequence[ExcessRecord]) -> list[Row]:

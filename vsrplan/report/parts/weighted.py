@@ -8,6 +8,7 @@ from vsrplan.report.blocks import Column, Row, Table, plural, text
 from vsrplan.report.charts import Chart
 from vsrplan.report.parts import security, words
 from vsrplan.report.parts.charts import drawn_state, network_chart, settings_chart, states_chart
+from vsrplan.report.parts.devices import set_value, terms_of
 from vsrplan.report.parts.each_state import Measure
 from vsrplan.report.parts.tables import STATE, states_table
 from vsrplan.report.view import Banner, View
@@ -103,17 +104,22 @@ class WeightedView(View[R]):
     def _settings(self) -> Table:
         plan = self.result["plan"]
         sites = sorted(plan["sites"] if plan else [], key=lambda site: site["branch"])
+        shown = [(site, terms_of(site)) for site in sites[:MOST_SITES]]
         columns = [
-            Column(f"{site['branch']}: {site['name']}", str(site["branch"]), "+.1%")
-            for site in sites[:MOST_SITES]
+            Column(
+                f"{site['branch']}: {site['name']} {terms.unit}".strip(),
+                str(site["branch"]),
+                terms.style,
+            )
+            for site, terms in shown
         ]
         records: list[Row] = []
         for state in self.result["states"]:
             settings = {
-                str(device["branch"]): device["setting"] if device["on"] else "off"
+                str(device["branch"]): set_value(device) if device["on"] else "off"
                 for device in state.get("settings", [])
             }
             if settings:
                 records.append({"name": state["name"], **settings})
-        note = "Added reactance, as a share of the branch's own."
+        note = " ".join(dict.fromkeys(terms.note for _, terms in shown))
         return Table("Settings", [STATE, *columns], records, note)

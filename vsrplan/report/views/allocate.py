@@ -5,7 +5,8 @@ from vsrplan.report.blocks import Column, Row, Table, facts, text
 from vsrplan.report.charts import Chart, SweepChart
 from vsrplan.report.parts import words
 from vsrplan.report.parts.charts import convergence_chart, quantity
-from vsrplan.report.parts.tables import BRANCH, RANGE, STATUS
+from vsrplan.report.parts.devices import sites_table
+from vsrplan.report.parts.tables import STATUS
 from vsrplan.report.parts.weighted import WeightedView
 
 CHOICES = [
@@ -52,7 +53,7 @@ class AllocateView(WeightedView[AllocateRecord]):
         ]
         sweep = [Column("Count", "count", "d"), STATUS, objective, bound, Column("Sites", "sites")]
         return [
-            Table("New devices", [*BRANCH, *RANGE], r["new_devices"]),
+            sites_table("New devices", r["new_devices"]),
             facts("Quality", r, quality),
             facts("Chosen by the program (the bound holds for these)", self._chosen(), CHOICES),
             facts("The DC choice", r.get("dc_choice") or {}, dc_choice),

@@ -4,7 +4,8 @@ from vsrplan.records.common import OptimumRecord
 from vsrplan.records.online import OperatorRecord
 from vsrplan.report.blocks import Column, Table, plural
 from vsrplan.report.parts import words
-from vsrplan.report.parts.tables import BRANCH, SETTING
+from vsrplan.report.parts.devices import settings_table
+from vsrplan.report.parts.tables import BRANCH
 from vsrplan.report.view import Banner, View
 
 
@@ -39,8 +40,8 @@ class OperatorView(View[OperatorRecord]):
         return words.solved_banner(self.result["model"], unchecked, self._named())
 
     def tables(self) -> list[Table]:
-        columns = [*BRANCH, Column("On", "on"), *SETTING]
-        return [Table("Settings", columns, self.result.get("settings", []))]
+        places = [*BRANCH, Column("On", "on")]
+        return [settings_table("Settings", self.result.get("settings", []), places)]
 
     def _value(self) -> str:
         r = self.result

@@ -11,8 +11,9 @@ from vsrplan.report.parts.charts import (
     quantity,
     settings_chart,
 )
+from vsrplan.report.parts.devices import settings_table, sites_table
 from vsrplan.report.parts.each_state import Measure
-from vsrplan.report.parts.tables import BRANCH, RANGE, SETTING, STATE, STATUS
+from vsrplan.report.parts.tables import BRANCH, STATE, STATUS
 from vsrplan.report.view import Banner, View
 
 LOADABILITY = Measure("loadability", ".4f", "")
@@ -74,13 +75,13 @@ class SecureView(View[SecureRecord]):
         measure = self._measure()
         gain_style = ".5f" if measure is LOADABILITY else measure.style
         return [
-            Table("New devices", [*BRANCH, *RANGE], r.get("new_devices", [])),
+            sites_table("New devices", r.get("new_devices", [])),
             self._values(),
             *security.tables(r, gain_style, measure.unit.strip() or "loadability"),
-            Table(
+            settings_table(
                 f"Settings in state {r['state']}",
-                [*BRANCH, Column("On", "on"), *SETTING],
                 r.get("settings", []),
+                [*BRANCH, Column("On", "on")],
             ),
             self._unit_moves(),
             self._sweep_table(),
