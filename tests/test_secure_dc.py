@@ -1,5 +1,7 @@
 """Secure DC studies against published values, and a model with every outage written out."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from brute_secure import best_secure_sites, secure, whole_outages
@@ -344,3 +346,64 @@ def test_a_callers_constraint_and_the_heuristic():
 def test_options_that_do_not_fit(options, cause):
     with pytest.raises(vp.InputError, match=cause):
         vp.operate("corridor", sites=[4], **options)
+
+
+def test_published_sssc_studies():
+    options = {"secure": True, "emergency_factor": 1.2, "device": "sssc", "voltage_kv": 2}
+    fixed = vp.operate(IEEE118, sites=[21, 31, 66, 67], **options).to_dict()
+    case = to_matrices(vp.read_case(IEEE118))
+    binding = [([state["outage"][0] - 1], []) for state in fixed["states"][1:]]
+    voltage = dict.fromkeys([20, 30, 65, 66], 2 * 3**0.5 / 138)
+    same(-fixed["objective"], secure(case, binding, "loadability", factor=1.2, sssc=voltage))
+    twenty = [
+        21,
+        22,
+        31,
+        33,
+        38,
+        41,
+        59,
+        66,
+        67,
+        96,
+        105,
+        106,
+        108,
+        109,
+        116,
+        119,
+        141,
+        142,
+        155,
+        158,
+    ]
+    sized = vp.allocate(IEEE118, candidates=twenty, modules=3, total_modules=8, **options)
+    assert (sized.status, sized.new_devices.modules.sum()) == ("optimal", 8)
+    assert sized.objective == pytest.approx(1.066580, abs=5e-6)
+
+
+@settings(SEEDED, max_examples=8)
+@given(seeds, st.integers(1, 2))
+def test_secure_modules_and_kinds_equal_brute_force(seed, count):
+    network = random_grid(seed, 5, 3)
+    case = to_matrices(network)
+    candidates = [
+        *({"branch": row, "kind": "sssc", "voltage_kv": 1, "modules": 2} for row in (1, 6)),
+        *({"branch": row, "kind": "phase_shifter", "shift_range": 1.2} for row in (1, 3)),
+    ]
+    limits = {"count": count, "total_modules": 3, "gap": 1e-7}
+    result = vp.allocate(
+        network, secure=True, emergency_factor=1.3, candidates=candidates, **limits
+    )
+
+    def objective(first, sixth, third):
+        modules = {0: max(first, 0), 5: sixth}
+        sssc = {k: n * 3**0.5 / 138 for k, n in modules.items()}
+        shifters = {0: np.radians(1.2) * (first < 0), 2: np.radians(1.2) * third}
+        return secure(
+            case, whole_outages(case), "loadability", factor=1.3, sssc=sssc, shifters=shifters
+        )
+
+    choices = product((-1, 0, 1, 2), (0, 1, 2), (0, 1))  # -1 is the phase shifter
+    allowed = [c for c in choices if np.count_nonzero(c) <= count and np.abs(c).sum() <= 3]
+    same(value(result), min(objective(*choice) for choice in allowed))

@@ -33,6 +33,9 @@ timed("dispatch case_ACTIVSg10k --secure --overload-cost 2000")
 timed(f"allocate {IEEE118} --count 4 --candidates {TWENTY}", 0.960620)
 timed(f"allocate {TEXAS} --emergency-factor 1.2 --count 4 --candidates {TEXAS_TWENTY} --gap 1e-3")
 timed(f"operate {TEXAS} --emergency-factor 1.2 --sites 519,531,1906,1960", 1.188536)
+SSSC = "--device sssc --voltage-kv 2 --modules 3"
+timed(f"allocate {IEEE118} {SSSC} --total-modules 8 --candidates {TWENTY}", 1.066580)
+timed(f"allocate {TEXAS} --emergency-factor 1.2 {SSSC} --total-modules 12 --gap 1e-3")
 for case in (IEEE118, "case_ACTIVSg500 --secure --emergency-factor 1.2"):
     timed(f"loadability {case} --skip-insecure")
 

@@ -83,6 +83,11 @@ class OutageFactors:
             self._rows |= dict(zip(new, self._solved(indices(new)), strict=True))
         return np.array([self._rows[k] for k in wanted]).reshape(len(wanted), size)
 
+    def flows_after(self, point: DcPoint, branches: Ints) -> Floats:
+        """On these branches (rows) after the loss of each of `lost`, if nothing moves from `point`."""
+        after = _AfterOutages(self, point, self.lost, self._own, 0.0)
+        return after.flows(branches, self.across(branches)[:, self.lost])
+
     def breaches(self, point: DcPoint, among: Mask, tolerance: float) -> Breaches:
         """What the loss of each branch in `among` breaks, if nothing moves from `point`.
 
@@ -200,12 +205,16 @@ class _AfterOutages:
             across -= self._devices[:, branches].T @ self._device_transfers
         return across
 
+    def flows(self, branches: Ints, entries: Floats) -> Floats:
+        across = self._angles(branches, entries) - self._circuit.shift[branches, None]
+        flow: Floats = self._susceptance[branches, None] * across
+        flow[branches[:, None] == self.lost] = 0.0
+        return flow
+
     def on_interfaces(self, entries: Floats) -> Breaches:
         """`entries` are those of X for the members and the lost branches."""
         c = self._circuit
-        k = c.members.branch
-        flow = self._susceptance[k, None] * (self._angles(k, entries) - c.shift[k, None])
-        flow[k[:, None] == self.lost] = 0.0
+        flow = self.flows(c.members.branch, entries)
         total = np.zeros((len(c.interface_limit), len(self.lost)))
         np.add.at(total, c.members.interface, c.members.sign[:, None] * flow)
         excess = np.abs(total) - c.interface_limit[:, None]

@@ -25,6 +25,7 @@ class CheckedOperation:
 
     points: dict[Outage, DcPoint]  # the base state first
     violations: list[tuple[Outage, Violation]]
+    hardest: list[tuple[Outage, DcPoint]]  # of the others, those that load a device most
 
 
 def checked_operation(
@@ -36,6 +37,7 @@ def checked_operation(
     failing = np.unique(survey.breaches(base, _simple(survey), TOLERANCE).lost)
     points = {INTACT: survey.point(survey.circuit(INTACT), base)}
     violations = [(INTACT, broken) for broken in points[INTACT].violations()]
+    unlisted = []
     doubtful = {*shown, *security.others, *(Outage((k,)) for k in failing.tolist())}
     for outage in sorted(doubtful - {INTACT}, key=lambda outage: (outage.units, outage.branches)):
         circuit = survey.circuit(outage)
@@ -47,7 +49,28 @@ def checked_operation(
         moves = np.any(action.p != base.p) or _differing(circuit, action, base).any()
         if moves or broken or outage in shown or circuit.splits:
             points[outage] = point
-    return CheckedOperation(points, violations)
+        else:
+            unlisted.append((outage, point))
+    return CheckedOperation(points, violations, _hardest(survey, base, points, unlisted))
+
+
+def _hardest(
+    survey: Survey, base: Action, points: dict[Outage, DcPoint], known: list[tuple[Outage, DcPoint]]
+) -> list[tuple[Outage, DcPoint]]:
+    branches = np.unique(survey.controls.branch)
+    factors = survey.factors
+    listed = [outage.branches[0] for outage in points if survey.security.is_simple(outage)]
+    among = np.flatnonzero(_simple(survey)[factors.lost] & ~np.isin(factors.lost, listed))
+    if len(branches) and len(among):
+        flows = np.abs(factors.flows_after(points[INTACT], branches))[:, among]
+        outages = [
+            Outage((k,)) for k in np.unique(factors.lost[among[flows.argmax(axis=1)]]).tolist()
+        ]
+        known = known + [(outage, survey.point(survey.circuit(outage), base)) for outage in outages]
+    if not len(branches) or not known:
+        return []
+    worst = np.array([point.carried[branches] for _, point in known]).argmax(axis=0)
+    return [known[at] for at in np.unique(worst).tolist()]
 
 
 def survives_scaled_down(survey: Survey, schedule: Schedule, deadline: Deadline) -> bool:

@@ -35,7 +35,13 @@ def checked_answer(solved: Solved, deadline: Deadline) -> SecureAnswer:
             return SecureAnswer("failed", f"The answer breaks a limit in state {state}: {cause}.")
         overloads.append(Excess(outage, broken.kind, broken.index, broken.excess))
     c = part.security.base
-    answer = SecureAnswer("feasible", points=operation.points, binding=binding, overloads=overloads)
+    answer = SecureAnswer(
+        "feasible",
+        points=operation.points,
+        binding=binding,
+        overloads=overloads,
+        hardest=operation.hardest,
+    )
     if question.goal is Goal.LOADABILITY:
         return replace(answer, objective=-float(outcome.x[part.network.growth[0]]))
     generation = float(c.costs().value(operation.points[INTACT].p * c.base_mva).sum())
