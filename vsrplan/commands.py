@@ -222,7 +222,11 @@ COMMANDS = {
     "allocate": Command(
         "Choose the sites that serve the base case and the outages together.",
         "vsrplan allocate corridor --count 2 --outages 2,3,10",
-        ("model", "method", "count", *_CANDIDATES, "sweep", *_WEIGHTED, *_PRICED, *_SOLVING),
+        (
+            *("model", "method", "count", *_CANDIDATES, "sweep", *_WEIGHTED, *_PRICED),
+            *("cost_unit", "device_cost", "device_cost_per_kva", "device_cost_curve", "site_cost"),
+            *("compare", *_SOLVING),
+        ),
         ("edit_model",),
     ),
     "operate": Command(
@@ -236,6 +240,7 @@ COMMANDS = {
         (
             *("model", "method", *_CANDIDATES, "count", *_CONDITIONS, "screen", *_PRICED, *_MONEY),
             *("device_annual_cost", "device_life", "redispatch_cost", "checkpoint", *_SOLVING),
+            "compare",
         ),
         ("scenario", "edit_model"),
     ),

@@ -16,7 +16,7 @@ from vsrplan.api.arguments import (
     Start,
 )
 from vsrplan.api.calling import command, run_study
-from vsrplan.records.common import DeviceKind, Model, ObjectiveKind
+from vsrplan.records.common import CostUnit, DeviceKind, Model, ObjectiveKind
 from vsrplan.results import (
     AllocateResult,
     OperateResult,
@@ -66,6 +66,12 @@ def allocate(
     secure: bool | None = None,
     skip_insecure: bool | None = None,
     overload_cost: float | None = None,
+    cost_unit: CostUnit | None = None,
+    device_cost: float | None = None,
+    device_cost_per_kva: float | None = None,
+    device_cost_curve: Literal["tcsc"] | None = None,
+    site_cost: float | None = None,
+    compare: bool | None = None,
     gap: float | None = None,
     solver: str | None = None,
     time_limit: float | None = None,

@@ -3,20 +3,36 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vsrplan.arrays import Ints
+from vsrplan.arrays import Ints, Mask
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.site_rules import SiteRules
 from vsrplan.solve.program import Program
 
 
 def site_columns(program: Program, rules: SiteRules, costs: ArrayLike = 0.0) -> Ints:
-    """One binary for each module, within the rules. A caller's `site` is a branch's first."""
+    """One binary for each module, within the rules."""
     candidates = rules.candidates
     site = program.variables(np.zeros(len(candidates)), 1.0, costs, integer=True)
     keep_rules(program, rules, site)
-    first = np.flatnonzero(candidates.variant == 0)
-    program.name("site", (candidates.branch[first] + 1).tolist(), site[first])
+    _name_totals(program, "site", candidates, site, candidates.module_number == 0)
+    if candidates.module_number.any():
+        _name_totals(program, "modules", candidates, site, np.ones(len(site), dtype=bool))
     return site
+
+
+def _name_totals(
+    program: Program, name: str, candidates: Controls, site: Ints, counted: Mask
+) -> None:
+    """For a caller's constraints: by branch, how many of the counted rows are built."""
+    branch = candidates.branch[counted]
+    site = site[counted]
+    branches, first, rows = np.unique(branch, return_index=True, return_counts=True)
+    total = site[first]
+    for at in np.flatnonzero(rows > 1).tolist():
+        total[at] = program.variables(0.0, float(rows[at]))[0]
+        columns = np.append(site[branch == branches[at]], total[at])
+        program.dense_rows(columns, np.append(np.ones(rows[at]), -1.0), 0.0, 0.0)
+    program.name(name, (branches + 1).tolist(), total)
 
 
 def keep_rules(program: Program, rules: SiteRules, site: Ints) -> None:

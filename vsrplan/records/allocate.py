@@ -1,8 +1,10 @@
 """The result of `allocate`."""
 
+from typing import NotRequired
+
 from typing_extensions import TypedDict
 
-from vsrplan.records.common import HistoryRecord, SiteRecord, Status
+from vsrplan.records.common import ComparisonRecord, CostUnit, HistoryRecord, SiteRecord, Status
 from vsrplan.records.operate import OperateRecord
 
 
@@ -12,6 +14,9 @@ class CountRecord(TypedDict):
     objective: float | None
     bound: float | None
     sites: list[int]
+    # One for each site, unless only reactors are offered.
+    kinds: NotRequired[list[str]]
+    modules: NotRequired[list[int]]
 
 
 class DcChoiceRecord(TypedDict):
@@ -21,7 +26,13 @@ class DcChoiceRecord(TypedDict):
     ac_objective: float | None
 
 
-class AllocateDetails(TypedDict, total=False):
+class AllocationCosts(TypedDict, total=False):
+    cost_unit: CostUnit
+    capital_cost: float | None
+    comparison: list[ComparisonRecord]
+
+
+class AllocateDetails(AllocationCosts, total=False):
     dc_choice: DcChoiceRecord
     sweep: list[CountRecord]
 

@@ -97,6 +97,19 @@ class DutyRecord(BranchRecord):
     states_left_out: list[str]  # in which its current is not known
 
 
+class ComparisonRecord(TypedDict):
+    """A study's answer with new devices of one kind only. `gain` is positive for an improvement."""
+
+    kind: str
+    status: Status
+    objective: float | None
+    gain: float | None
+    sites: list[int]
+    modules: int
+    size: str
+    capital_cost: float | None
+
+
 class LineRecord(BranchRecord):
     x_pu: float
     r_pu: float

@@ -4,7 +4,7 @@ from typing import Literal, NotRequired
 
 from typing_extensions import TypedDict
 
-from vsrplan.records.allocate import CountRecord
+from vsrplan.records.allocate import AllocationCosts, CountRecord
 from vsrplan.records.common import (
     BindingRecord,
     DeviceRecord,
@@ -91,7 +91,7 @@ class SecureState(StateRecord, OperationRecord, EverySetting, StateValues):
     binding: list[BindingRecord]
 
 
-class SecureDetails(TypedDict, total=False):
+class SecureDetails(AllocationCosts, total=False):
     installed_objective: float | None
     # Cost studies. A total includes the charge for overloads.
     total_cost: float | None

@@ -86,6 +86,9 @@ class AllocateResult(Weighted):
     candidates_chosen: bool
     history: DataFrame
     dc_choice: DcChoiceRecord
+    cost_unit: CostUnit
+    capital_cost: float | None
+    comparison: DataFrame
     sweep: DataFrame
 
 
@@ -122,6 +125,7 @@ class InvestResult(WithGrid, Secured):
     curtailed_mwh: float
     baseline_curtailed_mwh: float | None
     installed_curtailed_mwh: float | None
+    comparison: DataFrame
 
 
 class ExpandResult(WithGrid, Secured):

@@ -55,7 +55,7 @@ def optimum_record(answer: Answer) -> OptimumRecord:
 def optimum_state(answer: Answer) -> OptimumState:
     unset: UnsetSites = {}
     if answer.unset is not None:
-        unset["sites"] = sorted((answer.unset.branch + 1).tolist())
+        unset["sites"] = sorted(set((answer.unset.branch + 1).tolist()))
     return {"name": answer.circuit.state.name, **optimum_record(answer), **unset}
 
 
@@ -75,5 +75,5 @@ def _details(answer: Answer) -> OptimumDetails:
     if answer.transport_cost is not None:
         details["transport_cost"] = goal.reported(answer.transport_cost)
     if answer.candidates is not None:
-        details["candidates"] = (answer.candidates.branch + 1).tolist()
+        details["candidates"] = sorted(set((answer.candidates.branch + 1).tolist()))
     return details

@@ -4,6 +4,9 @@ from dataclasses import replace
 from functools import cached_property, partial
 from math import inf
 
+import numpy as np
+
+from vsrplan.controls.working import in_use
 from vsrplan.dc.state import OptimalFlow
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Controls
@@ -47,18 +50,22 @@ class DcOptimiser(DcEstimator):
             )
         old = self._solve(circuit, installed, deadline) if offer.extends_installed else None
         candidates = Controls.none() if offer.budget == 0 else offer.candidates
-        if offer.count is not None and offer.count < len(candidates):
-            siting = Siting([circuit], self._goal, False, installed, candidates)
-            answer, devices = self._best_few(siting, offer.count, context)
+        if replace(offer, candidates=candidates).rules.leaves_a_choice:
+            siting = Siting(
+                [circuit], self._goal, False, installed, candidates, offer.total_modules
+            )
+            limits = (offer.count, offer.total_modules, len(np.unique(candidates.branch)))
+            count = min(limit for limit in limits if limit is not None)
+            answer, devices = self._best_few(siting, count, context)
         else:
-            devices = installed.joined(candidates)
+            devices = installed.joined(candidates.merged())
             answer = self._solve(circuit, devices, deadline)
         if old is not None:
             answer = replace(answer, installed=old.minimised)
         if answer.point is None:
             return answer
-        used = devices.take(answer.point.setting[devices.branch] != 0)
-        planned = installed.joined(candidates.on(used.branch))
+        used = devices.at(in_use(answer.point).tolist())
+        planned = devices.at([*installed.branch.tolist(), *used.branch.tolist()])
         answer = own_load.checked(answer, partial(own_load.in_dc, circuit, planned, deadline))
         answer = self._with_gains(answer, used, deadline)
         if self._goal is Goal.COST:
@@ -104,7 +111,8 @@ class DcOptimiser(DcEstimator):
         answer = self._solve(circuit, devices, context.deadline.at_least(CLOSING_SECONDS))
         unsolved = Answer(circuit, self._goal, choice.status, baseline=answer.baseline)
         if choice.sites is None and answer.status != "unbounded":
-            message = no_sites(choice.status, count) if chosen.siting.circuits else answer.message
+            refusal = no_sites(choice.status, count, offered.total_modules)
+            message = refusal if chosen.siting.circuits else answer.message
             return replace(unsolved, message=message), devices
         if answer.status == "time_limit" and (
             answer.objective is None or relative_gap(answer.objective, choice.objective) > STATE_GAP

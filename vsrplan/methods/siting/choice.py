@@ -3,6 +3,8 @@
 import logging
 from dataclasses import replace
 
+import numpy as np
+
 from vsrplan.errors import listing
 from vsrplan.methods.siting import dc
 from vsrplan.methods.siting.problem import Choice, Choices, Siting
@@ -29,7 +31,9 @@ def choose_sites(
     if problem.options.candidates is None:
         shortlist = promising(hopeful, max(counts), context.deadline.share(SHORTLIST_SHARE))
         siting = replace(hopeful, candidates=shortlist)
-        log.info("chose the candidates %s", listing(shortlist.branch + 1, LOGGED) or "(none)")
+        log.info(
+            "chose the candidates %s", listing(np.unique(shortlist.branch) + 1, LOGGED) or "(none)"
+        )
     first = dc.choose(problem, context, siting, counts, exact)
     unserved = [n for n, choice in first.by_count.items() if n and choice.status == "infeasible"]
     if not unserved or len(siting.candidates) == len(hopeful.candidates):
@@ -47,9 +51,11 @@ def choose_sites(
     return Choices(hopeful, by_count, again.history)
 
 
-def no_sites(status: Status, count: int) -> str:
+def no_sites(status: Status, count: int, total_modules: int | None = None) -> str:
     """Why there is no choice."""
     sets = f"permitted set of at most {count} new {'site' if count == 1 else 'sites'}"
+    if total_modules is not None:
+        sets += f" and {total_modules} {'module' if total_modules == 1 else 'modules'}"
     if status == "infeasible":
         return f"No {sets} serves every state that is not proven hopeless."
     return f"No {sets} was found that serves every state, which does not prove that there is none."

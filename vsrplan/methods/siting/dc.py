@@ -1,11 +1,15 @@
 """Siting in the DC model, for one count or a sweep."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Controls
+from vsrplan.grid.site_rules import SiteRules
 from vsrplan.methods.one_state.answer import blackout
 from vsrplan.methods.one_state.shortfall import is_infeasible, lacks_capacity, rescue
 from vsrplan.methods.siting.exact import Decomposition
@@ -13,6 +17,7 @@ from vsrplan.methods.siting.problem import Choice, Choices, Siting
 from vsrplan.methods.siting.shortlist import Estimate
 from vsrplan.methods.solvers import milp_solver
 from vsrplan.problem.problem import Problem
+from vsrplan.run.clock import Deadline
 from vsrplan.run.context import Context
 from vsrplan.solve.exchange import Search, Sites
 from vsrplan.solve.milp import final_status
@@ -20,6 +25,8 @@ from vsrplan.solve.milp import final_status
 RESCUE_SHARE = 0.1  # of the time, for each step in settling whether one state can be saved
 SAME_OBJECTIVE = 1e-8  # as a share: a smaller difference is the LP's noise
 HEURISTIC_WIDTH = 5  # candidates tried at each step; the exact method needs only a start
+
+Permits: TypeAlias = Callable[[Sites], bool]
 
 
 def without_hopeless_states(context: Context, siting: Siting) -> Siting:
@@ -60,13 +67,26 @@ def choose(
     estimate = Estimate(siting, deadline)
     baseline = estimate(frozenset())
     tolerance = SAME_OBJECTIVE * abs(baseline.value) if np.isfinite(baseline.value) else 0.0
-    search = Search(estimate, deadline, 1 if exact else HEURISTIC_WIDTH, tolerance)
-    search.trials[frozenset()] = baseline
+    width = 1 if exact else HEURISTIC_WIDTH
+    trials = {frozenset[int](): baseline}
+
+    def searching(permits: Permits) -> Search:
+        """The counts rise, so every set that has been tried is still permitted."""
+        search = Search(estimate, deadline, width, tolerance, permits)
+        search.trials = trials
+        return search
+
     decomposition = None
     choices = {}
     sites = frozenset[int]()
     for count in counts:
-        sites = search.grow(sites, count) if exact else search.run(count, sites)
+        rules = siting.rules(count)
+        search = searching(rules.permits)
+        sites = (
+            search.grow(sites, rules.most)
+            if exact
+            else _exchanged(searching, rules, sites, deadline)
+        )
         value = -search.value(sites)
         if deadline.passed:
             found = Choice(sites, value, -np.inf, "time_limit")
@@ -90,9 +110,34 @@ def choose(
     return Choices(siting, choices, decomposition.history if decomposition else [])
 
 
+def _exchanged(
+    searching: Callable[[Permits], Search], rules: SiteRules, start: Sites, deadline: Deadline
+) -> Sites:
+    """By single modules, and then by whole sites, which no exchange of one module can move."""
+    search = searching(rules.permits)
+    sites = search.run(rules.most, start)
+    left = set[Sites]()
+    while sites not in left and not deadline.passed:
+        left.add(sites)
+        built = rules.candidates.on(sites)
+        for site in np.unique(built.site_number[built.module_number > 0]).tolist():
+            given_up = frozenset(built.key[built.site_number == site].tolist())
+            elsewhere = searching(partial(_permits_without, rules, given_up))
+            elsewhere.grow(sites - given_up, rules.most)
+        if (best := search.best(rules.most)) != sites:
+            sites = search.run(rules.most, best)
+    return sites
+
+
+def _permits_without(rules: SiteRules, given_up: Sites, sites: Sites) -> bool:
+    return given_up.isdisjoint(sites) and rules.permits(sites)
+
+
 def _trimmed(search: Search, sites: Sites, objective: float) -> Sites:
     """Without the sites that add nothing, which the master has no reason to leave out."""
     fewer = search.trim(sites)
+    while (fewest := search.trim(fewer)) != fewer:  # a module can go only after the later ones
+        fewer = fewest
     # Twice the noise: once in the estimate, and once in the trimming.
     as_good = -search.value(fewer) <= objective + 2 * SAME_OBJECTIVE * abs(objective)
     return fewer if as_good else sites

@@ -12,6 +12,8 @@ from functools import partial
 import numpy as np
 
 from vsrplan.arrays import Floats
+from vsrplan.dc.bounds import needs_bounds
+from vsrplan.dc.sites import site_columns
 from vsrplan.dc.state import OptimalFlow
 from vsrplan.dc.tightening import tightened
 from vsrplan.methods.siting.problem import Choice, Siting
@@ -45,7 +47,9 @@ class Decomposition:
 
     def __init__(self, siting: Siting, most: int, solver: Solver, deadline: Deadline) -> None:
         self._siting = siting
-        self._most = most
+        self._rules = siting.rules(most)
+        self._most_modules = self._rules.most
+        self._uses_flow_bounds = needs_bounds(siting.installed.joined(siting.candidates))
         self._gap = solver.gap
         self._deadline = deadline
         self._solver = replace(solver, gap=solver.gap * GAP_SHARE, highs_options=LEAN)
@@ -71,14 +75,14 @@ class Decomposition:
         siting = self._siting
         count = len(self._states)
         master = self._master = Program()
-        site = self._site = master.variables(np.zeros(len(siting.candidates)), 1.0, integer=True)
+        site = self._site = site_columns(master, siting.rules(None))
         prices = np.zeros(count) if siting.worst else siting.weights
         self._values = ValueColumns(master, [site] * count, self._floor, prices, self._unit, SCALE)
         if siting.worst:
             worst = master.variables(-np.inf, np.inf, 1.0)
             master.rows([(worst, 1.0), (self._values.columns, -1.0)], lower=0.0)
-        self._count_row = master.dense_rows(site, np.ones(len(site)), upper=self._most)[0]
-        master.name("site", (siting.candidates.branch + 1).tolist(), site)
+        opens = site[siting.candidates.module_number == 0]
+        self._count_row = master.dense_rows(opens, np.ones(len(opens)))[0]
         if self._solver.edit is not None:
             value = master.variables(np.full(count, -np.inf), np.inf)
             master.rows([(value, self._sign / self._unit), (self._values.columns, -1.0)], 0.0, 0.0)
@@ -87,7 +91,8 @@ class Decomposition:
     def root_bound(self, count: int) -> float:
         """The relaxation's optimum."""
         self._master.bound_row(self._count_row, -np.inf, count)
-        evenly = np.full(len(self._site), min(count / max(len(self._site), 1), 1.0))
+        most = self._siting.rules(count).most
+        evenly = np.full(len(self._site), most / max(len(self._site), 1))
         bound, self._inside = converge_damped(
             self._master,
             self._site,
@@ -108,11 +113,11 @@ class Decomposition:
         status: Status = "optimal"
         while status == "optimal" and relative_gap(best.objective, bound) > self._gap:
             self._report(best.objective, bound)
-            if self._rounds in TIGHTEN_AT:
+            if self._rounds in TIGHTEN_AT and self._uses_flow_bounds:
                 self._tighten()
                 bound = max(bound, self.root_bound(count))
             self._rounds += 1
-            incumbent = None if best.sites is None else self._vector(best.sites)
+            incumbent = None if best.sites is None else self._rules.vector(best.sites)
             outcome = self._solver.solve(self._master, self._deadline, incumbent)
             status = outcome.status
             bound = max(bound, outcome.bound * self._unit)
@@ -144,18 +149,15 @@ class Decomposition:
         self.history.append((objective, bound))
         log.info("best %.7g, bound %.7g", self._sign * objective, self._sign * bound)
 
-    def _vector(self, sites: Sites) -> Floats:
-        return np.isin(self._siting.candidates.branch, list(sites)).astype(float)
-
     def _sites(self, x: Floats) -> Sites:
-        return frozenset(self._siting.candidates.branch[x[self._site] > 0.5].tolist())
+        return self._rules.keys(x[self._site])
 
     def _tighten(self) -> None:
         log.info("tightening flow bounds")
         deadline = self._deadline.share(TIGHTENING_SHARE)
         for at, state in enumerate(self._states):
             if relative_gap(self._ceiling[at], self._floor[at]) > NO_GAIN and not deadline.passed:
-                self._states[at] = tightened(state, self._ceiling[at], self._most, deadline)
+                self._states[at] = tightened(state, self._ceiling[at], self._rules, deadline)
 
     def _cut_at(self, site: Floats, answer: Outcome | None = None) -> Floats:
         """Each state's relaxed optimum; its cut is added unless the master's `answer` meets it."""
@@ -176,7 +178,7 @@ class Decomposition:
     def _evaluate(self, sites: Sites) -> Floats:
         """Each state's exact optimum, leaving cuts that are tight at these sites."""
         if sites not in self._optima:
-            site = self._vector(sites)
+            site = self._rules.vector(sites)
             self._cut_at((1 - INWARD) * site + INWARD * self._inside)
             self._optima[sites] = np.array(
                 [self._exact(at, site) for at in range(len(self._states))]
@@ -196,7 +198,8 @@ class Decomposition:
         relaxations = [leaf.outcome for leaf in leaves]
         tree_bound = min(relaxation.objective for relaxation in relaxations)
         if np.isfinite(tree_bound):
-            self._values.add(at, branching_cut(state.site, site, relaxations, floor, self._most))
+            cut = branching_cut(state.site, site, relaxations, floor, self._most_modules)
+            self._values.add(at, cut)
         if outcome.status == "infeasible":
             self._values.add(at, subset_cut(site, np.inf, floor))
         elif tree_bound < outcome.bound < np.inf:  # the MILP proved more than the tree
@@ -208,7 +211,7 @@ class Decomposition:
         if self._solver.edit is None:
             return True
         master = self._master
-        site = self._vector(sites)
+        site = self._rules.vector(sites)
         values = self._values.columns
         with master.keeping_bounds(np.append(self._site, values)):
             master.bound(self._site, site, site)

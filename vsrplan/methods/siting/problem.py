@@ -9,7 +9,7 @@ import numpy as np
 from vsrplan.arrays import Floats
 from vsrplan.controls import promise
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.devices import Controls
+from vsrplan.grid.devices import VARIANTS_APART, Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.grid.site_rules import SiteRules
 from vsrplan.methods.one_state.interface import Sensitivity
@@ -92,3 +92,8 @@ class Choices:
     siting: Siting
     by_count: dict[int, Choice]
     history: list[tuple[float, float]]  # of the objective and the bound
+
+
+def branch_rows(sites: Sites) -> list[int]:
+    """As a result lists them: from 1, and each once."""
+    return sorted({key % VARIANTS_APART + 1 for key in sites})

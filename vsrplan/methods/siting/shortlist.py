@@ -13,7 +13,7 @@ from vsrplan.run.clock import Deadline
 from vsrplan.run.context import Context
 from vsrplan.solve.exchange import Sites, Trial
 
-CHOSEN_CANDIDATES = 40  # about as many as the exact method proves in minutes
+CHOSEN_CANDIDATES = 40  # branches: about as many as the exact method proves in minutes
 CANDIDATES_PER_SITE = 3  # so that a large count still has a choice
 FIRST_ESTIMATE_SECONDS = 30  # allowed past the time limit, so that there is an answer at all
 
@@ -41,9 +41,12 @@ class Estimate:
 
 
 def promising(siting: Siting, count: int, deadline: Deadline) -> Controls:
-    """The candidates with the greatest sensitivity: of the objective, and of any infeasibility."""
+    """The candidates with the greatest sensitivity: of the objective, and of any infeasibility.
+
+    Whole branches are kept, with all their kinds and modules.
+    """
     candidates = siting.candidates
-    if len(candidates) <= CHOSEN_CANDIDATES:
+    if len(np.unique(candidates.branch)) <= CHOSEN_CANDIDATES:
         return candidates
     served = []
     needed = frozenset[int]()
@@ -60,22 +63,26 @@ def promising(siting: Siting, count: int, deadline: Deadline) -> Controls:
         served.append(circuit)
     if served:
         helpful |= _most_sensitive(replace(siting, circuits=served), needed, count, deadline)
-    return candidates.on(helpful)
+    return candidates.at(helpful)
 
 
-def _most_sensitive(siting: Siting, sites: Sites, count: int, deadline: Deadline) -> Sites:
-    """At `sites`, and after the best few more are placed."""
+def _most_sensitive(siting: Siting, sites: Sites, count: int, deadline: Deadline) -> frozenset[int]:
+    """The branches: at `sites`, and after the best few more are placed."""
     estimate = Estimate(siting, deadline)
-    branches = siting.candidates.branch
-    best = np.zeros(len(branches))
+    candidates = siting.candidates
+    branches = candidates.branch
+    best = np.zeros(branches.max() + 1)
     for _ in range(count + 1):
-        by_branch = estimate(sites).promise
-        promise = np.array([by_branch.get(k, 0.0) for k in branches.tolist()])
-        best = np.maximum(best, promise)
-        promise[np.isin(branches, list(sites))] = 0
+        by_key = estimate(sites).promise
+        promise = np.array([by_key.get(key, 0.0) for key in candidates.key.tolist()])
+        # A site promises what all its modules do.
+        promise = np.bincount(candidates.site_number, promise)[candidates.site_number]
+        np.maximum.at(best, branches, promise)
+        promise[np.isin(branches, candidates.on(sites).branch)] = 0
         if promise.max() <= 0 or deadline.passed:
             break
-        sites |= {int(branches[promise.argmax()])}
+        placed = candidates.site_number == candidates.site_number[promise.argmax()]
+        sites |= set(candidates.key[placed].tolist())
     length = max(CHOSEN_CANDIDATES, CANDIDATES_PER_SITE * count)
     ranked = np.argsort(-best, kind="stable")[:length]
-    return frozenset(branches[ranked[best[ranked] > 0]].tolist())
+    return frozenset(ranked[best[ranked] > 0].tolist())

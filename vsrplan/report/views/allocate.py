@@ -5,6 +5,7 @@ from vsrplan.report.blocks import Column, Row, Table, facts, text
 from vsrplan.report.charts import Chart, SweepChart
 from vsrplan.report.parts import words
 from vsrplan.report.parts.charts import convergence_chart, quantity
+from vsrplan.report.parts.comparison import allocation_tables
 from vsrplan.report.parts.devices import sites_table
 from vsrplan.report.parts.tables import STATUS
 from vsrplan.report.parts.weighted import WeightedView
@@ -51,10 +52,19 @@ class AllocateView(WeightedView[AllocateRecord]):
             Column("In DC", "dc_objective", style),
             Column("In AC", "ac_objective", style),
         ]
-        sweep = [Column("Count", "count", "d"), STATUS, objective, bound, Column("Sites", "sites")]
+        sweep = [
+            Column("Count", "count", "d"),
+            STATUS,
+            objective,
+            bound,
+            Column("Sites", "sites"),
+            Column("Kinds", "kinds"),
+            Column("Modules", "modules"),
+        ]
         return [
             sites_table("New devices", r["new_devices"]),
             facts("Quality", r, quality),
+            *allocation_tables(r, r.get("comparison", []), style),
             facts("Chosen by the program (the bound holds for these)", self._chosen(), CHOICES),
             facts("The DC choice", r.get("dc_choice") or {}, dc_choice),
             Table("Sweep", sweep, r.get("sweep", [])),

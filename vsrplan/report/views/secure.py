@@ -11,6 +11,7 @@ from vsrplan.report.parts.charts import (
     quantity,
     settings_chart,
 )
+from vsrplan.report.parts.comparison import allocation_tables
 from vsrplan.report.parts.devices import settings_table, sites_table
 from vsrplan.report.parts.each_state import Measure
 from vsrplan.report.parts.tables import BRANCH, STATE, STATUS
@@ -77,6 +78,7 @@ class SecureView(View[SecureRecord]):
         return [
             sites_table("New devices", r.get("new_devices", [])),
             self._values(),
+            *allocation_tables(r, r.get("comparison", []), measure.style),
             *security.tables(r, gain_style, measure.unit.strip() or "loadability"),
             settings_table(
                 f"Settings in state {r['state']}",
@@ -194,6 +196,8 @@ class SecureView(View[SecureRecord]):
             Column("Loadability", "loadability", style),
             Column("Proven bound", "bound", style),
             Column("Sites", "sites"),
+            Column("Kinds", "kinds"),
+            Column("Modules", "modules"),
         ]
         return Table("Sweep", columns, self.result.get("sweep", []))
 

@@ -18,6 +18,7 @@ class Request:
     exact: bool
     counts: list[int]  # in rising order
     count: int  # the one whose sites are reported in full
+    total_modules: int | None
 
 
 def read_request(problem: Problem, context: Context) -> Request:
@@ -41,4 +42,4 @@ def read_request(problem: Problem, context: Context) -> Request:
             "allocate needs to know how many devices to place: give --count or --total-modules"
         )
     count = max(counts) if options.count is None else options.count
-    return Request(model, aim, exact, sorted(counts), count)
+    return Request(model, aim, exact, sorted(counts), count, options.total_modules)

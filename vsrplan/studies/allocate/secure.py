@@ -10,6 +10,7 @@ from vsrplan.grid.goal import Goal
 from vsrplan.methods.one_state.interface import Offer
 from vsrplan.methods.secure.result import full_record
 from vsrplan.methods.secure.study import SecureOutcome, SecureStudy
+from vsrplan.methods.siting.problem import Choice
 from vsrplan.problem import devices
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.security import read_security
@@ -17,6 +18,7 @@ from vsrplan.records.allocate import CountRecord
 from vsrplan.records.secure import SecureRecord
 from vsrplan.run.context import Context
 from vsrplan.studies.allocate.request import Request
+from vsrplan.studies.allocate.sweep import count_record
 
 
 def allocate_secure(problem: Problem, context: Context, request: Request) -> SecureRecord:
@@ -61,14 +63,9 @@ def _new(offer: Offer, outcome: SecureOutcome) -> Controls:
 
 def _count_record(goal: Goal, offer: Offer, count: int, outcome: SecureOutcome) -> CountRecord:
     answer = outcome.answer
-    bound = None if answer.bound is None else min(answer.bound, answer.minimised)
-    return {
-        "count": count,
-        "status": answer.status,
-        "objective": goal.reported(answer.objective),
-        "bound": goal.reported(bound),
-        "sites": _rows(_new(offer, outcome)),
-    }
+    bound = -np.inf if answer.bound is None else answer.bound
+    choice = Choice(None, answer.minimised, bound, answer.status)
+    return count_record(goal, count, choice, offer.candidates, _new(offer, outcome))
 
 
 def _rows(controls: Controls) -> list[int]:

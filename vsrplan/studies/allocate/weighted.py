@@ -8,7 +8,6 @@ from math import inf
 
 from vsrplan.controls.records import site_records
 from vsrplan.errors import listing
-from vsrplan.grid.goal import Goal
 from vsrplan.grid.state import State
 from vsrplan.methods.optimisers import OPTIMISERS
 from vsrplan.methods.records import weakest
@@ -21,11 +20,11 @@ from vsrplan.methods.settings import (
 )
 from vsrplan.methods.siting import ac
 from vsrplan.methods.siting.choice import CLOSING_SECONDS, LOGGED, choose_sites, no_sites
-from vsrplan.methods.siting.problem import Choice, Choices, Siting
+from vsrplan.methods.siting.problem import Choice, Choices, Siting, branch_rows
 from vsrplan.methods.weighted import weighted_states
 from vsrplan.problem import devices
 from vsrplan.problem.problem import Problem
-from vsrplan.records.allocate import AllocateDetails, AllocateRecord, CountRecord, DcChoiceRecord
+from vsrplan.records.allocate import AllocateDetails, AllocateRecord, DcChoiceRecord
 from vsrplan.records.common import ScreeningRecord
 from vsrplan.run.clock import Deadline
 from vsrplan.run.context import Context
@@ -33,6 +32,7 @@ from vsrplan.run.workers import Workers
 from vsrplan.solve.exchange import Sites
 from vsrplan.solve.program import relative_gap
 from vsrplan.studies.allocate.request import Request
+from vsrplan.studies.allocate.sweep import count_record
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +60,7 @@ def allocate_weighted(problem: Problem, context: Context, request: Request) -> A
     if screening is not None:
         log.info("chose the outages %s", listing(screening["kept"], LOGGED) or "(none)")
     circuits = [problem.circuit(state) for state in states]
-    offered = Siting(circuits, aim.goal, aim.worst, installed, candidates)
+    offered = Siting(circuits, aim.goal, aim.worst, installed, candidates, request.total_modules)
 
     in_time = context.share(1.0 if request.model == "dc" else DC_SHARE_OF_AC)
     choices = choose_sites(problem, in_time, offered, request.counts, request.exact)
@@ -105,7 +105,7 @@ def _dc_allocation(
 ) -> _Allocation:
     sites = choice.sites or frozenset()
     settings = settle(sites)
-    conclusion = _concluded(settings, choice, request.count)
+    conclusion = _concluded(settings, choice, request)
     objective = conclusion.values.objective
     if objective is not None and conclusion.status != "time_limit":
         conclusion = replace(conclusion, status=choice.status_at(objective, gap))
@@ -119,7 +119,7 @@ def _ac_allocation(
 
     def worked_out(sites: Sites, claim: Choice) -> _Allocation:
         settings = settle(sites)
-        return _Allocation(sites, settings, _concluded(settings, claim, request.count))
+        return _Allocation(sites, settings, _concluded(settings, claim, request))
 
     def rank(allocation: _Allocation) -> float:
         objective = allocation.conclusion.values.objective
@@ -133,7 +133,7 @@ def _ac_allocation(
         theirs = worked_out(dc_sites, replace(choice, objective=inf))
     in_ac = None if _unserved(theirs.settings) else theirs.settings.conclusion().values.objective
     dc_choice: DcChoiceRecord = {
-        "sites": _rows(dc_sites),
+        "sites": branch_rows(dc_sites),
         "status": in_dc.status,
         "dc_objective": goal.reported(in_dc.objective),
         "ac_objective": goal.reported(in_ac),
@@ -147,7 +147,7 @@ def _unserved(settings: Settings) -> list[str]:
     return [name for name in settings.infeasible if name not in settings.question.hopeless]
 
 
-def _concluded(settings: Settings, choice: Choice, count: int) -> Conclusion:
+def _concluded(settings: Settings, choice: Choice, request: Request) -> Conclusion:
     """Only a hopeless state may be left out, and time that ran out loses no answer."""
     found = settings.conclusion()
     values = found.values
@@ -160,7 +160,7 @@ def _concluded(settings: Settings, choice: Choice, count: int) -> Conclusion:
     if choice.sites is None or unserved:
         stopped = choice.sites is None or choice.status == "time_limit"
         status = choice.status if stopped else "failed"
-        refusal = no_sites(status, count)
+        refusal = no_sites(status, request.count, request.total_modules)
         if unserved and not choice.sites:
             refusal += f" State {listing(unserved)} is infeasible with no new device."
         # The values were taken over the feasible states only, so they would flatter the grid.
@@ -189,16 +189,19 @@ def _record(
     if allocation.dc_choice is not None:
         details["dc_choice"] = allocation.dc_choice
     if problem.options.sweep:
-        details["sweep"] = [_count_record(goal, n, each) for n, each in choices.by_count.items()]
+        details["sweep"] = [
+            count_record(goal, n, each, siting.candidates, siting.candidates.on(each.sites or ()))
+            for n, each in choices.by_count.items()
+        ]
     return {
         **settings.record(problem.network, allocation.conclusion, screening),
         "bound": goal.reported(bound),
         "gap": gap,
         "hopeless_states": [name for name in names if name in settings.question.hopeless],
-        "sites": _rows(allocation.sites),
+        "sites": branch_rows(allocation.sites),
         "installed": sorted((siting.installed.branch + 1).tolist()),
         "new_devices": site_records(problem.network, siting.candidates.on(allocation.sites)),
-        "candidates": (siting.candidates.branch + 1).tolist(),
+        "candidates": sorted(set((siting.candidates.branch + 1).tolist())),
         "candidates_chosen": problem.options.candidates is None,
         "history": [
             {"objective": goal.reported(best), "bound": goal.reported(proven)}
@@ -206,17 +209,3 @@ def _record(
         ],
         **details,
     }
-
-
-def _count_record(goal: Goal, count: int, choice: Choice) -> CountRecord:
-    return {
-        "count": count,
-        "status": choice.status,
-        "objective": goal.reported(choice.objective),
-        "bound": goal.reported(min(choice.bound, choice.objective)),
-        "sites": _rows(choice.sites or frozenset()),
-    }
-
-
-def _rows(sites: Sites) -> list[int]:
-    return sorted(k + 1 for k in sites)
