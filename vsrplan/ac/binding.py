@@ -3,6 +3,7 @@
 import numpy as np
 
 from vsrplan.ac.model import INTERFACE_FLOW
+from vsrplan.ac.series import injection_limits
 from vsrplan.ac.solver import Solution
 from vsrplan.grid.limits import Binding, binding_among
 
@@ -17,6 +18,7 @@ def binding_limits(solution: Solution) -> list[Binding]:
     none = np.zeros(len(c.interface_limit))
     pull = low.get(INTERFACE_FLOW, none) + high.get(INTERFACE_FLOW, none)
     through = np.minimum(np.abs(point.interface_flows), c.interface_limit)  # passed, it binds too
+    most_injected = injection_limits(c.controls, len(c.x))
     return binding_among(
         solution.objective,
         [
@@ -24,6 +26,7 @@ def binding_limits(solution: Solution) -> list[Binding]:
             ("interface", through, c.interface_limit, pull),
             ("angle_min", across, c.angle_min, np.maximum(-limits[2], 0)),
             ("angle_max", across, c.angle_max, np.maximum(limits[2], 0)),
+            ("injected_voltage", point.injected, most_injected, solution.multipliers.injection),
             ("low_voltage", point.vm, c.vmin, low["vm"]),
             ("high_voltage", point.vm, c.vmax, high["vm"]),
             ("output_min", point.p, c.pmin, low["p"]),

@@ -1,7 +1,8 @@
 """A Model as Ipopt wants it: flat vectors, and exact sparse derivatives.
 
-Rows: P and Q balance of the live buses, the watched ratings, then the linear rows. A rating
-stands as |S|²/(2·rating) ≤ rating/2, so that its residual and multiplier are in power.
+Rows: P and Q balance of the live buses, the watched ratings, the linear rows, then the limits on
+injected voltage. A rating stands as |S|²/(2·rating) ≤ rating/2, so that its residual and
+multiplier are in power.
 A soft one that is passed by e has e + e²/(2·rating) taken off, which makes |S| ≤ rating + e.
 Fixed variables are left out. The patterns are built once; a call only fills in numbers.
 """
@@ -26,7 +27,9 @@ from vsrplan.ac.branch import (
     BranchFlows,
     TapFlows,
 )
+from vsrplan.ac.injection import AT_MOST, Injections
 from vsrplan.ac.model import INTERFACE_FLOW, Model, Rows, Sparse
+from vsrplan.ac.series import injection_limits
 from vsrplan.arrays import Complexes, Floats, Ints, Mask
 
 
@@ -37,6 +40,7 @@ class Multipliers:
     balance: Complexes  # the price of real and reactive power, by bus
     limits: Floats  # [from-end rating, to-end rating, angle limit] by branch
     rows: dict[str, Floats]  # of the model's linear rows, by name
+    injection: Floats  # by branch, per unit of the voltage that may be injected
 
 
 class _Pattern:
@@ -96,9 +100,19 @@ class Callbacks:
         self._give = model.excess_unit.get("overload", 0.0)
         self._supply = self._matrix(len(c.load), self._supply_terms())
         self._stack_linear_rows()
+        most = injection_limits(model.controls, len(c.x))
+        settings = model.variables["setting"]
+        acts = c.closed & ((settings.lower != 0) | (settings.upper != 0))
+        self._injecting = np.flatnonzero(acts & np.isfinite(most) & (most > 0))
+        self._most_injected = most[self._injecting]
         balanced = np.zeros(2 * len(self._live))
         self.row_lower = np.concatenate([balanced, np.full(len(self._limit), -np.inf), self._low])
         self.row_upper = np.concatenate([balanced, self._limit / 2, self._high])
+        count = len(self._injecting)
+        self._injection_rows = len(self.row_lower) + np.arange(count)
+        self.row_lower = np.append(self.row_lower, np.full(count, -np.inf))
+        self.row_upper = np.append(self.row_upper, np.full(count, AT_MOST))
+        self._injections: Injections | None = None
         self._at: Floats | None = None
         self._lay_out_jacobian()
         self._lay_out_hessian()
@@ -129,7 +143,7 @@ class Callbacks:
         loading -= self._excess * (1 + self._excess / (2 * self._limit))
         rows = np.concatenate([balance.real, balance.imag, loading, self._linear @ self._full])
         rows[self._interface_rows] += flows.through_interfaces()
-        return rows
+        return rows if self._injections is None else np.append(rows, self._injections.rows)
 
     def jacobianstructure(self) -> tuple[Ints, Ints]:
         return self._jacobian.structure
@@ -142,7 +156,8 @@ class Callbacks:
         loading = (power.conj()[:, None] * first[self._end, :, self._rated]).real
         by_bus = (shunt.real, shunt.imag, -(self._vm**2))
         giving = -self._give * (1 + self._excess / self._limit)
-        parts = (first.real, first.imag, loading, *by_bus, [1.0], giving)
+        injecting = [] if self._injections is None else self._injections.gradient()[: self._locals]
+        parts = (first.real, first.imag, loading, *by_bus, [1.0], giving, injecting)
         entries: Floats = self._jacobian.gather @ np.concatenate(parts, axis=None)
         return entries
 
@@ -159,6 +174,9 @@ class Callbacks:
             rating / self._limit
         )[:, None]
         np.add.at(local.T, self._rated, outer)
+        if self._injections is not None:
+            second = self._injections.hessian()[self._first, self._second]
+            local[:, self._injecting] += multipliers[self._injection_rows] * second
         curvature = objective_factor * polynomial.polyval(x, self._curvature, tensor=False)
         shunt = 2 * (price * self._shunt).real
         giving = -rating * self._give**2 / self._limit
@@ -178,6 +196,8 @@ class Callbacks:
             self._shunt = c.shunt + 1j * v["susceptance"]
             kind = TapFlows if self._tapped else BranchFlows
             self._flows = kind(c, v["va"], v["vm"], v["setting"], v["shift"])
+            if len(self._injecting):
+                self._injections = Injections(c, self._injecting, self._most_injected, v)
         return self._flows
 
     def flow_weights(self, x: Floats, multipliers: Floats) -> Complexes:
@@ -208,7 +228,9 @@ class Callbacks:
         for name, rows in self.model.rows.items():
             by_name[name] = multipliers[last : last + len(rows.lower)]
             last += len(rows.lower)
-        return Multipliers(self.balance_prices(multipliers), limits, by_name)
+        injection = np.zeros(len(self._circuit.x))
+        injection[self._injecting] = multipliers[self._injection_rows] / self._most_injected
+        return Multipliers(self.balance_prices(multipliers), limits, by_name, injection)
 
     def flatten_multipliers(self, named: Multipliers) -> Floats:
         price = named.balance[self._live]
@@ -216,7 +238,7 @@ class Callbacks:
         for name, rows in self.model.rows.items():
             fits = name in named.rows and len(named.rows[name]) == len(rows.lower)
             parts.append(named.rows[name] if fits else np.zeros(len(rows.lower)))
-        return np.concatenate(parts)
+        return np.concatenate([*parts, named.injection[self._injecting] * self._most_injected])
 
     def _rating_part(self, multipliers: Floats) -> Floats:
         return multipliers[2 * len(self._live) :][: len(self._rated)]
@@ -325,7 +347,12 @@ class Callbacks:
         pattern.put(entries.row, self._column[entries.col], one, entries.data)
         k = np.arange(rated)
         pattern.put(2 * live + k, self._excess_columns(), one + 1 + k)
-        pattern.close(len(self.lower), one + 1 + rated)
+        count = len(self._injecting)
+        last = one + 1 + rated
+        for local, sign, column in self._slots() if count else ():
+            where = last + local * count + np.arange(count)
+            pattern.put(self._injection_rows, column[self._injecting], where, sign)
+        pattern.close(len(self.lower), last + self._locals * count)
         self._jacobian = pattern
 
     def _lay_out_hessian(self) -> None:

@@ -11,10 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from vsrplan.ac.point import Point
+from vsrplan.ac.series import as_sites, own_shift, turns
 from vsrplan.ac.start import flat_angles, middle_voltages
 from vsrplan.arrays import Floats, Ints, mask
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.devices import Controls
+from vsrplan.grid.devices import NO_CONTROLS, Controls
 
 Sparse: TypeAlias = Any  # a SciPy sparse array, or a dense one to be made sparse
 Values: TypeAlias = Floats | float  # one for each variable or row, or one for all
@@ -40,10 +41,16 @@ class Rows:
 
 
 class Model:
-    """Minimises the variables' costs. `setting` and `shift` have one entry for every branch."""
+    """Minimises the variables' costs. `setting` and `shift` have one entry for every branch.
 
-    def __init__(self, circuit: Circuit, devices: Controls | None = None) -> None:
+    `controls` may move. The circuit's own stand still, but keep their limits on injected voltage.
+    """
+
+    def __init__(self, circuit: Circuit, controls: Controls = NO_CONTROLS) -> None:
         c = self.circuit = circuit
+        free = as_sites(controls)
+        standing = c.controls.in_series & ~np.isin(c.controls.place, free.branch)
+        self.controls = free.joined(c.controls.take(standing))
         self.variables: dict[str, Variables] = {}
         self.rows: dict[str, Rows] = {}
         self.scale = 1.0  # of the objective, as the solver sees it
@@ -66,9 +73,8 @@ class Model:
             now = c.adjustable.position
             least, most = np.where(c.adjusting, c.adjustable.ends, now)
             self.add("position", least, most, now)
-        if devices is not None:
-            working = devices.take(c.closed[devices.branch])
-            self.bound("setting", working.branch, working.least, working.most)
+        working = free.take(c.closed[free.branch])
+        self.allow(working, working.least, working.most)
         self._link_dc_terminals()
         if count := len(c.interface_limit):
             self.add(INTERFACE_FLOW, -c.interface_limit, c.interface_limit, np.zeros(count))
@@ -98,6 +104,14 @@ class Model:
         self.variables[name].lower[where] = lower
         self.variables[name].upper[where] = upper
 
+    def allow(self, controls: Controls, low: Floats, high: Floats) -> None:
+        """Bound the values of these controls. A shift counts from the case's own."""
+        turning = turns(controls)
+        self.bound("setting", controls.branch[~turning], low[~turning], high[~turning])
+        k = controls.branch[turning]
+        own = own_shift(self.circuit)[k]
+        self.bound("shift", k, own + low[turning], own + high[turning])
+
     def constrain(self, name: str, terms: dict[str, Sparse], lower: Values, upper: Values) -> None:
         terms = {block: sparse.csr_array(matrix) for block, matrix in terms.items()}
         ones = np.ones(next(iter(terms.values())).shape[0])
@@ -122,6 +136,8 @@ class Model:
     def start_from(self, point: Point) -> None:
         for name in ("va", "vm", "p", "q", "setting"):
             self.variables[name].start = getattr(point, name)
+        if len(point.circuit.controls):
+            self.variables["shift"].start = point.circuit.shift
         known = point.circuit.adjustable
         if 0 < len(known) == len(self.circuit.adjustable):
             self.variables["position"].start = known.position
@@ -137,6 +153,7 @@ class Model:
             load=c.load - sum(reliefs),
             shunt=c.shunt + 1j * values["susceptance"],
             shift=values["shift"],
+            controls=self.controls,
         )
         if "position" in values:
             at = at.adjusted(values["position"])

@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from vsrplan.ac.branch import BranchFlows
+from vsrplan.ac.series import injection_limits, values_at
 from vsrplan.arrays import Complexes, Floats
 from vsrplan.grid.circuit import Circuit
+from vsrplan.grid.devices import Controls
 from vsrplan.grid.limits import Violation, interface_violations, outside, shared_violations
 
 WITHIN_LIMIT = 1e-5  # per unit or radians: well above the solvers' own tolerances
@@ -15,7 +17,7 @@ WITHIN_LIMIT = 1e-5  # per unit or radians: well above the solvers' own toleranc
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """The circuit carries the load, shunts and phase shifts at which the point stands."""
+    """The circuit carries the load, shunts, phase shifts and controls at which the point stands."""
 
     circuit: Circuit
     va: Floats
@@ -50,6 +52,16 @@ class Point:
         return self.flows.series_current
 
     @property
+    def injected(self) -> Floats:
+        """The voltage across each branch's added reactance."""
+        injected: Floats = np.abs(self.setting * self.circuit.x) * self.current
+        return injected
+
+    def values(self, controls: Controls) -> Floats:
+        """Each one's setting, or its shift beyond the case's own."""
+        return values_at(controls, self.circuit, self.setting)
+
+    @property
     def loss(self) -> float:
         return float(self.flows.power.real.sum())
 
@@ -67,4 +79,14 @@ class Point:
             *interface_violations(c, self.interface_flows, tolerance),
             *outside(voltage, self.vm, c.vmin, c.vmax, c.live, tolerance),
             *outside(reactive, self.q, c.qmin, c.qmax, c.running, tolerance),
+            *self.injection_violations(tolerance),
         ]
+
+    def injection_violations(self, tolerance: float = WITHIN_LIMIT) -> list[Violation]:
+        c = self.circuit
+        if not len(c.controls):
+            return []
+        limit = injection_limits(c.controls, len(c.x))
+        kinds = ("injected_voltage", "injected_voltage")
+        limited = c.closed & np.isfinite(limit)
+        return outside(kinds, self.injected, -limit, limit, limited, tolerance)

@@ -8,14 +8,17 @@ import numpy as np
 from vsrplan.ac.model import Model
 from vsrplan.ac.point import Point
 from vsrplan.ac.rounding import Rounding
+from vsrplan.ac.series import as_sites, own_shift, turns, voltage_limits
 from vsrplan.ac.solver import WARM_BARRIER, Solution, solve
-from vsrplan.arrays import Floats, Ints, Mask
+from vsrplan.arrays import Floats, Ints, Mask, mask
+from vsrplan.controls import by_series_kind, promise
+from vsrplan.errors import InputError
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Controls
 from vsrplan.run.clock import Deadline
 
 # Shares of the objective.
-USE_PRICE = 1e-6  # per unit setting: parks a device that does nothing at 0
+USE_PRICE = 1e-6  # per unit setting or radian: parks a device that does nothing at 0
 LEAST_ALLOWANCE = 1e-7  # given up to be rid of a device that does nothing at all
 SPARSITY_ALLOWANCE = 1e-5  # given up, at most, to be rid of candidates that do next to nothing
 RESIDUE_ALLOWANCE = 1e-5  # likewise, to be rid of residues: about Ipopt's own accuracy
@@ -41,6 +44,12 @@ class Budget:
 
     @classmethod
     def share_of(cls, share: float, candidates: Controls, circuit: Circuit) -> "Budget":
+        for kind, _ in by_series_kind(candidates):
+            if kind.linear_quantity != "setting":
+                raise InputError(
+                    f"budget: it is a share of the candidates' reactance, and the {kind.noun} is "
+                    "not sized by reactance; limit the count or the modules instead"
+                )
         return cls(
             candidates.branch, share * float(circuit.x[candidates.branch] @ candidates.reach)
         )
@@ -72,7 +81,7 @@ class SettingSearch:
         """Devices whose loss costs less than `allowance` of the objective are bypassed."""
         if self._must_round():
             return self._best_on_steps(devices, warm, allowance, barrier)
-        devices = devices.take(self.circuit.closed[devices.branch] & (devices.reach > 0))
+        devices = self._usable(devices)
         if self.budget is not None and self.budget.reactance == 0:
             devices = devices.take(~np.isin(devices.branch, self.budget.branch))
         warm = warm if warm is not None and warm.solved else None
@@ -96,9 +105,9 @@ class SettingSearch:
         """Bypass the devices that the barrier left a hair off 0, and solve and check again."""
         worst = solution.objective + RESIDUE_ALLOWANCE * size
         while solution.solved:
-            setting = np.abs(solution.point.setting[devices.branch])
-            kept = setting >= RESIDUE * devices.reach
-            if not setting[~kept].any():
+            value = np.abs(solution.point.values(devices))
+            kept = value >= RESIDUE * np.minimum(devices.reach, _within_voltage(devices, solution))
+            if not value[~kept].any():
                 break
             devices = devices.take(kept)
             on = np.ones(len(devices), dtype=bool)
@@ -114,9 +123,12 @@ class SettingSearch:
         """Any best permitted settings, with no effort to use few devices."""
         if self._must_round():
             return self._on_steps(devices, warm, barrier)
-        devices = devices.take(self.circuit.closed[devices.branch] & (devices.reach > 0))
+        devices = self._usable(devices)
         warm = warm if warm is not None and warm.solved else None
         return self._permitted(devices, self._solve(devices, warm, 0.0, barrier), 0.0)
+
+    def _usable(self, devices: Controls) -> Controls:
+        return as_sites(devices.take(self.circuit.closed[devices.branch] & (devices.reach > 0)))
 
     def _must_round(self) -> bool:
         return self.positions is None and len(self.circuit.adjustable) > 0
@@ -124,7 +136,7 @@ class SettingSearch:
     def _on_steps(self, devices: Controls, warm: Solution | None, barrier: float) -> Solution:
         """Switched shunts and taps move freely first, and are then held on real steps."""
         c = self.circuit
-        devices = devices.take(c.closed[devices.branch] & (devices.reach > 0))
+        devices = self._usable(devices)
         warm = warm if warm is not None and warm.solved else None
         # A budget is a row on the devices' magnitudes, which only a price on their use brings.
         size = (
@@ -169,7 +181,7 @@ class SettingSearch:
         uses = (
             self.circuit.x[devices.branch] * devices.reach * np.isin(devices.branch, budget.branch)
         )
-        order = np.argsort(-devices.promise(warm.slope) / np.maximum(uses, NO_USE))
+        order = np.argsort(-promise(devices, warm.slopes) / np.maximum(uses, NO_USE))
         beyond = np.cumsum(uses[order]) > SHORTLIST_BUDGETS * budget.reactance
         chosen[order[SHORTLIST:]] = ~beyond[SHORTLIST:]
         while True:
@@ -180,7 +192,7 @@ class SettingSearch:
             rows = warm.multipliers.rows
             price = rows["budget"][0] / budget.reactance if "budget" in rows else 0.0
             charge = price * uses + USE_PRICE * size * devices.reach
-            pays = ~chosen & (devices.promise(warm.slope) > charge)
+            pays = ~chosen & (promise(devices, warm.slopes) > charge)
             if not pays.any():
                 return devices.take(chosen), warm
             chosen |= pays
@@ -189,12 +201,12 @@ class SettingSearch:
         """Move settings out of the gap between bypass and the least setting, by rounding."""
         on = np.zeros(len(devices), dtype=bool)
         while solution.solved:
-            setting = solution.point.setting[devices.branch]
-            in_gap = ~devices.permits(setting)
+            value = solution.point.values(devices)
+            in_gap = ~devices.permits(value)
             if not in_gap.any():
                 break
             trials = []
-            for raised in _roundings(in_gap, devices.nearest(setting) != 0):
+            for raised in _roundings(in_gap, devices.nearest(value) != 0):
                 kept = ~in_gap | raised
                 fewer = devices.take(kept)
                 now_on = (on | raised)[kept]
@@ -223,7 +235,7 @@ class SettingSearch:
     ) -> Solution:
         model = self._model(devices)
         if on is not None:
-            model.bound("setting", devices.branch[on], devices.low[on], devices.high[on])
+            model.allow(devices.take(on), devices.low[on], devices.high[on])
         magnitude = magnitudes(model, devices) if size else {}
         for name, factor in magnitude.items():
             model.variables[name].cost[1] += USE_PRICE * size * factor
@@ -238,6 +250,22 @@ class SettingSearch:
 
 
 def magnitudes(model: Model, devices: Controls) -> dict[str, Floats]:
+    """Each device's |value|, as factors on variables by branch."""
+    turning = turns(devices)
+    factors = _setting_magnitudes(model, devices.take(~turning))
+    k = devices.branch[turning]
+    if not len(k):
+        return factors
+    turned = mask(len(model.circuit.x), k)
+    own = own_shift(model.circuit)[k]
+    model.add("turn", 0.0, np.where(turned, np.inf, 0.0))
+    for side in (1.0, -1.0):
+        terms = {"turn": model.select("turn", k), "shift": model.select("shift", k, side)}
+        model.constrain(f"turn {side:+}", terms, side * own, np.inf)
+    return factors | {"turn": 1.0 * turned}
+
+
+def _setting_magnitudes(model: Model, devices: Controls) -> dict[str, Floats]:
     """|setting| as factors on variables; a range that spans 0 needs a variable of its own."""
     sign = np.zeros(len(model.circuit.x))
     joint = np.zeros(len(sign))
@@ -256,14 +284,24 @@ def magnitudes(model: Model, devices: Controls) -> dict[str, Floats]:
     return {"setting": sign, "magnitude": joint}
 
 
+def _within_voltage(devices: Controls, solution: Solution) -> Floats:
+    """The |setting| at which each would inject all that it can, at the present current."""
+    point = solution.point
+    drop = np.abs(point.circuit.x * point.current)[devices.branch]
+    return voltage_limits(devices) / np.maximum(drop, NO_RANGE)
+
+
 def _dispensable(devices: Controls, solution: Solution, share: float, size: float) -> Mask:
     """The cheapest devices to lose. One inside its range has no slope but may matter, so stays."""
-    setting = solution.point.setting[devices.branch]
-    used = np.abs(setting) / np.maximum(
-        np.where(setting > 0, devices.most, -devices.least), NO_RANGE
-    )
-    slope = solution.slope[devices.branch] * np.sign(setting)
-    worth = np.maximum(slope * np.abs(setting), 0.0)
+    k = devices.branch
+    value = solution.point.values(devices)
+    end = np.where(value > 0, devices.most, -devices.least)
+    used = np.abs(value) / np.maximum(np.minimum(end, _within_voltage(devices, solution)), NO_RANGE)
+    # A shift may be shared by several states, and at its end the bound's multiplier has them all.
+    at_end = (solution.upper_multipliers["shift"] - solution.lower_multipliers["shift"])[k]
+    per_radian = np.where(used < 1 - NEAR, solution.shift_slope[k], at_end)
+    slope = np.where(turns(devices), per_radian, solution.slope[k]) * np.sign(value)
+    worth = np.maximum(slope * np.abs(value), 0.0)
     # The barrier's residue under a budget has worth, but only that of the budget it uses.
     if "budget" in solution.multipliers.rows:
         worth = np.where(used < RESIDUE, 0.0, worth)

@@ -6,13 +6,14 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from vsrplan.ac.branch import SETTING
+from vsrplan.ac.branch import ANGLE, SETTING
 from vsrplan.ac.callbacks import Callbacks, Multipliers
 from vsrplan.ac.ipopt_options import ADAPTIVE, CAREFUL, STANDARD, warm_start
 from vsrplan.ac.model import Model
 from vsrplan.ac.point import Point
 from vsrplan.ac.start import level_voltages
 from vsrplan.arrays import Complexes, Floats, Mask
+from vsrplan.controls import Slopes
 from vsrplan.grid.circuit import Circuit
 from vsrplan.run.clock import Deadline
 from vsrplan.solve import ipopt
@@ -58,8 +59,13 @@ class Solution:
     multipliers: Multipliers = field(repr=False)
     watched: Mask = field(repr=False)
     slope: Floats = field(repr=False)  # fall of the objective per unit setting, on every branch
+    shift_slope: Floats = field(repr=False)  # likewise, per radian of shift
     iterations: int
     solved: bool  # the point is checked, and within every limit
+
+    @property
+    def slopes(self) -> Slopes:
+        return {"setting": self.slope, "shift": self.shift_slope}
 
 
 def solve(
@@ -238,6 +244,7 @@ def _solution(run: _Run, outcome: ipopt.Outcome, iterations: int) -> Solution:
         multipliers=run.name_multipliers(multipliers),
         watched=run.watched,
         slope=-(weights * run.flows(x).gradient[:, SETTING]).real.sum(axis=0),
+        shift_slope=(weights * run.flows(x).gradient[:, ANGLE]).real.sum(axis=0),
         iterations=iterations,
         solved=outcome.code in (ipopt.SOLVED, ipopt.ACCEPTABLE),
     )

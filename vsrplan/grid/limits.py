@@ -24,6 +24,7 @@ KINDS = {
     "overload": LimitKind("branch", "MVA"),
     "angle_min": LimitKind("branch", "deg"),
     "angle_max": LimitKind("branch", "deg"),
+    "injected_voltage": LimitKind("branch", "pu"),
     "low_voltage": LimitKind("bus", "pu"),
     "high_voltage": LimitKind("bus", "pu"),
     "output_min": LimitKind("generator", "MW"),

@@ -13,9 +13,11 @@ from vsrplan.ac.secure import soft, stack
 from vsrplan.ac.secure.deviation import limit_deviations
 from vsrplan.ac.secure.soft import WEIGHT, Soft
 from vsrplan.ac.secure.ties import Ties
+from vsrplan.ac.series import as_sites
 from vsrplan.ac.settings import Budget, SettingSearch, magnitudes
 from vsrplan.ac.solver import AFRESH, WARM_BARRIER, Solution
 from vsrplan.arrays import Floats
+from vsrplan.controls import fast
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.deviation import within_deviation
 from vsrplan.grid.devices import Controls
@@ -56,6 +58,11 @@ def load_factor(piece: Solution) -> float:
     return 1.0 + float(piece.values["growth"][0]) if "growth" in piece.values else 1.0
 
 
+def set_as(c: Circuit, base: Point) -> Circuit:
+    """With the base state's controls, and its shifts, which are too slow to follow an outage."""
+    return replace(c, shift=base.circuit.shift, controls=base.circuit.controls)
+
+
 def solve_together(
     question: Question,
     states: Mapping[Outage, OpenState],
@@ -87,7 +94,9 @@ def solve_together(
         _take_goal(model, alone, question)
         for at, each in enumerate(ties, 1):
             each.to_first_state(model, at)
+        stack.hold_shifts(model, len(circuits))
 
+    circuits = [replace(c, controls=as_sites(question.devices)) for c in circuits]
     known = [state.last for state in states.values()]
     program = _Program(question, circuits, softs, prices, build)
     pieces = program.solve(known, question.start, deadline, few_devices)
@@ -108,8 +117,9 @@ def solve_alone(
     """
     factor = load_factor(base)
     c = within_deviation(replace(ties.after, load=ties.after.grown(factor)), base.point.vm)
-    if setting is not None:
-        question = replace(question, devices=Controls.none())
+    c = set_as(c, base.point)
+    resettable = question.devices.take(fast(question.devices))
+    question = replace(question, devices=resettable if setting is None else Controls.none())
 
     def build(model: Model) -> None:
         ties.to_outputs(model, base.point.p, factor)
@@ -177,7 +187,7 @@ class _Program:
         budget = self.question.budget
         if budget is None or not len(self.question.devices):
             return
-        devices = stack.in_each(self.question.devices.on(budget.branch), self.circuits)
+        devices = stack.in_each(self.question.devices.at(budget.branch), self.circuits)
         magnitude = magnitudes(model, stack.in_each(self.question.devices, self.circuits))
         count = len(self.circuits)
         k = devices.branch

@@ -6,11 +6,13 @@ import numpy as np
 
 from vsrplan.ac.newton import Newton, PowerFlow
 from vsrplan.ac.point import Point
-from vsrplan.ac.secure.program import Question, load_factor, solve_alone
+from vsrplan.ac.secure.program import Question, load_factor, set_as, solve_alone
 from vsrplan.ac.secure.soft import LEAST_EXCESS, WEIGHT, excesses
 from vsrplan.ac.secure.ties import Ties
 from vsrplan.ac.solver import Solution
 from vsrplan.arrays import Floats, mask
+from vsrplan.controls import moving
+from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.deviation import within_deviation
 from vsrplan.grid.limits import FLOW_LIMITS, Violation
 from vsrplan.grid.state import Outage
@@ -18,6 +20,8 @@ from vsrplan.run.clock import Deadline
 
 REMEDIES_KEPT = 3  # of other outages: each costs a power flow, and an NLP about thirty
 WITHIN_BUDGET = 1 + 1e-6
+BACK_OFFS = 8  # power flows, to bring injected voltages within their limits
+BACKED_OFF = 0.999  # of the limit: a setting that is eased lets a little more current through
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +130,7 @@ class Responder:
     def _flow(self, ties: Ties, remedy: Remedy) -> Attempt:
         base = self._base.point
         like = remedy.point
-        c = within_deviation(ties.after, base.vm)
+        c = set_as(within_deviation(ties.after, base.vm), base)
         c = c.adjusted(c.adjustable.nearest(like.circuit.adjustable.position))
         if remedy.change is None:
             p = ties.made_up(base.p, self._factor)
@@ -140,7 +144,7 @@ class Responder:
         )
         setting = self._permitted(like.setting) * c.closed
         start = PowerFlow(True, 0, 0.0, replace(like, va=base.va), np.zeros(len(c.vm), dtype=int))
-        flow = self._newton.follow(c, setting, ties.balancing.astype(float), start)
+        flow = self._within_voltages(c, setting, ties.balancing.astype(float), start)
         if not flow.converged:
             return Attempt(base, np.inf)
         point = replace(flow.point, p=_shared_by_room(ties, p, flow.point.p))
@@ -153,11 +157,27 @@ class Responder:
             worst = max(broken, key=_weight)
             return Attempt(point, sum(map(_weight, broken)), worst)
         untouched = like is base and not flow.at_limit.any() and np.array_equal(p, base.p)
-        return Attempt(point, 0.0, untouched=untouched and not c.splits)
+        eased = not np.array_equal(point.setting, setting)
+        return Attempt(point, 0.0, untouched=untouched and not c.splits and not eased)
+
+    def _within_voltages(
+        self, c: Circuit, setting: Floats, shares: Floats, start: PowerFlow
+    ) -> PowerFlow:
+        """A device that cannot inject what its setting needs at the new current eases off."""
+        flow = self._newton.follow(c, setting, shares, start)
+        for _ in range(BACK_OFFS):
+            beyond = flow.point.injection_violations(0.0) if flow.converged else []
+            if not any(each.excess > LEAST_EXCESS for each in beyond):
+                break
+            setting = setting.copy()
+            for each in beyond:
+                setting[each.index] *= BACKED_OFF * each.limit / each.value
+            flow = self._newton.follow(c, setting, shares, flow)
+        return flow
 
     def _permitted(self, setting: Floats) -> Floats:
         """A remedy may stem from other devices, or from another budget."""
-        devices = self._question.devices
+        devices = moving(self._base.point.circuit.controls, "setting")
         budget = self._question.budget
         if setting is self._base.point.setting:
             return setting
@@ -181,7 +201,8 @@ def _shared_by_room(ties: Ties, before: Floats, after: Floats) -> Floats:
 
 
 def _weight(broken: Violation) -> float:
-    return WEIGHT[broken.kind] * broken.excess
+    """A limit that is never soft, as that on an injected voltage, counts as an overload."""
+    return WEIGHT.get(broken.kind, WEIGHT["overload"]) * broken.excess
 
 
 def _severity(attempt: Attempt) -> float:

@@ -11,6 +11,7 @@ from vsrplan.ac.model import Model
 from vsrplan.ac.point import Point
 from vsrplan.ac.solver import Solution
 from vsrplan.arrays import Floats
+from vsrplan.controls import fast
 from vsrplan.grid.adjustable import Adjustable
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Controls
@@ -42,18 +43,39 @@ def side_by_side(circuits: Sequence[Circuit]) -> Circuit:
     )
     parts = [c.adjustable for c in circuits]
     first = replace(first, adjustable=Adjustable.side_by_side(parts, len(first.load), len(first.x)))
+    first = replace(first, controls=_moved([c.controls for c in circuits], len(first.x)))
     return replace(first, members=reduce(Members.joined, members), **columns)  # type: ignore[arg-type]
 
 
 def in_each(devices: Controls, circuits: Sequence[Circuit]) -> Controls:
-    state, row = np.divmod(np.arange(len(circuits) * len(devices)), max(len(devices), 1))
-    copies = devices.take(row)
-    return replace(copies, place=copies.place + state * len(circuits[0].x))
+    """Those that are free in each state: a slow one is so only in the first."""
+    quick = devices.take(fast(devices))
+    return _moved([devices, *[quick] * (len(circuits) - 1)], len(circuits[0].x))
+
+
+def _moved(by_state: Sequence[Controls], branches: int) -> Controls:
+    moved = (replace(each, place=each.place + at * branches) for at, each in enumerate(by_state))
+    return reduce(Controls.joined, moved)
+
+
+def hold_shifts(model: Model, count: int) -> None:
+    """In the later of the model's `count` states, every shift stands as in the first."""
+    shift = model.variables["shift"]
+    branches = len(shift.lower) // count
+    free = np.flatnonzero((shift.lower < shift.upper)[:branches])
+    later = (free + branches * np.arange(1, count)[:, None]).ravel()
+    later = later[model.circuit.closed[later]]
+    if len(later):
+        # The first state's bounds hold for these, and twice over they would be degenerate.
+        model.bound("shift", later, -np.inf, np.inf)
+        same = model.select("shift", later) - model.select("shift", later % branches)
+        model.constrain("held shifts", {"shift": same}, 0.0, 0.0)
 
 
 def split(whole: Solution, circuits: Sequence[Circuit]) -> list[Solution]:
     """A solution for each state, with its point on that state's circuit."""
     count = len(circuits)
+    shift = whole.values["shift"][: len(circuits[0].x)]
 
     def part(blocks: dict[str, Floats], at: int) -> dict[str, Floats]:
         return {n: v if n in SHARED else v.reshape(count, -1)[at] for n, v in blocks.items()}
@@ -61,10 +83,12 @@ def split(whole: Solution, circuits: Sequence[Circuit]) -> list[Solution]:
     def piece(at: int) -> Solution:
         values = part(whole.values, at)
         c = circuits[at].adjusted(values["position"]) if "position" in values else circuits[at]
+        c = replace(c, shift=shift)
         multipliers = Multipliers(
             whole.multipliers.balance.reshape(count, -1)[at],
             whole.multipliers.limits.reshape(3, count, -1)[:, at],
             whole.multipliers.rows,
+            whole.multipliers.injection.reshape(count, -1)[at],
         )
         return replace(
             whole,
@@ -75,6 +99,7 @@ def split(whole: Solution, circuits: Sequence[Circuit]) -> list[Solution]:
             multipliers=multipliers,
             watched=whole.watched.reshape(3, count, -1)[:, at],
             slope=whole.slope.reshape(count, -1)[at],
+            shift_slope=whole.shift_slope.reshape(count, -1)[at],
         )
 
     return [piece(at) for at in range(count)]
@@ -96,6 +121,7 @@ def joined(pieces: Sequence[Solution], model: Model) -> Solution:
         np.concatenate([piece.multipliers.balance for piece in pieces]),
         np.hstack([piece.multipliers.limits for piece in pieces]),
         first.multipliers.rows,
+        np.concatenate([piece.multipliers.injection for piece in pieces]),
     )
     return replace(
         first,
@@ -106,6 +132,7 @@ def joined(pieces: Sequence[Solution], model: Model) -> Solution:
         multipliers=multipliers,
         watched=np.hstack([piece.watched for piece in pieces]),
         slope=np.concatenate([piece.slope for piece in pieces]),
+        shift_slope=np.concatenate([piece.shift_slope for piece in pieces]),
     )
 
 
@@ -117,5 +144,5 @@ def afresh(piece: Solution) -> Solution:
         values={name: v * (name not in KINDS) for name, v in piece.values.items()},
         lower_multipliers={},
         upper_multipliers={},
-        multipliers=Multipliers(0 * known.balance, 0 * known.limits, {}),
+        multipliers=Multipliers(0 * known.balance, 0 * known.limits, {}, 0 * known.injection),
     )
