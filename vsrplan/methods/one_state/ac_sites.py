@@ -6,8 +6,16 @@ import numpy as np
 
 from vsrplan.ac.settings import SPARSITY_ALLOWANCE, Budget
 from vsrplan.ac.solver import Solution
+from vsrplan.controls import promise
+from vsrplan.controls.working import added_shift
 from vsrplan.grid.devices import Controls
 from vsrplan.methods.one_state.ac import IDLE_ALLOWANCE, AcSolver
+from vsrplan.methods.one_state.ac_modules import (
+    first_permitted,
+    needed,
+    try_every_set,
+    try_whole_sites,
+)
 from vsrplan.methods.one_state.answer import TIME_IS_UP, Gains, gains_by_bypassing
 from vsrplan.methods.one_state.interface import Offer
 from vsrplan.run.clock import Deadline
@@ -25,24 +33,21 @@ def best_of_offer(solver: AcSolver, offer: Offer, deadline: Deadline) -> Solutio
         budget = Budget.share_of(offer.budget, candidates, solver.circuit)
     allowance = SPARSITY_ALLOWANCE if len(candidates) else IDLE_ALLOWANCE
     unlimited = solver.with_devices(offer.installed.joined(candidates), deadline, allowance, budget)
-    if offer.count is None or unlimited.status == "infeasible":
+    rules = offer.rules
+    if not rules.leaves_a_choice or unlimited.status == "infeasible":
         return unlimited
-    if np.count_nonzero(unlimited.point.setting[candidates.branch]) <= offer.count:
+    if rules.permits(needed(offer, [unlimited.point]).key.tolist()):
         return unlimited
-    return _best_few(solver, offer, offer.count, budget, unlimited, deadline)
+    return _best_few(solver, offer, budget, unlimited, deadline)
 
 
 def _best_few(
-    solver: AcSolver,
-    offer: Offer,
-    count: int,
-    budget: Budget | None,
-    unlimited: Solution,
-    deadline: Deadline,
+    solver: AcSolver, offer: Offer, budget: Budget | None, unlimited: Solution, deadline: Deadline
 ) -> Solution:
     """A local search. `unlimited` is the optimum with any number of the candidates."""
     candidates = offer.candidates
-    branches = candidates.branch.tolist()
+    rules = offer.rules
+    most = rules.most
     solutions: dict[Sites, Solution] = {}
 
     def evaluate(sites: Sites) -> Trial:
@@ -50,24 +55,29 @@ def _best_few(
         found = solver.with_devices(devices, deadline, budget=budget)
         solutions[sites] = found
         guide = found if found.solved else solver.shortfall(devices, deadline)
-        slope = guide.slope if guide.solved else unlimited.slope
-        promise = dict(zip(branches, candidates.promise(slope), strict=True))
+        slopes = guide.slopes if guide.solved else unlimited.slopes
+        gains = dict(zip(candidates.key.tolist(), promise(candidates, slopes), strict=True))
         if found.solved:
-            return Trial(-found.objective, promise)
-        return Trial(-np.inf, promise, guide.objective if guide.solved else np.inf)
+            return Trial(-found.objective, gains)
+        return Trial(-np.inf, gains, guide.objective if guide.solved else np.inf)
 
-    search = Search(evaluate, deadline, SEARCH_WIDTH, SAME_OBJECTIVE * abs(unlimited.objective))
+    noise = SAME_OBJECTIVE * abs(unlimited.objective)
+    search = Search(evaluate, deadline, SEARCH_WIDTH, noise, rules.permits)
     if search.value(frozenset()) == -np.inf:
-        most_used = np.argsort(-np.abs(unlimited.point.setting[candidates.branch]))[:count]
-        search.run(count, candidates.branch[most_used].tolist())
-    served = solutions[search.run(count)].solved
-    tried_all = not served and search.exhaust(branches, count)
-    best = solutions[search.best(count)]
+        most_used = np.argsort(-np.abs(unlimited.point.values(candidates)))
+        search.run(most, first_permitted(rules, candidates.key[most_used].tolist()))
+    search.run(most)
+    if candidates.module_number.any():
+        try_whole_sites(search, rules, deadline, SEARCH_WIDTH, noise)
+        search.run(most, search.best(most))
+    tried_all = not solutions[search.best(most)].solved and try_every_set(search, rules)
+    best = solutions[search.best(most)]
     if deadline.passed:
         return replace(best, status="time_limit", message=TIME_IS_UP)
     if best.solved or tried_all:
         return best
-    message = f"The search found no {count} sites that serve this state, which is not a proof."
+    which = "permitted" if offer.count is None else offer.count
+    message = f"The search found no {which} sites that serve this state, which is not a proof."
     return replace(best, status="failed", message=message)
 
 
@@ -82,6 +92,8 @@ def bypass_gains(solver: AcSolver, solution: Solution, used: Controls, deadline:
 def estimated_gains(baseline: Solution, solution: Solution, used: Controls) -> Gains:
     """The trapezoid rule along the way from no devices to these settings, scaled to the total."""
     along_the_way = (baseline.slope + solution.slope) * solution.point.setting
+    turned = added_shift(solution.point.circuit)
+    along_the_way += (baseline.shift_slope + solution.shift_slope) * turned
     worth = np.maximum(along_the_way[used.branch], LEAST_WORTH)
     shares = (baseline.objective - solution.objective) * worth / worth.sum()
     return Gains("estimated", dict(zip(used.branch.tolist(), shares.tolist(), strict=True)))

@@ -14,10 +14,11 @@ from vsrplan.grid.goal import Goal
 from vsrplan.grid.state import Outage
 from vsrplan.methods.one_state import own_load
 from vsrplan.methods.one_state.ac import AcSolver, ac_answer, beats, fall_back
+from vsrplan.methods.one_state.ac_modules import needed
 from vsrplan.methods.one_state.ac_sites import best_of_offer, bypass_gains, estimated_gains
 from vsrplan.methods.one_state.ac_start import starting_point
 from vsrplan.methods.one_state.answer import Answer, Gains
-from vsrplan.methods.one_state.interface import Offer, Sensitivity
+from vsrplan.methods.one_state.interface import Offer, Sensitivity, no_slopes
 from vsrplan.problem.problem import Problem
 from vsrplan.run.clock import Deadline
 from vsrplan.run.context import Context
@@ -53,9 +54,11 @@ class AcOptimiser:
             solution = fall_back(old, solution, "new devices") if stopped else old
         planned = offer.installed.joined(_bought(offer, solution))
         answer = _answer(solver, solution, planned, old, deadline)
-        if not solution.solved or not solution.point.setting.any():
+        devices = offer.installed.joined(needed(offer, [solution.point])).merged()
+        used = devices.take(solution.point.values(devices) != 0)
+        if not solution.solved or not len(used):
             return answer
-        return replace(answer, gains=self._gains(solver, solution, offer, deadline))
+        return replace(answer, gains=self._gains(solver, solution, used, offer, deadline))
 
     def settle(
         self, circuit: Circuit, devices: Controls, installed: Controls | None, context: Context
@@ -83,7 +86,7 @@ class AcOptimiser:
         serves = partial(
             own_load.in_ac, circuit, devices, solution, deadline, FOLLOWED_OWN_LOAD_UP_TO
         )
-        return own_load.checked(ac_answer(circuit, self._goal, solution), serves)
+        return own_load.checked(ac_answer(circuit, self._goal, _with(devices, solution)), serves)
 
     def sensitivity(
         self, circuit: Circuit, installed: Controls, new: Controls, context: Context, measure: bool
@@ -92,12 +95,12 @@ class AcOptimiser:
         solver = self._kept_solver(circuit, context)
         found = solver.with_devices(devices, context.deadline, allowance=None)
         if found.solved and found.status != "time_limit":
-            return Sensitivity(found.objective, found.slope)
+            return Sensitivity(found.objective, found.slopes)
         if measure:
             short = solver.shortfall(devices, context.deadline)
             if short.solved:
-                return Sensitivity(np.inf, short.slope, short.objective)
-        return Sensitivity(np.inf, np.zeros(len(circuit.x)), np.inf)
+                return Sensitivity(np.inf, short.slopes, short.objective)
+        return Sensitivity(np.inf, no_slopes(circuit), np.inf)
 
     def _kept_solver(self, circuit: Circuit, context: Context) -> AcSolver:
         """One for each state and process. An outage starts from the base state's answer."""
@@ -114,18 +117,15 @@ class AcOptimiser:
         return kept[key]
 
     def _gains(
-        self, solver: AcSolver, solution: Solution, offer: Offer, deadline: Deadline
+        self, solver: AcSolver, solution: Solution, used: Controls, offer: Offer, deadline: Deadline
     ) -> Gains:
-        setting = solution.point.setting
-        devices = offer.installed.joined(offer.candidates)
-        used = devices.take(setting[devices.branch] != 0)
         small = len(used) * len(solution.point.vm) <= EXACT_GAINS_UP_TO
         if solver.baseline.solved and not small and not self._problem.options.exact_gains:
             return estimated_gains(solver.baseline, solution, used)
         if offer.budget is not None:
             # The others keep their own reactance at most, so the freed budget hides nothing.
-            now = setting[used.branch]
-            used = Controls(used.branch, np.minimum(now, 0), np.maximum(now, 0))
+            now = solution.point.values(used)
+            used = replace(used, low=np.minimum(now, 0), high=np.maximum(now, 0))
         return bypass_gains(solver, solution, used, deadline)
 
 
@@ -137,20 +137,25 @@ def _answer(
     deadline: Deadline,
 ) -> Answer:
     """`old` is the solution with the installed devices alone, if the new are compared with it."""
-    answer = solver.answer(solution)
+    answer = solver.answer(_with(devices, solution))
     if old is not None:
         answer = replace(answer, installed=old.objective if old.solved else np.inf)
     serves = partial(own_load.in_ac, solver.circuit, devices, solution, deadline)
     return own_load.checked(answer, serves)
 
 
+def _with(devices: Controls, solution: Solution) -> Solution:
+    """Its circuit holds every device that is there, the bypassed too."""
+    circuit = replace(solution.point.circuit, controls=devices.merged())
+    return replace(solution, point=replace(solution.point, circuit=circuit))
+
+
 def _bought(offer: Offer, solution: Solution) -> Controls:
     """The candidates in use. A budget buys no more of their range than these settings."""
-    setting = solution.point.setting
-    chosen = offer.candidates.take(setting[offer.candidates.branch] != 0)
+    chosen = needed(offer, [solution.point])
     if offer.budget is None:
         return chosen
-    now = setting[chosen.branch]
+    now = solution.point.values(chosen)
     low = np.maximum(chosen.low, np.minimum(now, 0))
     high = np.minimum(chosen.high, np.maximum(now, 0))
     return replace(chosen, low=low, high=high)

@@ -6,14 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from vsrplan.ac.newton import Newton
+from vsrplan.ac.point import Point
 from vsrplan.ac.secure.program import Question
 from vsrplan.ac.secure.search import Found, OutageSearch
 from vsrplan.ac.secure.soft import weighed
 from vsrplan.ac.settings import Budget
+from vsrplan.controls import fast, promise
 from vsrplan.errors import InputError
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.grid.security import Security
+from vsrplan.methods.one_state.ac_modules import needed, try_every_set, try_whole_sites
 from vsrplan.methods.one_state.ac_start import starting_point
 from vsrplan.methods.one_state.answer import TIME_IS_UP
 from vsrplan.methods.one_state.interface import Offer
@@ -23,7 +26,7 @@ from vsrplan.methods.secure.dc import DcSecureOptimiser
 from vsrplan.methods.secure.interface import Insecurity, SecureAnswer, SecureChoice, Value
 from vsrplan.methods.siting.ac import SAME_OBJECTIVE, WIDTH
 from vsrplan.methods.siting.choice import CLOSING_SECONDS
-from vsrplan.methods.siting.problem import Choice
+from vsrplan.methods.siting.problem import Choice, branch_rows
 from vsrplan.problem.problem import Problem
 from vsrplan.records.common import Status
 from vsrplan.run.context import Context
@@ -59,8 +62,8 @@ class AcSecureOptimiser:
 
     def choose(self, security: Security, offer: Offer, context: Context) -> SecureChoice:
         candidates = offer.candidates
-        if offer.count is not None and offer.count < len(candidates) and offer.budget != 0:
-            choice = self._best_few(security, offer, offer.count, context)
+        if offer.rules.leaves_a_choice and offer.budget != 0:
+            choice = self._best_few(security, offer, context)
             if offer.budget is None or choice.sites is None:
                 return SecureChoice(choice, candidates)
             question = self._offered(security, offer, choice.sites, context)
@@ -69,8 +72,9 @@ class AcSecureOptimiser:
         answer = self._settle(self._offered(security, offer, None, context), context)
         if answer.objective is None:
             return SecureChoice(Choice.without_value(answer.status), candidates)
-        used = np.any([point.setting for point in answer.points.values()], axis=0)
-        sites = frozenset(candidates.branch[used[candidates.branch]].tolist())
+        points = [*answer.points.values(), *(point for _, point in answer.hardest)]
+        used = needed(offer, (point for point in points if isinstance(point, Point)))
+        sites = frozenset(used.key.tolist())
         choice = Choice(sites, answer.objective, -np.inf, answer.status)
         return SecureChoice(choice, candidates, answer=answer)
 
@@ -97,10 +101,11 @@ class AcSecureOptimiser:
             return replace(answer, serves_own_load=own.secure and not own.excesses)
         return answer
 
-    def _best_few(self, security: Security, offer: Offer, count: int, context: Context) -> Choice:
+    def _best_few(self, security: Security, offer: Offer, context: Context) -> Choice:
         """A local search, from the DC choice and from no sites."""
         candidates = offer.candidates
-        branches = candidates.branch.tolist()
+        rules = offer.rules
+        count = rules.most
         deadline = context.deadline
         start = self._dc_sites(security, offer, context.share(DC_SHARE))
         statuses: dict[Sites, Status] = {}
@@ -110,22 +115,23 @@ class AcSecureOptimiser:
             found = self._searching(security).run(question, deadline)
             statuses[sites] = found.status
             objective = value_of(question, found).objective
-            log.info("AC %s at sites %s", objective, sorted(k + 1 for k in sites))
-            promise = dict(zip(branches, _promise(candidates, found), strict=True))
+            log.info("AC %s at sites %s", objective, branch_rows(sites))
+            gains = dict(zip(candidates.key.tolist(), _promise(candidates, found), strict=True))
             if objective is not None:
-                return Trial(-objective, promise)
-            return Trial(-np.inf, promise, weighed(found.excesses) or np.inf)
+                return Trial(-objective, gains)
+            return Trial(-np.inf, gains, weighed(found.excesses) or np.inf)
 
         first = evaluate(start)
         noise = SAME_OBJECTIVE * abs(first.value) if np.isfinite(first.value) else 0.0
-        search = Search(evaluate, deadline, WIDTH, noise)
+        search = Search(evaluate, deadline, WIDTH, noise, rules.permits)
         search.trials[start] = first
         search.run(count, start)
         search.grow(frozenset(), count)
+        try_whole_sites(search, rules, deadline, WIDTH, noise)
         sites = search.run(count, search.best(count))
         tried_all = False
         if np.isinf(search.value(sites)):
-            tried_all = search.exhaust(branches, count)
+            tried_all = try_every_set(search, rules)
             sites = search.best(count)
         if np.isfinite(search.value(sites)):
             sites = search.trim(sites)
@@ -165,7 +171,7 @@ class AcSecureOptimiser:
     ) -> Question:
         """With every candidate, if there are no `sites`."""
         new = offer.candidates if sites is None else offer.candidates.on(sites)
-        if offer.budget == 0 or offer.count == 0 or not len(new):
+        if offer.budget == 0 or offer.rules.most == 0 or not len(new):
             return self._question(security, offer.installed, context)
         question = self._question(security, offer.installed.joined(new), context)
         if offer.budget is None:
@@ -175,8 +181,11 @@ class AcSecureOptimiser:
 
 
 def _promise(candidates: Controls, found: Found) -> list[float]:
-    """First order. A fast device gains in each state by itself."""
-    gains = np.zeros(len(candidates))
-    for piece in found.pieces.values():
-        gains += candidates.promise(piece.slope)
+    """First order. A fast device gains in each state by itself; a slow one stands alike in all."""
+    slopes = [piece.slopes for piece in found.pieces.values()]
+    if not slopes:
+        return [0.0] * len(candidates)
+    together = {key: np.sum([each[key] for each in slopes], axis=0) for key in slopes[0]}
+    each_alone = np.sum([promise(candidates, each) for each in slopes], axis=0)
+    gains = np.where(fast(candidates), each_alone, promise(candidates, together))
     return [float(gain) for gain in gains]

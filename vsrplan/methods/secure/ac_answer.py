@@ -7,16 +7,20 @@ import numpy as np
 from vsrplan.ac.binding import binding_limits
 from vsrplan.ac.point import Point
 from vsrplan.ac.secure.deviation import binding_deviations
-from vsrplan.ac.secure.program import Question, load_factor, nodal_prices
+from vsrplan.ac.secure.program import Question, load_factor, nodal_prices, set_as
 from vsrplan.ac.secure.response import Responder
 from vsrplan.ac.secure.search import Found
 from vsrplan.ac.secure.ties import Ties
+from vsrplan.ac.series import as_sites
 from vsrplan.ac.solver import Solution
+from vsrplan.controls import by_series_kind, moving
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.deviation import within_deviation
+from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
 from vsrplan.grid.limits import FLOW_LIMITS, Binding
 from vsrplan.grid.security import INTACT, Excess
+from vsrplan.grid.state import Outage
 from vsrplan.methods.secure.interface import SecureAnswer, Value
 from vsrplan.run.clock import Deadline
 
@@ -61,7 +65,9 @@ def checked_answer(
     binds = {outage for outage, _ in binding} | paying
     tidying = deadline.share(TIDYING_SHARE)
     points = {INTACT: base.point}
-    fault = _fault(question, base.point, security.base, factor, INTACT in paying)
+    hardest = _Hardest(as_sites(question.devices))
+    before = set_as(security.base, base.point)
+    fault = _fault(question, base.point, before, factor, INTACT in paying)
     for outage in security.outages:
         if fault:
             break
@@ -75,11 +81,13 @@ def checked_answer(
                 point = plain.point if plain.holds else point
                 untouched = plain.untouched
             point = responder.with_fewer_moves(ties, point, tidying)
-        after = within_deviation(ties.after, base.point.vm)
+        after = set_as(within_deviation(ties.after, base.point.vm), base.point)
         fault = _fault(question, point, after, factor, outage in paying)
         if not ties.hold(base.point.p, point.p, factor):
             fault = f"a unit moves too far in state {ties.after.state.name}"
-        if not untouched:
+        if untouched:
+            hardest.note(outage, point)
+        else:
             points[outage] = point
     if fault:
         return SecureAnswer("failed", f"The answer fails its check: {fault}.")
@@ -91,7 +99,37 @@ def checked_answer(
         binding=binding,
         prices=nodal_prices(security, found.pieces) if question.goal is Goal.COST else None,
         overloads=overloads,
+        hardest=hardest.states(),
     )
+
+
+class _Hardest:
+    """Of the outages it is shown, those with each device's greatest current.
+
+    For a device that is powered from the line and is on, also the one with the least.
+    """
+
+    def __init__(self, devices: Controls) -> None:
+        self._branches = devices.branch.tolist()
+        self._powered = {
+            k
+            for kind, rows in by_series_kind(devices)
+            if kind.needs_current
+            for k in devices.branch[rows].tolist()
+        }
+        self._found: dict[tuple[int, int], tuple[float, Outage, Point]] = {}
+
+    def note(self, outage: Outage, point: Point) -> None:
+        current = point.current
+        for k in self._branches:
+            if not point.circuit.closed[k]:
+                continue
+            for sign in (1, -1) if k in self._powered and point.setting[k] else (1,):
+                if (k, sign) not in self._found or sign * current[k] > self._found[k, sign][0]:
+                    self._found[k, sign] = (sign * current[k], outage, point)
+
+    def states(self) -> list[tuple[Outage, Point]]:
+        return list({outage: point for _, outage, point in self._found.values()}.items())
 
 
 def _moves(before: Point, after: Point) -> bool:
@@ -106,12 +144,14 @@ def _fault(question: Question, point: Point, c: Circuit, factor: float, pays: bo
     if (c.adjustable.nearest(position) != position)[c.adjusting].any():
         return f"a shunt or a tap is between steps in state {c.state.name}"
     c = c.adjusted(position)
-    point = replace(point, circuit=replace(c, load=c.grown(factor)))
-    devices = question.devices
+    devices = as_sites(question.devices)
+    point = replace(point, circuit=replace(c, load=c.grown(factor), controls=devices))
     if not np.abs(point.mismatch()).max() < BALANCED:
         return f"a bus is off balance in state {c.state.name}"
-    elsewhere = np.delete(point.setting, devices.branch).any()
-    if elsewhere or not devices.permits(point.setting[devices.branch]).all():
+    set_elsewhere = np.delete(point.setting, moving(devices, "setting").branch).any()
+    turned = c.shift - question.security.base.shift
+    elsewhere = set_elsewhere or np.delete(turned, moving(devices, "shift").branch).any()
+    if elsewhere or not devices.permits(point.values(devices)).all():
         return f"a setting is not permitted in state {c.state.name}"
     for broken in point.violations():
         if not (pays and broken.kind in FLOW_LIMITS):

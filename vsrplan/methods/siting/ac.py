@@ -2,17 +2,19 @@
 
 import logging
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
+from vsrplan.grid.site_rules import SiteRules
 from vsrplan.grid.state import State
+from vsrplan.methods.one_state.ac_modules import try_every_set, try_whole_sites
 from vsrplan.methods.one_state.answer import blackout
-from vsrplan.methods.one_state.interface import OptimiserClass, Sensitivity
-from vsrplan.methods.siting.problem import Choice, Choices, Siting
+from vsrplan.methods.one_state.interface import OptimiserClass, Sensitivity, no_slopes
+from vsrplan.methods.siting.problem import Choice, Choices, Siting, branch_rows
 from vsrplan.problem.problem import Problem
 from vsrplan.run.clock import Deadline
 from vsrplan.run.context import Context
@@ -55,17 +57,26 @@ def improve(
         return Choices(siting, dict.fromkeys(starts, Choice.without_value("infeasible")), [])
     small = len(circuits) * len(circuits[0].load) * len(candidates) <= TRY_ALL_UP_TO
 
+    @cache
     def evaluate(sites: Sites) -> Trial:
         trial = siting.trial(optima(circuits, candidates.on(sites), measure=True))
-        log.info("AC %.6g at sites %s", abs(trial.value), sorted(k + 1 for k in sites))
+        log.info("AC %.6g at sites %s", abs(trial.value), branch_rows(sites))
         if not small or np.isinf(trial.value):
             return trial
         return replace(trial, promise={k: gain + WORTH_A_TRY for k, gain in trial.promise.items()})
 
     served = [state.objective for state in at_start + with_all if state.shortfall is None]
     tolerance = SAME_OBJECTIVE * abs(siting.total(served))
-    search = Search(evaluate, deadline, len(candidates) if small else WIDTH, tolerance)
-    found = {n: _searched(search, candidates, n, start, deadline) for n, start in starts.items()}
+    width = len(candidates) if small else WIDTH
+    trials: dict[Sites, Trial] = {}
+    found = {}
+    for count, start in starts.items():
+        rules = siting.rules(count)
+        search = Search(evaluate, deadline, width, tolerance, rules.permits)
+        search.trials = {sites: trial for sites, trial in trials.items() if rules.permits(sites)}
+        try_whole_sites(search, rules, deadline, width, tolerance)
+        found[count] = _searched(search, rules, start, deadline)
+        trials |= search.trials
     return Choices(siting, found, [])
 
 
@@ -74,16 +85,15 @@ def _unserved(circuits: list[Circuit], optima: list[Sensitivity]) -> list[Circui
     return [circuit for circuit, optimum in pairs if optimum.shortfall is not None]
 
 
-def _searched(
-    search: Search, candidates: Controls, count: int, start: Choice, deadline: Deadline
-) -> Choice:
+def _searched(search: Search, rules: SiteRules, start: Choice, deadline: Deadline) -> Choice:
+    count = rules.most
     search.value(start.sites or frozenset())
     grown = search.grow(frozenset(), count)
     sites = search.best(count)
     sites = search.run(count, sites if np.isfinite(search.value(sites)) else grown)
     tried_all = False
     if np.isinf(search.value(sites)):
-        tried_all = search.exhaust(candidates.branch.tolist(), count)
+        tried_all = try_every_set(search, rules)
         sites = search.best(count)
     if np.isfinite(search.value(sites)):
         sites = search.trim(sites)
@@ -108,7 +118,7 @@ def _sensitivity(
     context: Context,
     state: State,
 ) -> Sensitivity:
-    if context.deadline.passed:
-        return Sensitivity(np.inf, np.zeros(len(problem.network.branches)), np.inf)
     circuit = problem.circuit(state)
+    if context.deadline.passed:
+        return Sensitivity(np.inf, no_slopes(circuit), np.inf)
     return optimiser(problem, goal).sensitivity(circuit, installed, new, context, measure)
