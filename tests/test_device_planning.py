@@ -263,3 +263,20 @@ def test_a_saved_case_has_the_flows_of_the_plan(kind, tmp_path):
     assert result.sites
     flows = vp.powerflow(path, model="dc").branches.loading
     assert list(flows) == pytest.approx(list(result.branches.loading), abs=1e-6)
+
+
+@pytest.mark.parametrize("survives", [False, True])
+def test_the_kinds_are_compared_each_at_its_own_price(survives):
+    lost = LOST if survives else ()
+    options = STUDY | ONE_YEAR | ({"secure": True, "outages": OUTAGES} if survives else {})
+    result = vp.invest(ring(2), candidates=offered(MIXED), compare=True, **options)
+    rows = result.to_dict()["comparison"]
+    assert {row["kind"] for row in rows} == set(MIXED)
+    for row in rows:
+        totals = {b: YEAR * hourly(2, b, lost) + price(b) for b in purchases([row["kind"]])}
+        best = min(totals, key=totals.get)
+        assert row["objective"] == pytest.approx(totals[best])
+        assert row["gain"] == pytest.approx(totals[()] - totals[best], abs=1e-4)
+        assert row["modules"] == sum(n for _, _, n in best)
+        assert row["annual_cost"] == row["capital_cost"] == pytest.approx(price(best))
+        assert result.total_cost <= row["objective"] + 1e-6

@@ -67,6 +67,7 @@ def invest(
     device_cost_per_kva: float | None = None,
     device_cost_curve: Literal["tcsc"] | None = None,
     site_cost: float | None = None,
+    compare: bool | None = None,
     device_annual_cost: float | None = None,
     device_life: float | None = None,
     redispatch_cost: float | None = None,

@@ -5,6 +5,7 @@ from typing import NotRequired
 from typing_extensions import TypedDict
 
 from vsrplan.records.common import (
+    ComparisonRecord,
     CostUnit,
     GridTables,
     HistoryRecord,
@@ -22,6 +23,13 @@ class PricedSite(SiteRecord):
     capital_cost: float | None
     saving: float | None
     payback_years: float | None
+
+
+class KindCompared(ComparisonRecord):
+    """`objective` is the total cost a year, and `gain` the saving after the devices' own cost."""
+
+    annual_cost: float | None
+    gap: float | None
 
 
 class CostRow(TypedDict):
@@ -80,6 +88,7 @@ class InvestRecord(GridTables):
     states: list[InvestState]
     plan: PlanRecord | None
     screening: NotRequired[ScreeningRecord]
+    comparison: NotRequired[list[KindCompared]]
     # Only with a plan
     state: NotRequired[str]
     saving: NotRequired[float | None]

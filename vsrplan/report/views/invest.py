@@ -15,6 +15,7 @@ from vsrplan.report.parts.charts import (
     settings_chart,
     states_chart,
 )
+from vsrplan.report.parts.comparison import comparison_table
 from vsrplan.report.parts.devices import sites_table
 from vsrplan.report.view import Banner, View
 
@@ -23,6 +24,12 @@ PRICES = [
     Column("Cost a year", "annual_cost", ",.4f"),
     Column("Saving a year", "saving", ",.4f"),
     Column("Payback, years", "payback_years", ".1f"),
+]
+COMPARED = [
+    Column("Total a year", "objective", ",.4f"),
+    Column("Gap", "gap", ".3%"),
+    Column("Saving a year", "gain", ",.4f"),
+    Column("Devices' cost a year", "annual_cost", ",.4f"),
 ]
 SAVING = "Saving: the operating cost that this site saves beside the others, installed or new."
 
@@ -71,8 +78,8 @@ class InvestView(View[InvestRecord]):
     def tables(self) -> list[Table]:
         r = self.result
         if r["total_cost"] is None:
-            return []
-        return [self._devices(), self._costs(), self._quality(), self._outages()]
+            return self._kinds()
+        return [self._devices(), *self._kinds(), self._costs(), self._quality(), self._outages()]
 
     def charts(self) -> list[Chart | None]:
         r = self.result
@@ -101,6 +108,12 @@ class InvestView(View[InvestRecord]):
         return replace(
             sites_table(f"New devices, {r['cost_unit']}", r["new_devices"], *PRICES), note=SAVING
         )
+
+    def _kinds(self) -> list[Table]:
+        r = self.result
+        if "comparison" not in r:
+            return []
+        return [comparison_table(r["comparison"], COMPARED, r["cost_unit"])]
 
     def _costs(self) -> Table:
         columns = [
@@ -188,8 +201,8 @@ class SecureInvestView(InvestView):
         r = self.result
         secure = security.tables(self._security())
         if r["total_cost"] is None:
-            return secure
-        return [self._devices(), self._costs(), self._quality(), *secure]
+            return [*self._kinds(), *secure]
+        return [self._devices(), *self._kinds(), self._costs(), self._quality(), *secure]
 
     def _security(self) -> SecurityRecord:
         return cast(SecurityRecord, self.result)

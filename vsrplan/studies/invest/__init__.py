@@ -17,6 +17,7 @@ from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
 from vsrplan.solve.milp import BRANCHING, Solver, final_status
 from vsrplan.solve.program import Status
+from vsrplan.studies.invest.comparison import compared
 from vsrplan.studies.invest.methods import METHODS
 from vsrplan.studies.invest.problem import Investment, read_investment
 from vsrplan.studies.invest.progress import CheckedPlan, Progress
@@ -42,6 +43,12 @@ class Ending:
 
 
 def run(problem: Problem, context: Context) -> InvestRecord | SecureInvestRecord:
+    if problem.options.compare:
+        return compared(problem, context, _study)
+    return _study(problem, context)
+
+
+def _study(problem: Problem, context: Context) -> InvestRecord | SecureInvestRecord:
     method = problem.choice("method", *METHODS)
     solver = replace(milp_solver(problem), highs_options=BRANCHING)
     require_sound_limits(problem, context, problem.choice("model", "dc"))

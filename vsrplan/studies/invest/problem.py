@@ -124,9 +124,8 @@ def read_investment(
             f"the {len(shares)} outages together take {outage_share:.0%} of the hours",
         )
     installed = devices.installed(problem)
-    allowed = devices.candidates(problem)
     factor = recovery_factor(options.discount_rate, options.device_life)
-    candidates, capital = _priced(problem, context, allowed, factor)
+    candidates, capital = priced_candidates(problem, context)
     investment = Investment(
         problem=problem,
         bases=[replace(level, weight=level.weight * (1 - outage_share)) for level in levels],
@@ -147,11 +146,11 @@ def read_investment(
     return investment, screening
 
 
-def _priced(
-    problem: Problem, context: Context, candidates: Controls, factor: float
-) -> tuple[Controls, Floats]:
-    """The candidates and their capital costs. `factor` turns capital into a yearly cost."""
+def priced_candidates(problem: Problem, context: Context) -> tuple[Controls, Floats]:
+    """The candidates and their capital costs."""
     options = problem.options
+    candidates = devices.candidates(problem)
+    factor = recovery_factor(options.discount_rate, options.device_life)
     entries = devices.candidate_entries(problem)
     instead = None if options.device_annual_cost is None else options.device_annual_cost / factor
     own = sorted({k + 1 for (k, _), entry in entries.items() if entry.cost is not None})
