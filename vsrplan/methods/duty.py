@@ -24,9 +24,10 @@ class _State:
 
 def duty(found: AnyRecord, least_current: float, context: Context) -> list[DutyRecord]:
     """Of every device in a study's record. Warns of those that are set on too little current."""
-    states = _states(found)
+    sites = _sites(found)
+    states = _states(found) if sites else []
     records = []
-    for first, *later in _sites(found):
+    for first, *later in sites:
         standing = [state for state in states if state.stage >= first.get("stage", 0)]
         row = first["branch"]
         seen = [(state.name, state.devices[row]) for state in standing if row in state.devices]

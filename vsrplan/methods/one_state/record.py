@@ -5,6 +5,7 @@ from vsrplan.grid.goal import Goal
 from vsrplan.methods.one_state.answer import Answer
 from vsrplan.methods.records import operation_record, outage_ids, state_record
 from vsrplan.records.common import (
+    EverySetting,
     GoalValues,
     OperationRecord,
     OptimumDetails,
@@ -56,7 +57,8 @@ def optimum_state(answer: Answer) -> OptimumState:
     unset: UnsetSites = {}
     if answer.unset is not None:
         unset["sites"] = sorted(set((answer.unset.branch + 1).tolist()))
-    return {"name": answer.circuit.state.name, **optimum_record(answer), **unset}
+    settings: EverySetting = {}  # the caller knows the sites
+    return {"name": answer.circuit.state.name, **optimum_record(answer), **unset, **settings}
 
 
 def _details(answer: Answer) -> OptimumDetails:

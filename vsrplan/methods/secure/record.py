@@ -25,6 +25,7 @@ from vsrplan.problem.problem import Problem
 from vsrplan.records.common import BindingRecord, DeviceRecord
 from vsrplan.records.secure import (
     ExcessRecord,
+    HardState,
     InState,
     MoveRecord,
     SecureState,
@@ -47,7 +48,7 @@ def security_record(
         "overloads": excess_records(security, answer.overloads),
         "device_moves": _moves(security, answer),
         "hardest_states": [
-            {**in_state(security, outage), "settings": every_setting(point)}
+            cast(HardState, {**in_state(security, outage), "settings": every_setting(point)})
             for outage, point in answer.hardest
         ],
         "binding": [
