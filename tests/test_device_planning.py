@@ -280,3 +280,36 @@ def test_the_kinds_are_compared_each_at_its_own_price(survives):
         assert row["modules"] == sum(n for _, _, n in best)
         assert row["annual_cost"] == row["capital_cost"] == pytest.approx(price(best))
         assert result.total_cost <= row["objective"] + 1e-6
+
+
+@pytest.mark.parametrize("kind", ["sssc", "phase_shifter"])
+def test_a_new_line_takes_a_device(kind):
+    """The line alone would fill up first, and so hold back the whole corridor."""
+    buses = [bus(1, 3), bus(2, 2, 200)]
+    units = [gen(1, 400), gen(2, 400)]
+    old = [line(1, 2, 0.2, 100), line(1, 2, 0.2, 100)]
+    built = to_matrices(grid(buses, units, [*old, line(1, 2, 0.1, 60)], prices=[10, 50]))
+    sizes = {
+        "sssc": ({"voltage_kv": KV, "modules": 3}, {"sssc": {2: 3 * MODULE}}, 3),
+        "phase_shifter": ({"shift_range": DEGREES}, {"shifters": {2: np.radians(DEGREES)}}, 1),
+    }
+    size, device, modules = sizes[kind]
+    new = {"from_bus": 1, "to_bus": 2, "x_pu": 0.1, "rating_mw": 60, "cost": 1, "device": True}
+    result = vp.expand(
+        grid(buses, units, old, prices=[10, 50]),
+        lines=[new],
+        candidates="none",
+        device=kind,
+        device_cost=0.01,
+        secure=True,
+        outages="all",
+        **STUDY | size,
+    ).to_dict()
+    year = YEAR * secure(built, [([k], []) for k in range(3)], "cost", **device)
+    assert bought_in(result) == ((2, kind, modules),)
+    assert result["total_cost"] == pytest.approx(year + 1 + SITE_COST + 0.01 * modules)
+
+
+def test_expand_refuses_a_size_that_no_device_has():
+    with pytest.raises(vp.InputError, match="no device of this study has that size"):
+        vp.expand(ring(1), device_cost=1, voltage_kv=KV, compare=True, **STUDY)

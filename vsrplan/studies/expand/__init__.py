@@ -1,7 +1,10 @@
 """Which lines and devices do we build, and when? (Zhang 2017, ch. 6; Perez 2014)"""
 
+from dataclasses import replace
+
 from vsrplan.methods.solvers import milp_solver
 from vsrplan.methods.verdict.sweep import require_ac_data
+from vsrplan.problem.devices import require_sizes_in_use
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.soundness import require_sound_limits
 from vsrplan.records.common import Model
@@ -55,6 +58,9 @@ def _read(problem: Problem, context: Context, model: Model) -> Expansion:
     """Whatever can be refused is refused here, before any work."""
     problem.choice("method", *METHODS)
     milp_solver(problem)
+    # Here --compare is with no devices, and so has no use for another kind's size.
+    alone = problem.options.model_copy(update={"compare": False})
+    require_sizes_in_use(replace(problem, options=alone))
     require_sound_limits(problem, context, model)
     expansion = read_expansion(problem, context)
     if model == "ac":
