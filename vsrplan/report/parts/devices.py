@@ -100,6 +100,10 @@ def sites_table(title: str, sites: Sequence[Row], *more: Column) -> Table:
     return Table(title, [*BRANCH, *_kinds(sites), *_SIZE, *more], [sized(site) for site in sites])
 
 
+def site_cost(result: Row) -> Column:
+    return Column(f"Capital, {result.get('cost_unit')}", "cost", ",.3f")
+
+
 def settings_table(
     title: str,
     devices: Sequence[Row],
@@ -136,7 +140,7 @@ def duty_table(result: Mapping[str, Any]) -> Table:
     if result.get("loadability") or result.get("objective_kind") in ("mean", "worst"):
         notes.append("The flows are those of the greatest load.")
     if left_out := [*dict.fromkeys(name for duty in duties for name in duty["states_left_out"])]:
-        notes.append(f"NOT COUNTED, as the flows are not known: state {text(left_out)}.")
+        notes.append(f"NOT COUNTED, for want of an answer that holds: state {text(left_out)}.")
     columns = [
         *BRANCH,
         *_kinds(duties),

@@ -6,7 +6,7 @@ from vsrplan.report.charts import Chart, SweepChart
 from vsrplan.report.parts import words
 from vsrplan.report.parts.charts import convergence_chart, quantity
 from vsrplan.report.parts.comparison import allocation_tables
-from vsrplan.report.parts.devices import sites_table
+from vsrplan.report.parts.devices import site_cost, sites_table
 from vsrplan.report.parts.tables import STATUS
 from vsrplan.report.parts.weighted import WeightedView
 
@@ -62,7 +62,7 @@ class AllocateView(WeightedView[AllocateRecord]):
             Column("Modules", "modules"),
         ]
         return [
-            sites_table("New devices", r["new_devices"]),
+            sites_table("New devices", r["new_devices"], site_cost(r)),
             facts("Quality", r, quality),
             *allocation_tables(r, r.get("comparison", []), style),
             facts("Chosen by the program (the bound holds for these)", self._chosen(), CHOICES),

@@ -12,7 +12,7 @@ from vsrplan.report.parts.charts import (
     settings_chart,
 )
 from vsrplan.report.parts.comparison import allocation_tables
-from vsrplan.report.parts.devices import settings_table, sites_table
+from vsrplan.report.parts.devices import settings_table, site_cost, sites_table
 from vsrplan.report.parts.each_state import Measure
 from vsrplan.report.parts.tables import BRANCH, STATE, STATUS
 from vsrplan.report.view import Banner, View
@@ -76,7 +76,7 @@ class SecureView(View[SecureRecord]):
         measure = self._measure()
         gain_style = ".5f" if measure is LOADABILITY else measure.style
         return [
-            sites_table("New devices", r.get("new_devices", [])),
+            sites_table("New devices", r.get("new_devices", []), site_cost(r)),
             self._values(),
             *allocation_tables(r, r.get("comparison", []), measure.style),
             *security.tables(r, gain_style, measure.unit.strip() or "loadability"),
