@@ -103,7 +103,9 @@ FLAGS = {
         "true|false", "With any outages, the loss of each new circuit too. Default true."
     ),
     "critical": Flag("N", "Outages in the first master of --method zhang. Default 2."),
-    "compare": Flag("", "Also plan without new devices, to show which lines they avoid."),
+    "compare": Flag(
+        "", "Solve for each kind of device that has a size; expand: plan without new devices too."
+    ),
     "save_case": Flag("FILE.m", "Save the expanded grid, one case a stage."),
     "banks": Flag("FILE", "Candidate capacitor and reactor banks, for --model ac."),
     "loss_cost": Flag("$/MWH", "Price of losses in --model ac. Default: the mean generation cost."),

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import TypeAlias
 
 import numpy as np
@@ -113,24 +114,36 @@ def choose(
 def _exchanged(
     searching: Callable[[Permits], Search], rules: SiteRules, start: Sites, deadline: Deadline
 ) -> Sites:
-    """By single modules, and then by whole sites, which no exchange of one module can move."""
+    """By single modules, and then by whole sites, which no exchange of one module can move.
+
+    One module may do less than another kind's device where several do more, so each kind is also
+    grown by itself: from nothing, and in the place of each site.
+    """
+    candidates = rules.candidates
     search = searching(rules.permits)
     sites = search.run(rules.most, start)
+    if not candidates.variant.any() and len(set(candidates.kind)) < 2:
+        return sites
+    kinds = [
+        frozenset(candidates.of_kind(name).key.tolist()) for name in np.unique(candidates.kind)
+    ]
     left = set[Sites]()
     while sites not in left and not deadline.passed:
         left.add(sites)
-        built = rules.candidates.on(sites)
-        for site in np.unique(built.site_number[built.module_number > 0]).tolist():
-            given_up = frozenset(built.key[built.site_number == site].tolist())
-            elsewhere = searching(partial(_permits_without, rules, given_up))
-            elsewhere.grow(sites - given_up, rules.most)
+        built = candidates.on(sites)
+        by_site = [frozenset(built.at([k]).key.tolist()) for k in np.unique(built.branch)]
+        for given_up, kind in product([*by_site, sites], kinds):
+            kept = sites - given_up
+            may = kept | (kind if given_up == sites and len(by_site) > 1 else kind - given_up)
+            if not deadline.passed:
+                searching(partial(_permits_among, rules, may)).grow(kept, rules.most)
         if (best := search.best(rules.most)) != sites:
             sites = search.run(rules.most, best)
     return sites
 
 
-def _permits_without(rules: SiteRules, given_up: Sites, sites: Sites) -> bool:
-    return given_up.isdisjoint(sites) and rules.permits(sites)
+def _permits_among(rules: SiteRules, allowed: Sites, sites: Sites) -> bool:
+    return sites <= allowed and rules.permits(sites)
 
 
 def _trimmed(search: Search, sites: Sites, objective: float) -> Sites:
