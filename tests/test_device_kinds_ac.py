@@ -220,3 +220,50 @@ def test_modules_agree_with_brute_force(secure):
 def test_a_budget_of_reactance_is_refused():
     with pytest.raises(vp.InputError, match="budget"):
         in_ac(vp.loadability, meshed(), candidates=[1, 3], budget=0.5, **SSSC)
+
+
+RIVALS = [
+    {"kind": "reactor", "low": 0.0, "high": 0.08},
+    {"kind": "sssc", "voltage_kv": 0.5, "modules": 3},
+    {"kind": "phase_shifter", "shift_range": 0.4},
+]
+
+
+@pytest.mark.parametrize(
+    ("study", "options"),
+    [
+        (vp.loadability, {}),
+        (vp.allocate, {"outages": "none"}),
+        (vp.allocate, {"secure": True, "outages": [2]}),
+    ],
+)
+def test_the_best_kind_is_built(study, options):
+    """Three modules beat each rival, and one module does not."""
+    network = meshed()
+    rivals = [{"branch": 1, **entry} for entry in RIVALS]
+    alone = [in_ac(vp.loadability, network, sites=[site], **options) for site in rivals]
+    best = max(each["loadability"] for each in alone)
+    assert best == alone[1]["loadability"]
+    result = in_ac(study, network, candidates=rivals, count=1, **options)
+    value = result["loadability" if study is vp.loadability else "objective"]
+    assert value == pytest.approx(best, abs=1e-5)
+    assert [(each["kind"], each["modules"]) for each in result["duty"]] == [("sssc", 3)]
+
+
+def test_no_more_modules_are_bought_than_the_voltage_takes():
+    network = meshed()
+    offer = {"candidates": [1], "device": "sssc", "voltage_kv": 1, "modules": 12}
+    result = in_ac(vp.dispatch, network, load_scale=1.9, **offer)
+    (duty,) = result["duty"]
+    assert 1 < duty["modules"] == np.ceil(duty["injected_kv"]) < 12
+
+
+def test_the_duty_counts_outages_that_are_not_listed():
+    network = meshed()
+    options = {"secure": True, "outages": [2, 3], "load_scale": 0.5}
+    result = in_ac(vp.dispatch, network, sites=[1], **SSSC, **options)
+    assert len(result["states"]) == 1
+    amperes, _ = confirm_secure(network, result | {"loadability": 0.5}, [2, 3], 1.0)
+    (duty,) = result["duty"]
+    assert duty["current_a"] == pytest.approx(amperes[0], rel=1e-4)
+    assert duty["current_a_state"] == "2 out"

@@ -156,7 +156,8 @@ class Callbacks:
         loading = (power.conj()[:, None] * first[self._end, :, self._rated]).real
         by_bus = (shunt.real, shunt.imag, -(self._vm**2))
         giving = -self._give * (1 + self._excess / self._limit)
-        injecting = [] if self._injections is None else self._injections.gradient()[: self._locals]
+        injections = self._injections
+        injecting = np.zeros(0) if injections is None else injections.gradient()[: self._locals]
         parts = (first.real, first.imag, loading, *by_bus, [1.0], giving, injecting)
         entries: Floats = self._jacobian.gather @ np.concatenate(parts, axis=None)
         return entries

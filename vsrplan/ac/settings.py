@@ -262,7 +262,7 @@ def magnitudes(model: Model, devices: Controls) -> dict[str, Floats]:
     for side in (1.0, -1.0):
         terms = {"turn": model.select("turn", k), "shift": model.select("shift", k, side)}
         model.constrain(f"turn {side:+}", terms, side * own, np.inf)
-    return factors | {"turn": 1.0 * turned}
+    return factors | {"turn": turned.astype(np.float64)}
 
 
 def _setting_magnitudes(model: Model, devices: Controls) -> dict[str, Floats]:
