@@ -241,8 +241,8 @@ COMMANDS = {
         "vsrplan invest corridor --load-scale 1.4 --outages 2,10 --device-cost 1",
         (
             *("model", "method", *_CANDIDATES, "count", *_CONDITIONS, "screen", *_PRICED, *_MONEY),
-            *("device_annual_cost", "device_life", "redispatch_cost", "checkpoint", *_SOLVING),
             "compare",
+            *("device_annual_cost", "device_life", "redispatch_cost", "checkpoint", *_SOLVING),
         ),
         ("scenario", "edit_model"),
     ),
