@@ -27,8 +27,19 @@ def needed(offer: Offer, points: Iterable[Point]) -> Controls:
         installed = injection_limits(offer.installed, len(point.setting))[k]
         there = earlier + np.where(np.isfinite(installed), installed, 0.0)
         beyond = (there == 0) | (point.injected[k] > there + WITHIN_MODULES)
-        used |= beyond & (point.values(candidates) != 0) & point.circuit.closed[k]
+        held = set(_sites(point.circuit.controls))
+        of_its_kind = np.array([site in held for site in _sites(candidates)], dtype=bool)
+        used |= of_its_kind & beyond & (point.values(candidates) != 0) & point.circuit.closed[k]
     return candidates.take(used)
+
+
+def has_rivals(candidates: Controls) -> bool:
+    """Some branch offers several kinds, so an optimum with all the candidates cannot be built."""
+    return len(set(_sites(candidates))) > len(np.unique(candidates.branch))
+
+
+def _sites(controls: Controls) -> list[tuple[int, str]]:
+    return list(zip(controls.place.tolist(), controls.kind.tolist(), strict=True))
 
 
 def try_whole_sites(

@@ -12,6 +12,7 @@ from vsrplan.grid.devices import Controls
 from vsrplan.methods.one_state.ac import IDLE_ALLOWANCE, AcSolver
 from vsrplan.methods.one_state.ac_modules import (
     first_permitted,
+    has_rivals,
     needed,
     try_every_set,
     try_whole_sites,
@@ -36,7 +37,8 @@ def best_of_offer(solver: AcSolver, offer: Offer, deadline: Deadline) -> Solutio
     rules = offer.rules
     if not rules.leaves_a_choice or unlimited.status == "infeasible":
         return unlimited
-    if rules.permits(needed(offer, [unlimited.point]).key.tolist()):
+    used = needed(offer, [unlimited.point])
+    if not has_rivals(candidates) and rules.permits(used.key.tolist()):
         return unlimited
     return _best_few(solver, offer, budget, unlimited, deadline)
 
