@@ -26,7 +26,3 @@ def allocation_tables(result: Row, rows: Sequence[Row], style: str) -> list[Tabl
     values = [Column("Objective", "objective", style), Column("Gain", "gain", style)]
     total = [Column(f"Capital cost of the new devices, {unit}", "capital_cost", ",.4f")]
     return [facts("Cost", result, total), comparison_table(rows, values, unit)]
-
-
-def site_cost_column(result: Row) -> Column:
-    return Column(f"Capital cost, {result.get('cost_unit', '')}", "cost", ",.4f")
