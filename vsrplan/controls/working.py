@@ -1,6 +1,7 @@
 """A control on a branch at one operating point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import copysign
 from typing import Protocol
 
 import numpy as np
@@ -39,6 +40,9 @@ class Working:
     current: float  # through the series reactance
     reactance: float
     tap: float
+
+    def carrying(self, current: float) -> "Working":
+        return replace(self, flow=copysign(current, self.flow), current=current)
 
 
 def added_shift(c: Circuit) -> Floats:

@@ -50,7 +50,10 @@ class Freedom(Flag):
 
 
 class NetworkBlock:
-    """`shared` holds the output columns of units that do as in another state; -1 for the rest."""
+    """`shared` holds the output columns of units that do as in another state; -1 for the rest.
+
+    Each column of `swings` says how the buses share a change of load, which a variable then holds.
+    """
 
     def __init__(
         self,
@@ -60,6 +63,7 @@ class NetworkBlock:
         freedom: Freedom = Freedom.NONE,
         near: ShiftFactors | None = None,
         shared: Ints | None = None,
+        swings: sparse.csr_array | None = None,
     ) -> None:
         c = self.circuit = circuit
         self.program = program
@@ -75,6 +79,12 @@ class NetworkBlock:
         self._add_flows(layout)
         self._add_outputs(shared)
         self._add_freedom(freedom)
+        self.swings = sparse.coo_array((len(c.load), 0) if swings is None else swings)
+        self.swing = (
+            _NONE
+            if swings is None
+            else program.variables(np.zeros(swings.shape[1]), np.zeros(swings.shape[1]))
+        )
         self._gather_injections(lawful, layout.loose)
         self._balance_power()
         self._obey_voltage_law(lawful)
@@ -187,7 +197,8 @@ class NetworkBlock:
     def loaded(self, x: Floats) -> Circuit:
         """The circuit with the load that `x` serves."""
         c = self.circuit
-        grown = replace(c, load=c.grown(x[self.growth[0]] if len(self.growth) else 1.0))
+        load = c.grown(x[self.growth[0]] if len(self.growth) else 1.0)
+        grown = replace(c, load=load + self.swings @ x[self.swing] if len(self.swing) else load)
         return replace(c, load=grown.after_shedding(self.shedding, x[self.shed]))
 
     def imbalance(self, x: Floats) -> Floats:
@@ -279,6 +290,7 @@ class NetworkBlock:
             (self.flow[loose], c.from_bus[loose], -1.0),
             (self.flow[loose], c.to_bus[loose], 1.0),
             (self.growth.repeat(len(growing)), growing, -c.growing_load.real[growing]),
+            (self.swing[self.swings.col], self.swings.row, -self.swings.data),
             (self.slack[: len(elastic)], elastic, 1.0),
             (self.slack[len(elastic) :], elastic, -1.0),
         ]

@@ -83,6 +83,11 @@ class OutageFactors:
             self._rows |= dict(zip(new, self._solved(indices(new)), strict=True))
         return np.array([self._rows[k] for k in wanted]).reshape(len(wanted), size)
 
+    def every_across(self, branches: Ints) -> Floats:
+        """As `across`, for so many that they are not kept."""
+        parts = [self._solved(branches[at : at + BLOCK]) for at in range(0, len(branches), BLOCK)]
+        return np.vstack([np.zeros((0, len(self.susceptance))), *parts])
+
     def flows_after(self, point: DcPoint, branches: Ints) -> Floats:
         """On these branches (rows) after the loss of each of `lost`, if nothing moves from `point`."""
         after = _AfterOutages(self, point, self.lost, self._own, 0.0)

@@ -180,7 +180,9 @@ class Circuit:
     def after_shedding(self, buses: Ints, shed: Floats) -> Complexes:
         most = self.sheddable[buses]
         load = self.load.copy()
-        load[buses] -= most * (shed / most.real)
+        load[buses] -= most * np.divide(
+            shed, most.real, out=np.zeros(len(shed)), where=most.real > 0
+        )
         return load
 
     @property

@@ -78,14 +78,17 @@ class Security:
             c = replace(
                 full,
                 rating=c.rating,
+                pmin=np.where(full.running, c.pmin, 0.0),
+                pmax=np.where(full.running, c.pmax, 0.0),
                 interface_limit=c.interface_limit,
                 state=replace(c.state, outage=outage),
             )
         return _without(c, self.lifted.get(outage, ()))
 
     def room(self, circuit: Circuit) -> Room:
-        """How far the units that still run may move from their base output."""
-        return self.coupling(circuit, self.intact).only(circuit.running)
+        """How far the units that still run may move from their base output. DC lines keep theirs."""
+        moving = circuit.is_generator | (not circuit.state.outage)
+        return self.coupling(circuit, self.intact).only(circuit.running & moving)
 
     def only(self, outages: Iterable[Outage]) -> "Security":
         return replace(self, outages=tuple(outages))

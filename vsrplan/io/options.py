@@ -108,6 +108,14 @@ class Options(Record):
     site_cost: Size | None = None
     device_life: Positive = 20.0
     redispatch_cost: Size = 10.0
+    # A year of hours
+    load_profile: Any = None
+    generation_profile: Any = None
+    rating_profile: Any = None
+    hours: Any = None
+    hourly_tables: bool = False
+    saving_gap: Share | None = None
+    commitment: Word[Literal["relaxed", "case"]] = "relaxed"
     # Expansion
     lines: List[LineEntry] | None = None
     network_model: Word[NetworkModel] = "disjunctive"

@@ -55,6 +55,10 @@ class Outcome:
         return np.append(self.duals.row_dual, 0.0)
 
     @cached_property
+    def row_values(self) -> Floats:
+        return np.array(self.duals.row_value)
+
+    @cached_property
     def reduced_costs(self) -> Floats:
         return np.array(self.duals.col_dual)
 
@@ -186,6 +190,9 @@ class Program:
 
     def bound_row(self, row: int, lower: float, upper: float) -> None:
         self.highs.changeRowBounds(int(row), lower, upper)
+
+    def bound_rows(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        self.highs.changeRowsBounds(len(rows), _ints(rows), lower, upper)
 
     def price(self, columns: Ints, cost: ArrayLike) -> None:
         self.highs.changeColsCost(len(columns), _ints(columns), _spread(cost, len(columns)))

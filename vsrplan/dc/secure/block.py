@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import sparse
 
 from vsrplan.arrays import Complexes, Floats, Ints, indices
 from vsrplan.controls import fast
@@ -13,6 +14,7 @@ from vsrplan.dc.outage_factors import Breaches, OutageFactors
 from vsrplan.dc.secure.intact import IntactFlows
 from vsrplan.dc.secure.moves import Moves
 from vsrplan.dc.secure.state import Leeway, Limit, OwnDevices, StateRows
+from vsrplan.dc.secure.steers import BoundedSteers, shift_of
 from vsrplan.dc.secure.survey import Action, Survey, distinct
 from vsrplan.dc.state import FLOW_MARGIN
 from vsrplan.grid.circuit import Circuit
@@ -64,21 +66,31 @@ class SecureBlock:
         freedom: Freedom,
         leeway: Leeway,
         known: Experience,
+        swings: sparse.csr_array | None = None,
     ) -> None:
         self.security = security
         self._factors = factors
         self._leeway = leeway
         self._known = known
         self._all_devices = devices
+        self._widest = (security.base.rating, security.emergency.rating)  # `operate` only narrows
         working = devices.working(security.base.closed)
         quick = fast(devices) & working
         slow = ~quick & working
         self._devices = devices.take(quick)
         self._site = site[quick]
+        self._rows = np.flatnonzero(quick)
+        self.steers: BoundedSteers | None = None
+        if np.all(site < 0) and not needs_bounds(devices):
+            self.steers = BoundedSteers(program, devices, factors.susceptance)
+        slow_site = None if self.steers else site[slow]
         self.intact = IntactFlows(
-            program, security.base, factors, freedom, devices.take(slow), site[slow]
+            program, security.base, factors, freedom, devices.take(slow), slow_site, swings
         )
         self.network = self.intact.network
+        if self.steers:
+            self.steers.add(np.flatnonzero(slow), self.network.steer)
+        self.has_moves = False
         self.states: dict[Outage, StateRows] = {}
         # The rest have no variables of their own, and stay with the outage factors.
         self._apart: dict[Outage, StateRows] = {}
@@ -99,15 +111,18 @@ class SecureBlock:
         added = [state.refine(x, flow) for outage, state in self._apart.items() if outage]
         return any(added)
 
-    def widen(self, x: Floats, deadline: Deadline) -> Schedule | None:
-        """Try every other outage on an answer with real settings. None if some had to be added."""
+    def widen(self, x: Floats, deadline: Deadline, few_hints: bool = False) -> Schedule | None:
+        """Try every other outage on an answer with real settings. None if some had to be added.
+
+        With `few_hints`, an outage that needs more than bypass gets variables of its own.
+        """
         base = self._action(self.states[INTACT], x)
         own = {o: self._action(state, x) for o, state in self._apart.items() if o}
         bypassed = self._action(None, x)
         allowed = [
             a if self.security.is_simple(o) else replace(a, p=base.p) for o, a in own.items()
         ]
-        hints = distinct([base, bypassed, *allowed])[1 : 1 + MOST_HINTS]
+        hints = distinct([base, bypassed, *([] if few_hints else allowed)])[1 : 1 + MOST_HINTS]
         survey = self.survey(self.network.loaded(x).load)
         findings = survey.run(base, hints, own, deadline)
         wanted = self._worst(findings.breaches)
@@ -116,6 +131,27 @@ class SecureBlock:
             self._watch(wanted)
             return None
         return Schedule(survey.load, base, bypassed, findings.responses | own)
+
+    def operate(self, security: Security) -> None:
+        """The same grid with other limits on its units and branches, none wider than at first."""
+        before = self.security
+        self.security = security
+        same = np.array_equal(before.intact.rating, security.intact.rating)
+        same &= np.array_equal(before.emergency.rating, security.emergency.rating)
+        for outage, state in self.states.items() if self.has_moves or not same else ():
+            if not same:
+                state.rerate(security.circuit(outage))
+            if state.moves is not None:
+                state.moves.limit_outputs(security.base)
+
+    def limit_rows(self) -> list[tuple[int, tuple[Outage, StateRows, Limit]]]:
+        states = self.states.items()
+        return [
+            (row, (o, state, limit)) for o, state in states for limit, row in state.watched.items()
+        ]
+
+    def slack_columns(self) -> Ints:
+        return np.concatenate([state.slack_columns() for state in self.states.values()])
 
     def survey(self, load: Complexes) -> Survey:
         return Survey(self.security, self._factors, load, self._all_devices)
@@ -142,12 +178,16 @@ class SecureBlock:
         return Experience(limits, dict(self._known.flow_bounds), outputs)
 
     def _action(self, state: StateRows | None, x: Floats) -> Action:
-        circuit = self.intact.slow.shifted(self.security.base, x)
+        base = self.security.base
+        susceptance = self._factors.susceptance
+        circuit = replace(base, shift=base.shift + shift_of(self.network.steer, x, susceptance))
         setting = np.zeros(len(circuit.x))
         p = x[self.network.p]
         if state is not None and state.devices is not None:
             circuit = state.devices.shifted(circuit, x)
             setting = state.devices.settings(x)
+        elif state is not None and len(state.steers):
+            circuit = replace(circuit, shift=circuit.shift + shift_of(state.steer, x, susceptance))
         if state is not None and state.moves is not None:
             p = state.moves.outputs(x)
         return Action(p, setting, circuit.shift)
@@ -211,6 +251,9 @@ class SecureBlock:
         lost = indices(k for k in outage.branches if base.closed[k])
         devices = self._own_devices(outage, c)
         state = self.states[outage] = StateRows(self.intact, c, lost, self._leeway, devices, moves)
+        self.has_moves |= moves is not None
+        if self.steers and devices is not None:
+            self.steers.add(self._rows[self._devices.working(c.closed)], state.steer)
         if len(self._devices) or moves is not None or not self.security.is_simple(outage):
             self._apart[outage] = state
         return state
@@ -220,16 +263,15 @@ class SecureBlock:
         controls = self._devices.take(working)
         if not len(controls):
             return None
-        c = replace(c, rating=c.rating + self._leeway.most_overload)
-        grows = len(self.network.growth) > 0
+        if self.steers:
+            return OwnDevices(controls, self._site[working], None)
         if outage in self._known.flow_bounds:
             bounds = self._known.flow_bounds[outage][:, controls.branch]
         else:
-            most = (
-                flow_limits(
-                    c, controls.branch, self._all_devices, grows, strict=needs_bounds(controls)
-                )
-                + FLOW_MARGIN
-            )
+            rating = self._widest[bool(outage)] if outage not in self.security.lifted else c.rating
+            c = replace(c, rating=rating + self._leeway.most_overload)
+            grows = len(self.network.growth) > 0
+            strict = needs_bounds(controls)
+            most = flow_limits(c, controls.branch, self._all_devices, grows, strict) + FLOW_MARGIN
             bounds = np.array([-most, most])
         return OwnDevices(controls, self._site[working], bounds)

@@ -1,6 +1,7 @@
 """The dispatch of the intact grid, and the flows that it gives with the fast devices bypassed."""
 
 import numpy as np
+from scipy import sparse
 
 from vsrplan.arrays import Floats, Ints, indices
 from vsrplan.dc.controls import ControlBlock
@@ -14,7 +15,8 @@ from vsrplan.solve.program import Program
 class IntactFlows:
     """Only these rows are dense in the outputs. Every state's limits are short sums of their flows.
 
-    The slow devices belong here, since they stand alike in every state.
+    The slow devices belong here, since they stand alike in every state. Without `site`, the
+    caller bounds their steers.
     """
 
     def __init__(
@@ -24,16 +26,21 @@ class IntactFlows:
         factors: OutageFactors,
         freedom: Freedom,
         slow: Controls,
-        site: Ints,
+        site: Ints | None,
+        swings: sparse.csr_array | None = None,
     ) -> None:
         self.program = program
         self.factors = factors
         unlimited = np.full(len(circuit.x), np.inf)
         layout = Layout(slow.branch, indices([]), "eliminated")
         free = circuit.unrated()
-        self.network = NetworkBlock(program, free, layout, freedom, factors.shift_factors)
+        self.network = NetworkBlock(
+            program, free, layout, freedom, factors.shift_factors, swings=swings
+        )
         no_bounds = np.array([-unlimited, unlimited])[:, slow.branch]
-        self.slow = ControlBlock(self.network, slow, no_bounds, site)
+        if site is not None:
+            ControlBlock(self.network, slow, no_bounds, site)
+        self.slow = np.unique(slow.branch)
         self._column = self.network.flow.copy()
 
     def columns(self, branches: Ints) -> Ints:

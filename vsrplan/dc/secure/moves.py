@@ -40,11 +40,14 @@ class Moves:
         grows = c.growing & (len(network.growth) > 0)
         growing = np.flatnonzero(self.dead & grows)
         shedding = self.dead[network.shedding]
+        swings = network.swings
+        dark = self.dead[swings.row]
         parts: list[tuple[Ints, Ints, Floats | float]] = [  # column, bus and coefficient
             (self._change, c.unit_bus[moving], 1.0),
             (network.p[stopped], c.unit_bus[stopped], -1.0),
             (network.growth.repeat(len(growing)), growing, c.growing_load.real[growing]),
             (network.shed[shedding], network.shedding[shedding], -1.0),
+            (network.swing[swings.col[dark]], swings.row[dark], swings.data[dark]),
             (self._slack[0], self.slack_buses, 1.0),
             (self._slack[1], self.slack_buses, -1.0),
         ]
@@ -60,6 +63,11 @@ class Moves:
         by_island = sparse.csr_array((np.ones(len(live)), (c.island[live], live)), shape)
         level = -(by_island @ self.constant)
         self._balance = program.dense_rows(self.columns, by_island @ self.matrix, level, level)
+
+    def limit_outputs(self, c: Circuit) -> None:
+        """The units' limits have changed."""
+        moving = self._moving
+        self._network.program.bound_rows(self._capacity_rows, c.pmin[moving], c.pmax[moving])
 
     def injections(self, x: Floats) -> Floats:
         change: Floats = self.matrix @ x[self.columns] + self.constant

@@ -126,7 +126,7 @@ class SecureProgram:
             (experience, outage, state.devices, state.flow_bounds)
             for part, experience in zip(self.parts, known, strict=True)
             for outage, state in part.states.items()
-            if state.devices is not None
+            if state.devices is not None and state.flow_bounds is not None
         ]
         if not states:
             return known

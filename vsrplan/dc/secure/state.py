@@ -44,7 +44,7 @@ class OwnDevices:
 
     controls: Controls
     site: Ints
-    flow_bounds: Floats
+    flow_bounds: Floats | None  # None where the caller bounds the steers, and no model is needed
 
 
 class StateRows:
@@ -73,9 +73,10 @@ class StateRows:
         self._lost = _keeping_whole(before, lost) if parted else lost
         self._inverse = self._transfer_matrix()
         self._steered = indices([]) if devices is None else np.unique(devices.controls.branch)
-        self._steers = indices([])
+        self.steers = indices([])
         self._ties = indices([])
-        self.flow_bounds = np.zeros((2, 0)) if devices is None else devices.flow_bounds
+        self.flow_bounds = None if devices is None else devices.flow_bounds
+        self._offsets: dict[int, float] = {}  # by row: what the moves add to its activity
         self.devices = None if devices is None else self._add_devices(devices)
         self.last_column = len(self.program.lower) - 1
 
@@ -89,7 +90,7 @@ class StateRows:
         terms: list[Term] = []
         if kind == ANGLE:
             terms.append((self._intact.network.steer[k], 1.0))
-        elif self.devices is not None:
+        elif len(self.steers):
             terms.append((self.steer[k], -1.0))
         limits = [(kind, branch) for branch in k.tolist()]
         price = self._leeway.rating if kind == RATING else self._leeway.other
@@ -111,7 +112,7 @@ class StateRows:
         zero = np.zeros(len(k))
         columns = self.program.variables(zero - np.inf, zero + np.inf)
         terms: list[Term] = [(columns, -1.0)]
-        if self.devices is not None:
+        if len(self.steers):
             terms.append((self.steer[k], -1.0))
         self._member_ties += zip(k.tolist(), self._rows(k, terms, zero, zero).tolist(), strict=True)
         factors = c.members.sign[own]
@@ -130,8 +131,8 @@ class StateRows:
         driven = self._driven(x, intact_flow)
         slow = self._intact.slow
         turned = driven.copy()
-        np.add.at(turned, slow.devices.branch, x[slow.steer])
-        driven[self._steered] -= x[self._steers]
+        turned[slow] += x[self._intact.network.steer[slow]]
+        driven[self._steered] -= x[self.steers]
         beyond = np.abs(c.interface_flows(driven)) - c.interface_limit > SLACK
         known = len(self.watched)
         for at in np.flatnonzero(beyond).tolist():
@@ -152,9 +153,27 @@ class StateRows:
             self.watch(each, branch[worst][kind[worst] == each])
         return True
 
+    def rerate(self, circuit: Circuit) -> None:
+        """The same state under other ratings."""
+        changed = circuit.rating != self.circuit.rating
+        self.circuit = circuit
+        for (kind, k), row in self.watched.items():
+            if kind == RATING and changed[k]:
+                offset = self._offsets.get(row, 0.0)
+                self.program.bound_row(row, -circuit.rating[k] - offset, circuit.rating[k] - offset)
+
+    def reached(self, limit: Limit, outcome: Outcome) -> tuple[str, float]:
+        """Of a limit that binds: its kind, and the flow at which it stands."""
+        row = self.watched[limit]
+        flow = outcome.row_values[row] + self._offsets.get(row, 0.0)
+        return self._name(*limit, above=outcome.row_duals(indices([row]))[0] < 0), abs(flow)
+
+    def slack_columns(self) -> Ints:
+        return indices(column for slack in self._slacks.values() for column in slack)
+
     def flows(self, x: Floats, intact_flow: Floats) -> Floats:
         flow = self._driven(x, intact_flow)
-        flow[self._steered] -= x[self._steers]
+        flow[self._steered] -= x[self.steers]
         return flow * self.circuit.closed
 
     def passed(self, x: Floats, least: float) -> list[tuple[str, int, float]]:
@@ -205,7 +224,7 @@ class StateRows:
         """The branches whose q stands in a row that binds, and those rows' duals."""
         rows = [(k, row) for (kind, k), row in self.watched.items() if kind != INTERFACE]
         rows += self._member_ties
-        branches = np.append(indices(k for k, _ in rows), self._steered)
+        branches = np.append(indices(k for k, _ in rows), self._steered[: len(self._ties)])
         duals = outcome.row_duals(np.append(indices(row for _, row in rows), self._ties))
         return branches[duals != 0], duals[duals != 0]
 
@@ -237,23 +256,26 @@ class StateRows:
                 f"{c.network.name}: the reactances around a loop cancel in state {c.state.name}"
             ) from None
 
-    def _add_devices(self, devices: OwnDevices) -> ControlBlock:
+    def _add_devices(self, devices: OwnDevices) -> ControlBlock | None:
         """P + u = q on each device's branch."""
         k = self._steered
         unlimited = np.full(len(k), np.inf)
         self.flow: Ints = np.full(len(self.circuit.x), -1)
         self.steer: Ints = np.full(len(self.circuit.x), -1)
-        self.flow[k] = self.program.variables(-unlimited, unlimited)
-        self._steers = self.program.variables(-unlimited, unlimited)
-        self.steer[k] = self._steers
+        if devices.flow_bounds is not None:
+            self.flow[k] = self.program.variables(-unlimited, unlimited)
+        self.steers = self.program.variables(-unlimited, unlimited)
+        self.steer[k] = self.steers
+        if devices.flow_bounds is None:
+            return None
         zero = np.zeros(len(k))
-        self._ties = self._rows(k, [(self.flow[k], -1.0), (self._steers, -1.0)], zero, zero)
+        self._ties = self._rows(k, [(self.flow[k], -1.0), (self.steers, -1.0)], zero, zero)
         return ControlBlock(self, devices.controls, devices.flow_bounds, devices.site)
 
     def _rows(self, branches: Ints, terms: list[Term], low: Floats, high: Floats) -> Ints:
         """low ≤ q + terms ≤ high."""
         spread = self._distribution(branches)
-        columns = [self._intact.columns(self._lost), self._steers]
+        columns = [self._intact.columns(self._lost), self.steers]
         matrix = [spread, self._by_transfer(branches, spread, self._steered)]
         offset = np.zeros(len(branches))
         if self.moves is not None:
@@ -262,9 +284,12 @@ class StateRows:
             matrix.append(by_injection @ self.moves.matrix)
             offset = by_injection @ self.moves.constant
         terms = [(self._intact.columns(branches), 1.0), *terms]
-        return self.program.mixed_rows(
+        rows = self.program.mixed_rows(
             np.concatenate(columns), np.hstack(matrix), terms, low - offset, high - offset
         )
+        if self.moves is not None:
+            self._offsets |= dict(zip(rows.tolist(), offset.tolist(), strict=True))
+        return rows
 
     def _distribution(self, branches: Ints) -> Floats:
         """The share of each lost branch's flow that each of these takes over."""
@@ -292,7 +317,7 @@ class StateRows:
         """q on every branch."""
         c = self.circuit
         factors = self._factors
-        steer = x[self._steers]
+        steer = x[self.steers]
         across = steer[steer != 0] @ factors.across(self._steered[steer != 0])
         if self.moves is not None:
             angles = factors.shift_factors.angles(self.moves.injections(x))
