@@ -5,6 +5,7 @@ from typing import NotRequired
 from typing_extensions import TypedDict
 
 from vsrplan.records.common import GridTables, JudgedState, PlanRecord, Verdict
+from vsrplan.records.hours import ChosenHour
 from vsrplan.records.secure import ExcessRecord
 
 
@@ -74,6 +75,7 @@ class ValidateRecord(GridTables, Rules, Upgraded):
     violations_caused: int
     violations_existing: int
     made_by: str | None
+    chosen_hours: NotRequired[list[ChosenHour]]  # of a plan made with profiles
     plan: PlanRecord
     comparison: Margins
     states: list[ValidatedState]

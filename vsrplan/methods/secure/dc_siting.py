@@ -9,7 +9,7 @@ import numpy as np
 from vsrplan.arrays import Floats
 from vsrplan.controls import fast, promise
 from vsrplan.dc.bounds import needs_bounds
-from vsrplan.dc.secure.block import Experience
+from vsrplan.dc.secure.block import Experience, SecureBlock
 from vsrplan.dc.secure.optimum import (
     MODULE_NODES,
     SITING_NODES,
@@ -28,6 +28,7 @@ from vsrplan.methods.siting.problem import Choice
 from vsrplan.run.clock import Deadline
 from vsrplan.solve.exchange import Search, Sites, Trial
 from vsrplan.solve.milp import Solver, final_status
+from vsrplan.solve.program import Outcome
 
 log = logging.getLogger(__name__)
 
@@ -85,17 +86,19 @@ class SiteValues:
 
 
 def _promise(candidates: Controls, solved: Solved) -> Floats:
-    """First order. A fast device gains in each state by itself; a slow one stands alike in all."""
     gains = np.zeros(len(candidates))
-    quick = fast(candidates)
     for part in solved.model.parts:
-        flow = part.intact.flows(solved.outcome.x)
-        states = part.solved_states(solved.outcome).values()
-        slopes = [state.slopes(solved.outcome, flow) for state in states]
-        together = {key: np.sum([each[key] for each in slopes], axis=0) for key in slopes[0]}
-        each_alone = np.sum([promise(candidates, each) for each in slopes], axis=0)
-        gains += np.where(quick, each_alone, promise(candidates, together))
+        gains += part_promise(candidates, part, solved.outcome)
     return gains
+
+
+def part_promise(candidates: Controls, part: SecureBlock, outcome: Outcome) -> Floats:
+    """First order. A fast device gains in each state by itself; a slow one stands alike in all."""
+    flow = part.intact.flows(outcome.x)
+    slopes = [state.slopes(outcome, flow) for state in part.solved_states(outcome).values()]
+    together = {key: np.sum([each[key] for each in slopes], axis=0) for key in slopes[0]}
+    each_alone = np.sum([promise(candidates, each) for each in slopes], axis=0)
+    return np.where(fast(candidates), each_alone, promise(candidates, together))
 
 
 def vector(candidates: Controls, sites: Sites) -> Floats:

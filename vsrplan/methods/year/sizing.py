@@ -2,9 +2,8 @@
 
 An hour's cost is convex in the share of each site's modules that is there, so its reduced costs are
 exact cuts. With reactors they are those of its relaxation, and a cut that is exact at the sites
-tried is added. The master sees the hours in groups, and each group's cut is the sum of its hours'
-best cuts at the master's answer, so that more cuts cost no more solves. A sample of the hours leads
-the way; only a pass over all of them gives a cost or a bound.
+tried is added. A sample of the hours leads the way; only a pass over all of them gives a cost or a
+bound.
 """
 
 import logging
@@ -14,110 +13,20 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from vsrplan.arrays import Floats, Ints, Mask
-from vsrplan.dc.sites import site_columns
-from vsrplan.grid.devices import Controls
-from vsrplan.grid.site_rules import SiteRules
 from vsrplan.grid.year import Year
-from vsrplan.methods.year.blocks import WarmSolvers, blocks_of, solved, total_costs
+from vsrplan.methods.year.master import NOISE, Master
+from vsrplan.methods.year.passes import Offered, Pass, run_pass
 from vsrplan.run.clock import Deadline
-from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
 from vsrplan.solve.milp import LEAN, Solver
-from vsrplan.solve.program import Outcome, Program, Status
+from vsrplan.solve.program import Status
 
 log = logging.getLogger(__name__)
 
-GROUPS = 48
 SAMPLE_HOURS = 300
 SAMPLE_ROUNDS = 25
 SAMPLE_GAP = 0.01  # of the saving
 SAMPLE_SHARE = 0.3  # of the time
-REGROUPINGS = 6  # solves of the master for one pass over the hours
-NEAR = 3  # modules by which the next choice differs from the best, as long as one so near may pay
-NOISE = 1e-9  # of the objective
-
-
-@dataclass(frozen=True, eq=False)
-class Trial:
-    hours: Ints
-    installed: Controls
-    sites: Controls  # each with all its modules
-    share: Floats
-
-    @property
-    def name(self) -> str:
-        return f"hours {self.hours[0] + 1} to {self.hours[-1] + 1}"
-
-
-@dataclass(frozen=True, eq=False)
-class Pass:
-    """By hour, in $. A cost is inf if the hour is infeasible, and NaN if it was not settled."""
-
-    share: Floats
-    cost: Floats
-    bound: Floats  # on that cost
-    relaxed: Floats  # the cut's value at `share`; NaN if there is none
-    slopes: Floats  # by hour and site
-
-    def of(self, at: Ints) -> "Pass":
-        return Pass(self.share, self.cost[at], self.bound[at], self.relaxed[at], self.slopes[at])
-
-
-def try_block(year: Year, context: Context, trial: Trial) -> Pass:
-    """Runs on a worker."""
-    deadline = context.deadline
-    count = len(trial.hours)
-    relaxed = np.full(count, np.nan)
-    slopes = np.zeros((count, len(trial.sites)))
-    if deadline.passed:
-        return Pass(trial.share, relaxed, relaxed, relaxed, slopes)
-    warm = context.cache.of(WarmSolvers)
-    solver = warm.for_hours(year, trial.hours, trial.installed, trial.sites, False, deadline)
-    model = solver.model
-    model.resize(trial.share)
-    answers = solved(solver, trial.hours, deadline)
-    for at, answer in enumerate(answers):
-        outcome = answer.outcome
-        if answer.found and not model.is_linear:
-            model.go_to(int(trial.hours[at]))
-            outcome = model.program.relax(deadline)
-        if outcome.found:
-            relaxed[at] = outcome.objective
-            slopes[at] = model.slopes(outcome)
-    cost = total_costs(year, answers)[1]
-    cost[[answer.status == "infeasible" for answer in answers]] = np.inf
-    return Pass(trial.share, cost, np.array([answer.bound for answer in answers]), relaxed, slopes)
-
-
-@dataclass(frozen=True, eq=False)
-class Offered:
-    installed: Controls
-    rules: SiteRules
-    prices: Floats  # of each module, in $ over the hours studied
-
-    @property
-    def sites(self) -> Controls:
-        return self.rules.candidates.merged()
-
-    def shares(self) -> Floats:
-        """From modules to sites."""
-        site = self.rules.candidates.site_number
-        each = np.eye(len(self.sites))[:, site]
-        each /= each.sum(axis=1, keepdims=True)
-        return each.astype(float)
-
-
-def run_pass(
-    workers: Workers[Year], offered: Offered, built: Floats, hours: Ints, deadline: Deadline
-) -> Pass:
-    share = offered.shares() @ built
-    trials = [Trial(block, offered.installed, offered.sites, share) for block in blocks_of(hours)]
-    parts = workers.map(try_block, trials, deadline)
-    cost, bound, relaxed, slopes = (
-        np.concatenate([getattr(part, name) for part in parts])
-        for name in ("cost", "bound", "relaxed", "slopes")
-    )
-    return Pass(share, cost, bound, relaxed, slopes)
 
 
 @dataclass
@@ -131,104 +40,6 @@ class Sizing:
     bound: float = -np.inf
     status: Status = "time_limit"
     history: list[tuple[float, float]] = field(default_factory=list)
-
-
-class _Master:
-    def __init__(self, offered: Offered, floor: Pass, first: Pass, solver: Solver) -> None:
-        """`floor` has every module there."""
-        self._offered = offered
-        self._solver = solver
-        self._to_share = offered.shares()
-        self._floor = floor.relaxed
-        self._unit = max(np.abs(self._floor).sum(), 1.0) * 1e-6
-        self._levels = np.zeros((0, len(self._floor)))  # of each cut, by hour, above the floor
-        self._slopes = np.zeros((0, len(self._floor), len(offered.sites)))
-        self._group = _grouped(first.slopes, np.nan_to_num(first.relaxed - self._floor))
-        program = self.program = Program()
-        self.site = site_columns(program, offered.rules, offered.prices / self._unit)
-        self._share = program.variables(np.zeros(len(offered.sites)), 1.0)
-        linked = np.hstack([self._to_share, -np.eye(len(self._share))])
-        program.dense_rows(np.append(self.site, self._share), linked, 0.0, 0.0)
-        self._above = program.variables(np.zeros(self._group.max() + 1), np.inf, 1.0)
-        self._base = float(self._floor.sum())
-
-    def learn(self, built: Floats, found: Pass) -> None:
-        known = np.isfinite(found.relaxed)
-        level = np.where(known, found.relaxed - found.slopes @ found.share - self._floor, 0.0)
-        self._keep(level, found.slopes * known[:, None])
-        # Fewer modules never cost less, and one more could bring an hour down to its floor.
-        above = np.where(known, found.bound - self._floor, 0.0).clip(min=0)
-        beyond_relaxation = np.nansum(found.bound[known] - found.relaxed[known])
-        if np.isinf(found.cost).any():
-            self.program.dense_rows(self.site, 1 - built, lower=1.0)
-        elif beyond_relaxation > NOISE * abs(self._base):
-            total = above.sum() / self._unit
-            columns = np.append(self._above, self.site)
-            self.program.dense_rows(
-                columns, np.append(np.ones(len(self._above)), total * (1 - built)), total
-            )
-        self._cut_at(found.share, None)
-
-    def propose(
-        self, deadline: Deadline, worth: float, near: Floats | None = None
-    ) -> tuple[Floats | None, float]:
-        """A choice that may cost less than `worth`, if there is one, and a bound on all choices."""
-        program = self.program
-        row = None
-        if near is not None:
-            row = program.dense_rows(self.site, 1 - 2 * near, upper=NEAR - near.sum())[0]
-        outcome = Outcome("time_limit")
-        bound = -np.inf
-        for _ in range(REGROUPINGS):
-            outcome = self._solver.solve(program, deadline)
-            bound = max(
-                bound, np.inf if outcome.status == "infeasible" else self._total(outcome.bound)
-            )
-            if (
-                not outcome.found
-                or bound >= worth
-                or not self._cut_at(outcome.x[self._share], outcome.x)
-            ):
-                break
-        if row is not None:
-            program.bound_row(row, -np.inf, np.inf)
-        return (
-            np.round(outcome.x[self.site]) + 0.0 if outcome.found and bound < worth else None
-        ), bound
-
-    def _total(self, objective: float) -> float:
-        return self._base + objective * self._unit
-
-    def _keep(self, level: Floats, slopes: Floats) -> None:
-        self._levels = np.concatenate([self._levels, level[None]])
-        self._slopes = np.concatenate([self._slopes, slopes[None]])
-
-    def _cut_at(self, share: Floats, x: Floats | None) -> bool:
-        """Add each group's best cut at this point, unless the master's answer meets it."""
-        values = self._levels + self._slopes @ share
-        hours = np.arange(values.shape[1])
-        best = values.argmax(axis=0)
-        counts = values[best, hours] > 0
-        level = np.bincount(self._group, self._levels[best, hours] * counts) / self._unit
-        slope = np.zeros((len(level), len(share)))
-        np.add.at(slope, self._group, self._slopes[best, hours] * counts[:, None] / self._unit)
-        short = level + slope @ share - (0.0 if x is None else x[self._above])
-        wanted = np.flatnonzero(short > 1e-3)
-        matrix = np.hstack([np.eye(len(level))[wanted], -slope[wanted]])
-        if len(wanted):
-            self.program.dense_rows(
-                np.append(self._above, self._share), matrix, lower=level[wanted]
-            )
-        return bool(short.clip(min=0).sum() > 0.1)
-
-
-def _grouped(slopes: Floats, gain: Floats) -> Ints:
-    """Hours go together if the same site helps them most, and about as much. Groups gain alike."""
-    order = np.lexsort((gain, slopes.argmin(axis=1)))
-    passed = np.cumsum(gain[order].clip(min=0)) + np.arange(len(gain)) * NOISE
-    group = np.zeros(len(gain), dtype=np.intp)
-    group[order] = np.minimum(GROUPS * passed / max(passed[-1], NOISE), GROUPS - 1)
-    return np.unique(group, return_inverse=True)[1]
 
 
 @dataclass(frozen=True)
@@ -271,8 +82,14 @@ class YearSearch:
                 "time_limit" if deadline.passed else "failed" if len(kept) else "infeasible"
             )
             return sizing
+        if not size:
+            self._offer(np.zeros(0), nothing)
+            sizing.bound = min(float(nothing.bound[kept].sum()), sizing.total)
+            proven = sizing.bound >= self.accuracy.worth(sizing.total, np.inf)
+            sizing.status = "optimal" if proven else "feasible"
+            return sizing
         solver = replace(self.solver, gap=NOISE, highs_options=LEAN)
-        master = _Master(self.offered, everything.of(kept), nothing.of(kept), solver)
+        master = Master(self.offered, everything.of(kept), nothing.of(kept), solver)
         for built, found in sizing.passes:
             master.learn(built, found.of(kept))
         first = self._best_of_sample(deadline.share(SAMPLE_SHARE)) if sample else None
@@ -285,14 +102,37 @@ class YearSearch:
         if (known := self._known(built)) is not None:
             return known
         found = run_pass(self.workers, self.offered, built, self.hours, deadline)
-        if not deadline.passed:
+        if not deadline.passed or not np.isnan(found.cost).any():
             self.sizing.passes.append((built, found))
             self.keep(self.sizing)
         return found
 
+    def site_savings(self, deadline: Deadline) -> dict[int, float]:
+        """By its first module: what operation costs more without that site, the others staying.
+
+        A site that does not pay is dropped, and the round starts anew.
+        """
+        sizing = self.sizing
+        built = sizing.built
+        if built is None:
+            return {}
+        candidates = self.offered.rules.candidates
+        operation = sizing.total - float(self.offered.prices @ built)
+        savings = {}
+        for first in np.flatnonzero(built * (candidates.module_number == 0)).tolist():
+            others = built * (candidates.site_number != candidates.site_number[first])
+            found = self.pass_at(others, deadline)
+            if self.solver.edit is None:
+                self._offer(others, found)
+            if sizing.built is not built:
+                return self.site_savings(deadline)
+            if np.isfinite(cost := float(found.cost[sizing.servable].sum())):
+                savings[first] = max(cost - operation, 0.0)
+        return savings
+
     def _close_gap(
         self,
-        master: _Master,
+        master: Master,
         baseline: float,
         proposal: Floats | None,
         rounds: float,
@@ -325,7 +165,7 @@ class YearSearch:
 
     def _best_of_sample(self, deadline: Deadline) -> Floats | None:
         """Every so-manieth hour, in the order of what all the candidates together gain in it."""
-        if len(self.hours) < 3 * SAMPLE_HOURS or len(self.sizing.passes) > 2:
+        if len(self.hours) < 3 * SAMPLE_HOURS or len(self.sizing.passes) != 2:
             return None
         (none, nothing), (every, everything) = self.sizing.passes
         gain = np.nan_to_num(

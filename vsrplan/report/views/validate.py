@@ -66,6 +66,9 @@ class ValidateView(View[ValidateRecord]):
             load = f", at its loadability of {r['load_factor']:.4f}"
         states = plural(len(r["states"]), "state")
         sentences = [f"{subject} {outcome} in AC{load}. Of {states}: {counts}."]
+        if hours := r.get("chosen_hours"):
+            chosen = "; ".join(f"{hour['name']}: {', '.join(hour['reasons'])}" for hour in hours)
+            sentences.append(f"Only the hardest hours are judged: {chosen}.")
         sentences += self._secure_moves() if r.get("secure") else self._corrective_moves()
         if r.get("planned_shed_mw"):
             sentences.append(f"The plan itself sheds up to {r['planned_shed_mw']:,.1f} MW of load.")
@@ -75,7 +78,8 @@ class ValidateView(View[ValidateRecord]):
         if self.result["passed"] and self._exceptions():
             return Banner("open", "It holds in AC but for the limits that the plan does not keep.")
         if self.result["passed"]:
-            return Banner("good", "Every state holds in AC.")
+            which = " of the hardest hours" if "chosen_hours" in self.result else ""
+            return Banner("good", f"Every state{which} holds in AC.")
         failures = self._failures()
         return (
             Banner("bad", failures) if failures else Banner("open", "Some states are undetermined.")

@@ -10,7 +10,7 @@ from vsrplan.io.stored_options import stored_options
 from vsrplan.methods.duty import duty
 from vsrplan.methods.planned import without
 from vsrplan.methods.verdict.judge import PASSING
-from vsrplan.methods.verdict.setup import Validation
+from vsrplan.methods.verdict.setup import StateToJudge, Validation
 from vsrplan.methods.verdict.sweep import judge_all, require_ac_data
 from vsrplan.problem.adjusting import adjusted_kinds, warn_of_case
 from vsrplan.problem.lists import monitored_record, with_monitored
@@ -22,7 +22,7 @@ from vsrplan.records.common import DutyRecord, Json, MonitoredRecord
 from vsrplan.records.validate import ValidateRecord
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
-from vsrplan.studies.validate.assess import assess
+from vsrplan.studies.validate.assess import AssessedState, assess
 from vsrplan.studies.validate.given import (
     given_plan,
     planned_operations,
@@ -30,6 +30,12 @@ from vsrplan.studies.validate.given import (
     validation_of,
     with_installed,
     with_state_names,
+)
+from vsrplan.studies.validate.hours import (
+    chosen_hours,
+    is_of_a_year,
+    problems_by_hour,
+    with_states_of_hours,
 )
 from vsrplan.studies.validate.inherit import inherit_options
 from vsrplan.studies.validate.results import validate_record
@@ -55,6 +61,8 @@ def run(problem: Problem, context: Context) -> ValidateRecord:
         context.warn(_UPGRADED)
     problem = inherit_options(problem, context, given.result)
     problem = with_monitored(problem, context)
+    if is_of_a_year(given):
+        given = with_states_of_hours(problem, given)
     case = problem.network
     if given.expanded is not None:
         problem = with_monitored(replace(problem, network=given.expanded), context)
@@ -75,16 +83,20 @@ def run(problem: Problem, context: Context) -> ValidateRecord:
     if "outages" not in problem.overridden:
         states = states.with_outages(outage_of(operation) for operation in operations.values())
     assess_state = partial(assess, _wants_margins(problem, given, validation))
-    with Workers(problem, context) as workers:
-        checkpoint, done = open_checkpoint(problem, given, operations, validation)
-        judge = ResumableJudge(workers, assess_state, context.deadline, checkpoint, done)
-        judged = judge_all(
-            problem, context, validation, states.bases, states.outages, operations, judge
-        )
+    checkpoint, done = open_checkpoint(problem, given, operations, validation)
+    parts = problems_by_hour(problem, given) if is_of_a_year(given) else [(problem, states.bases)]
+    judged: list[tuple[StateToJudge, AssessedState]] = []
+    for own, bases in parts:
+        apart = context if own is problem else context.with_empty_cache()
+        with Workers(own, apart) as workers:
+            judge = ResumableJudge(workers, assess_state, context.deadline, checkpoint, done)
+            judged += judge_all(own, apart, validation, bases, states.outages, operations, judge)
     found = validate_record(problem, context, given, judged, _not_taken(problem, network, states))
     record = cast(_WithOptions, {**found, "options": stored_options(problem.options)})
     if duties := _duty(problem, context, found):
         record["duty"] = duties
+    if is_of_a_year(given):
+        record["chosen_hours"] = chosen_hours(given)
     if problem.options.monitor:
         record["monitored"] = monitored_record(problem)
     if problem.options.adjust:

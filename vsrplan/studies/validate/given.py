@@ -52,7 +52,7 @@ def validation_of(problem: Problem, given: PlanInput, case: Network) -> Validati
     return Validation(
         plan=given.plan,
         original=None if given.expanded is None else case,
-        planning=given.result.get("command") in ("expand", "invest"),
+        planning=given.result.get("command") in ("expand", "invest", "simulate"),
         for_loadability=any("loadability" in state for state in given.result.get("states", [])),
         adjust=not problem.options.flows_only,
         from_dc=given.result.get("model") == "dc",

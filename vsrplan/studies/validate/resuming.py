@@ -34,6 +34,8 @@ def open_checkpoint(
     identity: list[object] = [_plan_identity(given.plan), operations]
     if problem.options.secure:
         identity += [validation.load_factor, repr(validation.allowances)]
+    if "hardest_hours" in given.result:
+        identity.append(given.result["hardest_hours"])
     if problem.options.adjust:
         details = problem.network.details
         identity += [repr(details.switched_shunts), repr(details.tap_changers)]
