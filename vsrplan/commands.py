@@ -53,7 +53,9 @@ FLAGS = {
     "subsystems": Flag("FILE", "A .sub file: the sets of buses that .con and .mon files name."),
     "monitor": Flag("FILE", "A .mon file: the branches, voltages and interfaces to watch."),
     "secure": Flag("", "One dispatch must survive every outage. --outages defaults to all."),
-    "overload_cost": Flag("$/MWH", "With --secure: a rating may be passed at this price."),
+    "overload_cost": Flag(
+        "$/MWH", "With --secure or profiles: a rating may be passed at this price."
+    ),
     "skip_insecure": Flag("", "With --secure: leave out the limits that no dispatch can keep."),
     "rating": Flag("A|B|C", "Rating column in the base state. Default A."),
     "rating_factor": Flag("X", "Multiplies every rating."),
@@ -90,8 +92,21 @@ FLAGS = {
     "stages": Flag("FILE", "Planning stages: load_scale and years of each."),
     "scenario": Flag("", "Scenarios: name, weight, and a fixed dispatch or the available output."),
     "scenarios": Flag("LIST", "Use only these of the study's scenarios."),
+    "load_profile": Flag("FILE", "One row an hour; one column an area or bus:N, in MW."),
+    "generation_profile": Flag(
+        "A,B", "Files with one column a unit: the MW available in each hour."
+    ),
+    "rating_profile": Flag("FILE", "One column a branch: its rating in each hour."),
+    "hours": Flag("A:B", "Only rows A to B of the profiles, counted from 1."),
+    "commitment": Flag(
+        "relaxed|case", "With profiles: a unit may run from 0 MW (default), or keeps its Pmin."
+    ),
+    "hourly_tables": Flag("", "Keep each hour's dispatch, flows and prices, for export."),
+    "saving_gap": Flag("X", "Stop when the gap is this share of the saving; it replaces --gap."),
     "outage_share": Flag("X", "Share of a level's hours that each outage lasts. Default 0.002."),
-    "shed_cost": Flag("$/MWH", "Price of shed load. invest: default 1000; expand: none is shed."),
+    "shed_cost": Flag(
+        "$/MWH", "Price of shed load. Default: none is shed; invest without profiles: 1000."
+    ),
     "cost_unit": Flag("$|k$|M$", "Unit of equipment costs and of totals. Default M$."),
     "discount_rate": Flag("X", "Yearly interest. Default 0.05."),
     "device_cost": Flag("X", "Capital cost of one device."),
@@ -154,6 +169,7 @@ _PRICED = (*_SECURE, "overload_cost")
 _AC = ("hold_reactive", "voltage_band", "adjust", "start")
 _WEIGHTED = ("objective", *_STATES, "screen", "weights", "base_weight", *_GROWTH, *_UNITS, *_AC)
 _CONDITIONS = ("levels", "scenarios", "outage_share", *_STATES, *_UNITS)
+_PROFILES = ("load_profile", "generation_profile", "rating_profile", "hours", "commitment")
 _MONEY = (
     "cost_unit",
     "discount_rate",
@@ -236,12 +252,22 @@ COMMANDS = {
         "vsrplan operate corridor --sites 4,7 --outages all --csv settings.csv",
         ("model", "sites", *_RANGE, *_WEIGHTED, *_PRICED, "csv", *_SOLVING),
     ),
+    "simulate": Command(
+        "Dispatch every hour of a year, with these devices and without.",
+        "vsrplan simulate corridor_year --sites 4 --hours 1:168",
+        (
+            *(*_PROFILES, "sites", *_RANGE, *_STATES, *_UNITS, "secure", "overload_cost"),
+            *("shed_cost", "cost_unit", "hourly_tables", "checkpoint"),
+            *("gap", "time_limit", "jobs", "scheduler", "out"),
+        ),
+    ),
     "invest": Command(
         "Choose the devices that pay for themselves over a year.",
         "vsrplan invest corridor --load-scale 1.4 --outages 2,10 --device-cost 1",
         (
             *("model", "method", *_CANDIDATES, "count", *_CONDITIONS, "screen", *_PRICED, *_MONEY),
             "compare",
+            *(*_PROFILES, "saving_gap"),
             *("device_annual_cost", "device_life", "redispatch_cost", "checkpoint", *_SOLVING),
         ),
         ("scenario", "edit_model"),

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypedDict
 
 import numpy as np
 
+from vsrplan.arrays import Floats, Ints
 from vsrplan.errors import InputError, listing
 from vsrplan.io.files import read_text
 from vsrplan.io.matlab import evaluate
@@ -71,7 +72,13 @@ def read_contab(path: Path) -> tuple[list[tuple[int, OutageRow]], list[str]]:
 
 
 def _read_changes(path: Path) -> list[_Change]:
-    script = evaluate(read_text(path), str(path))
+    table, lines = read_change_table(read_text(path), path, "contingency table")
+    return [_Change(line, *row) for line, row in zip(lines.tolist(), table.tolist(), strict=True)]
+
+
+def read_change_table(text: str, path: Path, kind: str) -> tuple[Floats, Ints]:
+    """The table, and the line of each row."""
+    script = evaluate(text, str(path))
     name = script.outputs[0] if script.outputs else "chgtab"
     table = script.variables.get(name)
     if (
@@ -79,6 +86,7 @@ def _read_changes(path: Path) -> list[_Change]:
         or table.shape[1] != _WIDTH
         or not np.isfinite(table[:, :-1]).all()
     ):
-        raise InputError(f"{path}: not a contingency table, which has {_WIDTH} columns of numbers")
-    lines = script.row_lines.get(name, np.ones(len(table), dtype=int))
-    return [_Change(line, *row) for line, row in zip(lines.tolist(), table.tolist(), strict=True)]
+        raise InputError(f"{path}: not a {kind}, which has {_WIDTH} columns of numbers")
+    lines = script.row_lines.get(name)
+    known = lines is not None and len(lines) == len(table)
+    return table, np.asarray(lines) if known else np.ones(len(table), dtype=int)

@@ -1,15 +1,15 @@
 """The entries of a study's lists."""
 
 from dataclasses import fields
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from vsrplan.errors import InputError
 from vsrplan.grid.naming import find_bus
 from vsrplan.grid.network import ISOLATED, Network
 from vsrplan.grid.plan import Line
-from vsrplan.io.schema import ByUnit, Name, Number, Positive, Record, Size, Whole, Word
+from vsrplan.io.schema import ByUnit, Name, Number, Ordinal, Positive, Record, Size, Whole, Word
 from vsrplan.records.common import DeviceKind
 
 MOST_DEGREES = 90  # of a phase shifter
@@ -39,6 +39,53 @@ class OutageEntry(Record):
 class ListFile(Record):
     file: Name
     text: str | None = None  # once it has been read
+
+
+class ProfileFile(Record):
+    file: Name
+    digest: str | None = None  # of the file, once it has been found
+    text: str | None = None  # of a DataFrame, as CSV: a result could not find it again
+
+
+def _is_frame(value: object) -> bool:
+    return hasattr(value, "to_csv")
+
+
+def _profile(value: Any, name: str = "the DataFrame") -> object:
+    if not _is_frame(value):
+        return value
+    if value.ndim == 1 and value.name is None:
+        raise ValueError("a Series needs a name, which says what it is a profile of")
+    only_counts = value.index.dtype.kind in "iu" and value.index.name is None
+    return {"file": name, "text": value.to_csv(index=not only_counts, lineterminator="\n")}
+
+
+def _profiles(value: Any) -> object:
+    if isinstance(value, str):
+        value = [part.strip() for part in value.split(",") if part.strip()]
+    if not isinstance(value, list | tuple):
+        return [_profile(value)]
+    if not value:
+        raise ValueError("name at least one file")
+    return [_profile(item, f"DataFrame {at}") for at, item in enumerate(value, 1)]
+
+
+def _hours(value: Any) -> object:
+    ends = value.split(":") if isinstance(value, str) else value
+    if not isinstance(ends, list | tuple) or len(ends) != 2:
+        raise ValueError("write it as FIRST:LAST, such as 1:168")
+    return ends
+
+
+def _in_order(ends: tuple[int, int]) -> tuple[int, int]:
+    if ends[0] > ends[1]:
+        raise ValueError("the first hour is after the last")
+    return ends
+
+
+Profile = Annotated[ProfileFile, BeforeValidator(lambda value: _profile(value))]
+ProfileList = Annotated[list[ProfileFile], BeforeValidator(_profiles)]
+Hours = Annotated[tuple[Ordinal, Ordinal], BeforeValidator(_hours), AfterValidator(_in_order)]
 
 
 class LevelEntry(Record):

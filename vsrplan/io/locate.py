@@ -25,6 +25,11 @@ def _folders() -> list[Path]:
     return folders
 
 
+def is_installed(path: Path) -> bool:
+    """Whether its bare name finds it."""
+    return any(path.resolve().parent == folder.resolve() for folder in _folders())
+
+
 def locate(
     name: str | Path, beside: Path = Path(), suffixes: tuple[str, ...] = (".toml", ".m")
 ) -> Path:

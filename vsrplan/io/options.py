@@ -10,11 +10,14 @@ from vsrplan.io.entries import (
     BankEntry,
     Degrees,
     DeviceEntry,
+    Hours,
     LevelEntry,
     LineEntry,
     ListFile,
     Modules,
     OutageEntry,
+    Profile,
+    ProfileList,
     ScenarioEntry,
     StageEntry,
 )
@@ -109,10 +112,10 @@ class Options(Record):
     device_life: Positive = 20.0
     redispatch_cost: Size = 10.0
     # A year of hours
-    load_profile: Any = None
-    generation_profile: Any = None
-    rating_profile: Any = None
-    hours: Any = None
+    load_profile: Profile | None = None
+    generation_profile: ProfileList | None = None
+    rating_profile: Profile | None = None
+    hours: Hours | None = None
     hourly_tables: bool = False
     saving_gap: Share | None = None
     commitment: Word[Literal["relaxed", "case"]] = "relaxed"
@@ -168,6 +171,7 @@ class Conditions(Record):
     deadline: Size | None = None
 
 
+PROFILE_KEYS = ("load_profile", "generation_profile", "rating_profile")
 # Options that are files, and the words they take instead.
 PATH_KEYS: dict[str, tuple[str, ...]] = {
     "out": (),

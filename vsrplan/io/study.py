@@ -13,6 +13,7 @@ from vsrplan.io.formats import read_file
 from vsrplan.io.lists.loading import with_list_texts
 from vsrplan.io.locate import locate
 from vsrplan.io.options import PATH_KEYS, TABLE_COLUMNS, Options
+from vsrplan.io.profiles.sources import with_profile_files
 from vsrplan.io.schema import parse
 from vsrplan.io.study_file import read_study_file
 
@@ -42,6 +43,7 @@ def read_study(
     for key, value in overrides.items():
         given.add(key, value, Path())
     options = with_list_texts(parse(Options, given.values, given.origin), given.folders)
+    options = with_profile_files(options, given.folders, given.origin)
     network = read_case(source) if path is None else read_file(path)
     return StudyInput(network, options, given.origin, given.notes, frozenset(overrides))
 
@@ -66,6 +68,8 @@ class _GivenOptions:
             self.values[key] = str(folder / text)
         elif key == "outages" and text.lower().endswith(".con") and os.path.isfile(folder / text):
             self.values[key] = [text]  # a comma in its name parts nothing
+        elif key == "generation_profile" and os.path.isfile(folder / text):
+            self.values[key] = [text]
         elif key == "outages" and _names_a_contab(text):
             path = locate(text, folder, (".m",))
             rows, notes = read_contab(path)

@@ -5,7 +5,8 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -123,13 +124,13 @@ def read_csv(path: Path, columns: Collection[str]) -> Sheet:
 def _split(text: str, delimiter: str, path: Path) -> list[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
-        rows = [(reader.line_num, [_tidy(cell) for cell in cells]) for cells in reader]
+        rows = [(reader.line_num, [tidy(cell) for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}") from None
     return _filled(rows, str(path))
 
 
-def _tidy(cell: str) -> str:
+def tidy(cell: str) -> str:
     """Without what editors add: odd blanks, typographic dashes, and marks that force text."""
     cell = re.sub("[\u200b\ufeff]", "", re.sub("[\u2010-\u2015\u2212]", "-", cell)).strip()
     forced = re.fullmatch(r'="(.*)"', cell)
@@ -147,8 +148,9 @@ def _filled(rows: list[Row], place: str) -> list[Row]:
     ]
 
 
-def read_workbook(path: Path) -> dict[str, Sheet]:
-    """The sheets that hold something, by name."""
+@contextmanager
+def opened_workbook(path: Path) -> Iterator[Callable[[bool], Any]]:
+    """Gives a loader: of the stored values if told True, or else of the formulas."""
     import openpyxl
 
     data = io.BytesIO(read_bytes(path))
@@ -157,18 +159,21 @@ def read_workbook(path: Path) -> dict[str, Sheet]:
             raise InputError(f"{path}: unpacks to more than the limit of {MAX_FILE_MB} MB")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and other things that are not read
-            books = [
-                openpyxl.load_workbook(data, read_only=True, data_only=values)
-                for values in (True, False)
-            ]
-            sheets = {
-                key_name(page.title): _sheet(path, page, books[1][page.title])
-                for page in books[0].worksheets
-            }
+            yield lambda values: openpyxl.load_workbook(data, read_only=True, data_only=values)
     except InputError:
         raise
     except Exception as error:  # a damaged workbook fails in the zip, the XML or openpyxl
         raise InputError(f"{path}: not a readable Excel workbook ({error})") from None
+
+
+def read_workbook(path: Path) -> dict[str, Sheet]:
+    """The sheets that hold something, by name."""
+    with opened_workbook(path) as load:
+        formulas = load(False)
+        sheets = {
+            key_name(page.title): _sheet(path, page, formulas[page.title])
+            for page in load(True).worksheets
+        }
     return {name: sheet for name, sheet in sheets.items() if sheet.rows}
 
 
@@ -196,4 +201,4 @@ def _sheet(path: Path, values: Any, formulas: Any) -> Sheet:
 def _cell_text(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.17e}"  # the exponent marks the point as a decimal point
-    return "" if value is None else _tidy(str(value))
+    return "" if value is None else tidy(str(value))

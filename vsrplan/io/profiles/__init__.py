@@ -1,0 +1,1 @@
+"""Hourly profiles, as people and spreadsheets save them."""
