@@ -20,11 +20,13 @@ from vsrplan.records.expand import ExpandRecord
 from vsrplan.records.files import FilesRecord
 from vsrplan.records.info import InfoRecord
 from vsrplan.records.invest import InvestRecord
+from vsrplan.records.invest_year import YearInvestRecord
 from vsrplan.records.loadability import LoadabilityRecord
 from vsrplan.records.online import OperatorRecord
 from vsrplan.records.operate import OperateRecord
 from vsrplan.records.powerflow import PowerflowRecord
 from vsrplan.records.secure import SecureInvestRecord, SecureRecord, SecurityRecord
+from vsrplan.records.simulate import SimulateRecord
 from vsrplan.records.validate import ValidateRecord
 from vsrplan.results import BY_COMMAND
 
@@ -36,6 +38,7 @@ RECORDS = {
     "allocate": (Stamp, AllocateRecord),
     "operate": (Stamp, OperateRecord),
     "invest": (Stamp, InvestRecord),
+    "simulate": (Stamp, SimulateRecord),
     "expand": (Stamp, ExpandRecord),
     "validate": (Stamp, ValidateRecord),
     "operator": (Stamp, OperatorRecord),
@@ -66,12 +69,14 @@ RUNS = [
     ("invest", {"load_scale": 1.4, "screen": 2, "device_cost": 1, "sites": [7]}),
     ("invest", {"device_annual_cost": 0.01, "load_scale": 1.4, "outages": []}),
     ("invest", {"device_cost": 1, "outages": [2], **TOO_MUCH}),
+    ("invest", {"case": "corridor_year", "hours": "1:3", "candidates": [4], "device_cost": 1}),
     ("expand", {"case": "garver6", "compare": True, "save_case": "built.m"}),
     ("expand", {"case": "garver6", **TOO_MUCH}),
     ("validate", {"sites": [4], "outages": [2], "load_scale": 1.4, "save_points": "points"}),
     ("validate", {"sites": [4], "margins": False}),
     ("validate", {"outages": [2], "flows_only": True}),
     ("validate", {"margins": False, **TOO_MUCH}),
+    ("simulate", {"case": "corridor_year", "hours": "1:3", "sites": [4], "hourly_tables": True}),
     ("init", {}),
     ("loadability", {"secure": True, "model": "dc", "sweep": [0, 1], "sites": [4]}),
     ("dispatch", {"secure": True, "sites": [4], "candidates": [7]}),
@@ -97,6 +102,8 @@ def adapter(records):
 def check(result):
     data = result.to_dict()
     records = RECORDS | SECURE_RECORDS if data.get("secure") else RECORDS
+    if "hour_count" in data:
+        records = {"invest": (Stamp, YearInvestRecord)}
     adapter(records[data["command"]]).validate_json(json.dumps(data))
     assert data.keys() <= attributes(type(result)).keys()
     assert type(result) is BY_COMMAND[data["command"]]
@@ -126,6 +133,7 @@ def keys_of(records):
 def test_a_result_class_declares_the_keys_of_its_record(command):
     """A secure record serves several commands, so a class may lack some of its optional keys."""
     own = keys_of(RECORDS[command])
+    own |= keys_of([YearInvestRecord]) if command == "invest" else {}
     secure = keys_of(SECURE_RECORDS.get(command, ()))
     declared = attributes(BY_COMMAND[command])
     required = [part.__required_keys__ for part in SECURE_RECORDS.get(command, ())]

@@ -11,11 +11,14 @@ parser.add_argument("kind", choices=["check", "bench"])
 parser.add_argument("--matpower-table", help="MATPOWER's own results, for check_powerflow.py")
 parser.add_argument("--psse", help="a folder of solved RAW files, for check_psse.py")
 parser.add_argument("--blumsack", help="case118Blumsack.m, for bench_two_lp.py")
+parser.add_argument("--rts", help="the RTS-GMLC folder, for check_year.py and bench_year.py")
 arguments = parser.parse_args()
 needs = {
     "check_powerflow": arguments.matpower_table,
     "check_psse": arguments.psse,
     "bench_two_lp": arguments.blumsack,
+    "check_year": arguments.rts,
+    "bench_year": arguments.rts,
     "check_octave": shutil.which("octave"),
 }
 

@@ -16,6 +16,7 @@ from vsrplan.api import (
     operate,
     powerflow,
     report,
+    simulate,
     validate,
 )
 from vsrplan.errors import InputError, WorkerError
@@ -32,6 +33,7 @@ from vsrplan.results import (
     PowerflowResult,
     ReportResult,
     Result,
+    SimulateResult,
     ValidateResult,
     read_result,
 )
@@ -57,6 +59,7 @@ __all__ = [
     "PowerflowResult",
     "ReportResult",
     "Result",
+    "SimulateResult",
     "ValidateResult",
     "WorkerError",
     "__version__",
@@ -72,6 +75,7 @@ __all__ = [
     "read_case",
     "read_result",
     "report",
+    "simulate",
     "to_frames",
     "validate",
     "write_case",

@@ -20,6 +20,7 @@ from vsrplan.problem.adjusting import adjusted_kinds, warn_of_case
 from vsrplan.problem.devices import require_sizes_in_use
 from vsrplan.problem.lists import monitored_record, warn_of_deviation, with_monitored
 from vsrplan.problem.problem import Problem
+from vsrplan.problem.profiles import has_profiles
 from vsrplan.records.common import Json, Stamp
 from vsrplan.run.clock import Deadline, interrupted, stopping_on_interrupt
 from vsrplan.run.context import Context
@@ -41,7 +42,7 @@ def open_study(
     problem = Problem(read.network, options, read.origin, read.overridden)
     warn_of_case(problem, context)
     context.warn(*read.notes)
-    for key in ("overload_cost", "skip_insecure"):
+    for key in ("skip_insecure",) if has_profiles(problem) else ("overload_cost", "skip_insecure"):
         if getattr(options, key) and not options.secure and key in COMMANDS[command].options:
             problem.refuse(key, "it needs --secure (with --outages none for the base state alone)")
     require_sizes_in_use(problem)
@@ -53,8 +54,9 @@ def stamped(command: str, problem: Problem, context: Context, found: Mapping[str
     if "adjusted" not in found:
         adjusted = adjusted_kinds(problem, context, in_ac=found.get("model") == "ac")
         found = {**found, "adjusted": adjusted} if problem.options.adjust else found
-    # A validation gives its own, of the states that pass.
-    if command != "validate" and (duties := duty(found, problem.options.least_current, context)):
+    # A validation gives its own, of the states that pass; and so does a run of hours.
+    has_own = command == "validate" or "duty" in found
+    if not has_own and (duties := duty(found, problem.options.least_current, context)):
         found = {**found, "duty": duties}
     stamp: Stamp = {
         "format": RESULT_FORMAT,

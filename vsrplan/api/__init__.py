@@ -6,6 +6,7 @@ None means "not given": the study file's value holds, or else the default.
 from vsrplan.api.each_state import dispatch, loadability
 from vsrplan.api.files import init, report
 from vsrplan.api.grid import info, powerflow
+from vsrplan.api.hourly import simulate
 from vsrplan.api.online import Operator
 from vsrplan.api.planning import expand, invest, validate
 from vsrplan.api.siting import allocate, operate
@@ -22,5 +23,6 @@ __all__ = [
     "operate",
     "powerflow",
     "report",
+    "simulate",
     "validate",
 ]

@@ -1,6 +1,6 @@
 """What each kind of chart shows. Views fill these in, and plots.py draws them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -93,6 +93,27 @@ class ConvergenceChart:
     bound: Values
 
 
+@dataclass(frozen=True)
+class DurationChart:
+    kind: ClassVar[str] = "duration"
+    panels: Mapping[str, Mapping[str, Values]]  # by quantity, then by curve; the greatest first
+
+
+@dataclass(frozen=True)
+class CongestionChart:
+    kind: ClassVar[str] = "congestion"
+    days: Sequence[str]
+    costs: Sequence[Values]  # by day, then by hour of the day
+
+
+@dataclass(frozen=True)
+class MonthsChart:
+    kind: ClassVar[str] = "months"
+    quantity: str
+    months: Sequence[str]
+    values: Values
+
+
 Chart = (
     NetworkChart
     | SweepChart
@@ -101,4 +122,7 @@ Chart = (
     | SettingsChart
     | CostsChart
     | ConvergenceChart
+    | DurationChart
+    | CongestionChart
+    | MonthsChart
 )

@@ -51,8 +51,15 @@ def _sheets(result: AnyResult) -> dict[str, Rows]:
         if rows:
             tables[name] = rows
     summary: Rows = [["key", "value"], ["answer", headline(result)]]
-    summary += [[key, _cell(value)] for key, value in result.items() if key not in tables]
-    return {"summary": summary} | {name: _sheet(records) for name, records in tables.items()}
+    hourly: dict[str, Rows] = {
+        f"hourly_{name}": [list(columns), *map(list, zip(*columns.values(), strict=True))]
+        for name, columns in result.get("hourly", {}).items()
+        if name.isidentifier()
+    }
+    apart = {*tables, "hourly"}
+    summary += [[key, _cell(value)] for key, value in result.items() if key not in apart]
+    sheets = {name: _sheet(records) for name, records in tables.items()}
+    return {"summary": summary} | sheets | hourly
 
 
 def _sheet(records: list[Row]) -> Rows:

@@ -8,7 +8,7 @@ from typing import Any, assert_never, get_args
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -16,10 +16,13 @@ from vsrplan.arrays import Floats
 from vsrplan.report.blocks import printable
 from vsrplan.report.charts import (
     Chart,
+    CongestionChart,
     ConvergenceChart,
     Coordinates,
     CostsChart,
+    DurationChart,
     LoadingsChart,
+    MonthsChart,
     NetworkChart,
     SettingsChart,
     StatesChart,
@@ -32,6 +35,7 @@ from vsrplan.report.summary import AnyResult, charts
 CHARTS: tuple[str, ...] = tuple(chart.kind for chart in get_args(Chart))
 LONGEST_LABEL = 40  # characters; a longer name would squeeze the chart
 MOST_LEVEL_LABELS = 10  # more names than this overlap unless they stand upright
+MOST_DAY_LABELS = 8  # dates that fit side by side
 WIDEST_LINEAR = 50  # ratio of budgets beyond which the small ones merge on a linear axis
 DC = "#3d7ab5"
 AC = "#d1603d"
@@ -87,6 +91,12 @@ def _figure(chart: Chart, coordinates: Coordinates | None) -> Figure:
             return _costs(chart)
         case ConvergenceChart():
             return _convergence(chart)
+        case DurationChart():
+            return _duration(chart)
+        case CongestionChart():
+            return _congestion(chart)
+        case MonthsChart():
+            return _months(chart)
     assert_never(chart)
 
 
@@ -208,4 +218,45 @@ def _convergence(chart: ConvergenceChart) -> Figure:
     axes.set(xlabel="Step", ylabel=chart.quantity)
     axes.legend()
     axes.grid(alpha=0.3)
+    return figure
+
+
+def _duration(chart: DurationChart) -> Figure:
+    figure = Figure(figsize=(9, 3.2), layout="constrained")
+    figure.suptitle("Duration curves", x=0.01, ha="left", fontsize=10, fontweight="bold")
+    for at, (quantity, curves) in enumerate(chart.panels.items(), 1):
+        axes = figure.add_subplot(1, len(chart.panels), at)
+        for (label, values), colour in zip(curves.items(), (PLAIN, DC), strict=True):
+            if values:
+                steps = _floats([values[0], *values])
+                axes.step(np.arange(len(steps)), steps, where="pre", color=colour, label=label)
+        axes.set(xlabel="Hours at or above", ylabel=quantity)
+        axes.grid(alpha=0.3)
+        if axes.lines:
+            axes.legend()
+    return figure
+
+
+def _congestion(chart: CongestionChart) -> Figure:
+    figure, axes = _blank("Congestion by day and hour")
+    costs = np.array(chart.costs, dtype=float).T
+    colours = matplotlib.colormaps["Oranges"].with_extremes(bad=PLAIN)
+    scale = PowerNorm(0.5, 0.0, max(np.nanmax(costs), 1.0))  # a few dear hours would hide the rest
+    cells = axes.imshow(
+        costs, cmap=colours, norm=scale, aspect="auto", origin="lower", interpolation="none"
+    )
+    figure.colorbar(cells, ax=axes, label="$/h (grey: no answer)", aspect=30, pad=0.02)
+    ticks = range(0, len(chart.days), -(-len(chart.days) // MOST_DAY_LABELS))
+    axes.set_xticks(ticks, [printable(chart.days[at]) for at in ticks])
+    axes.set(ylabel="Hour of the day", yticks=range(0, len(costs), 6))
+    return figure
+
+
+def _months(chart: MonthsChart) -> Figure:
+    figure, axes = _blank("Saving by month")
+    places = range(len(chart.months))
+    axes.bar(places, _floats(chart.values), 0.6, color=DC)
+    axes.set_xticks(places, [printable(month) for month in chart.months])
+    axes.set_ylabel(chart.quantity)
+    axes.grid(axis="y", alpha=0.3)
     return figure

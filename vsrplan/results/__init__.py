@@ -16,6 +16,7 @@ from vsrplan.results.commands import (
     OperatorResult,
     PowerflowResult,
     ReportResult,
+    SimulateResult,
     ValidateResult,
 )
 
@@ -32,6 +33,7 @@ __all__ = [
     "PowerflowResult",
     "ReportResult",
     "Result",
+    "SimulateResult",
     "ValidateResult",
     "read_result",
 ]
@@ -43,6 +45,7 @@ BY_COMMAND: dict[str, type[Result]] = {
     "dispatch": DispatchResult,
     "allocate": AllocateResult,
     "operate": OperateResult,
+    "simulate": SimulateResult,
     "invest": InvestResult,
     "expand": ExpandResult,
     "validate": ValidateResult,

@@ -45,6 +45,10 @@ _EMPTY_TABLES = {
     "settings": _DEVICE,
     "history": ("objective", "bound"),
     "outages": ("outage", "hours", "shed_mwh", "redispatch_mwh"),
+    "binding_pairs": ("state", "kind", "where", "branch", "hours", "rent", "max_price"),
+    "device_use": ("branch", "name", "kind", "hours_in_use"),
+    "months": ("month", "hours", "total_cost", "congestion_cost", "saving"),
+    "hardest_hours": ("hour",),
     "banks": ("bus", "mvar", "steps", "cost", "stage"),
     "rounds": ("round", "total_cost", "failing_states"),
 }
@@ -113,7 +117,10 @@ class Result:
         kind: str = "network",
         coordinates: str | os.PathLike[str] | Mapping[int, Iterable[SupportsFloat]] | None = None,
     ) -> "Figure":
-        """A matplotlib Figure: network, sweep, states, loadings, settings, costs or convergence."""
+        """A matplotlib Figure: network, sweep, states, loadings, settings, costs or convergence.
+
+        Of a run of hours: duration, congestion or months.
+        """
         from vsrplan.report.plots import CHARTS, draw
         from vsrplan.studies.report import bus_places
 

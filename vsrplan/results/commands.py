@@ -96,6 +96,55 @@ class OperateResult(Weighted):
     """What `operate` returns."""
 
 
+class SimulateResult(Stamped):
+    """What `simulate` returns."""
+
+    model: Model
+    status: Status
+    cost_unit: CostUnit
+    commitment: str
+    secure: bool
+    outage_count: int
+    splitting_outages: list[int]
+    states_cutting_load: list[str]
+    ramp: float | None
+    sites: list[int]
+    plan: PlanRecord | None
+    hardest_hours: DataFrame
+    hours_served: int
+    infeasible_hours: list[int]
+    unsolved_hours: list[int]
+    total_cost: float | None
+    bound: float | None
+    gap: float | None
+    generation_cost: float | None
+    congestion_cost: float | None
+    overload_charge: float | None
+    shed_charge: float | None
+    curtailed_mwh: float | None
+    overload_mwh: float | None
+    shed_mwh: float | None
+    baseline_status: Status
+    baseline_hours_served: int
+    baseline_infeasible_hours: list[int]
+    baseline_cost: float | None
+    baseline_generation_cost: float | None
+    baseline_congestion_cost: float | None
+    baseline_overload_charge: float | None
+    baseline_shed_charge: float | None
+    baseline_curtailed_mwh: float | None
+    baseline_overload_mwh: float | None
+    baseline_shed_mwh: float | None
+    hours_compared: int
+    saving: float | None
+    binding_pairs: DataFrame
+    device_use: DataFrame
+    units: DataFrame
+    months: DataFrame
+    hours: DataFrame
+    hourly: dict[str, dict[str, list[float | None]]]
+
+
 class InvestResult(WithGrid, Secured):
     """What `invest` returns."""
 
@@ -125,6 +174,18 @@ class InvestResult(WithGrid, Secured):
     curtailed_mwh: float
     baseline_curtailed_mwh: float | None
     installed_curtailed_mwh: float | None
+    hour_count: int
+    year_scale: float
+    commitment: str
+    states_cutting_load: list[str]
+    unservable_hours: list[str]
+    overload_mwh: float
+    shed_mwh: float
+    hardest_hours: DataFrame
+    binding_pairs: DataFrame
+    device_use: DataFrame
+    months: DataFrame
+    hours: DataFrame
     comparison: DataFrame
 
 
@@ -176,6 +237,7 @@ class ValidateResult(WithGrid):
     """What `validate` returns."""
 
     passed: bool
+    chosen_hours: DataFrame
     verdicts: dict[Verdict, int]
     redispatch_mw: float
     planned_shed_mw: float

@@ -15,6 +15,7 @@ from vsrplan.grid.year import Year
 
 DENSE_UP_TO = 20_000_000  # pairs of branch and outage: 160 MB
 NO_EXCESS = 1e-6  # per unit in all of an hour's states; less is the LP's rounding
+NEGLIGIBLE = 1e-7  # per unit of series voltage, or of current
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,12 @@ class Screened:
     most_flow: Floats  # over all states, of each device's branch
     most_shift: Floats
     most_power: Floats  # shift times flow
+    starvation: Floats  # in the base state, and in the outages that have settings of their own
+
+
+def starvation(current: Floats, shift: Floats) -> Floats:
+    """1/current where a device is set, so that the least current is a greatest like other duties."""
+    return np.where(np.abs(shift) > NEGLIGIBLE, 1 / np.abs(current).clip(min=NEGLIGIBLE), 0.0)
 
 
 def can_screen(model: HourModel, factors: OutageFactors) -> bool:
@@ -99,10 +106,10 @@ class Screen:
             more, worse = self._excess(after, steers[lost], limits, lost)
             overload += more
             broken += worse
-            duty.add(after[self._branches], steers[lost] * (self._branches != lost)[:, None])
+            duty.add_state(after[self._branches], steers[lost] * (self._branches != lost)[:, None])
         if year.overload_price is None:
             broken += overload
-        return Screened(overload, broken, flow, duty.flow, duty.shift, duty.power)
+        return Screened(overload, broken, flow, duty.flow, duty.shift, duty.power, duty.starvation)
 
     def _plain_flows(self, model: HourModel, hours: Ints, x: Floats) -> tuple[Floats, Floats]:
         """With every device bypassed; and how far the hour is from balance, or a unit from its limits."""
@@ -210,7 +217,12 @@ class _Duty:
         self.flow = np.zeros(flow.shape)
         self.shift = np.zeros(flow.shape)
         self.power = np.zeros(flow.shape)
+        self.starvation = np.zeros(flow.shape)
+        self.add_state(flow, steer)
+
+    def add_state(self, flow: Floats, steer: Floats) -> None:
         self.add(flow, steer)
+        self.starvation = np.maximum(self.starvation, starvation(flow, steer * self._reactance))
 
     def add(self, flow: Floats, steer: Floats) -> None:
         shift = np.abs(steer) * self._reactance

@@ -10,10 +10,11 @@ from vsrplan.controls import by_series_kind
 from vsrplan.controls.working import workings
 from vsrplan.dc.flow import DcPoint
 from vsrplan.dc.hourly.model import HourModel
-from vsrplan.dc.hourly.screen import NO_EXCESS, Screen, can_screen
+from vsrplan.dc.hourly.screen import NO_EXCESS, Screen, Screened, can_screen, starvation
 from vsrplan.dc.outage_factors import OutageFactors
 from vsrplan.dc.secure.block import Schedule
 from vsrplan.dc.secure.operation import checked_operation
+from vsrplan.grid.devices import PHASE_SHIFTER
 from vsrplan.grid.security import INTACT
 from vsrplan.grid.state import Outage
 from vsrplan.run.clock import Deadline
@@ -21,6 +22,7 @@ from vsrplan.solve.program import Outcome, Status
 from vsrplan.solve.tree import Tree
 
 ONE_BY_ONE = 2  # of the hours that fail the screen, before the others are tried again
+FIGURES = 7  # of a duty
 HOUR_GAP = 1e-7
 HOUR_NODES = 40  # of the tree of one hour's reactors; its bound is kept, whether or not it closes
 LEAST_PRICE = 1e-6  # $/MWh; a smaller multiplier is rounding
@@ -38,8 +40,9 @@ class Hour:
     shed: Floats = field(default_factory=lambda: np.zeros(0))  # at the buses that may shed
     overload: float = 0.0
     flow: Floats = field(default_factory=lambda: np.zeros(0))
-    # Over all states, by device's branch: current, series voltage, a reactor's setting, shift, power.
-    duty: Floats = field(default_factory=lambda: np.zeros((5, 0)))
+    # The greatest over all states, by device's branch: current, series voltage, a reactor's
+    # setting, shift, power, minus that setting, and 1/current while the device is set.
+    duty: Floats = field(default_factory=lambda: np.zeros((FIGURES, 0)))
     outcome: Outcome = field(default_factory=lambda: Outcome("failed"))
     schedule: Schedule | None = None  # only of an hour that was solved alone
 
@@ -136,10 +139,7 @@ class HourSolver:
         checked = screen.check(model, indices(solved), x)
         paid = x[model.part.slack_columns()].sum(axis=0)
         settled = (checked.broken <= NO_EXCESS) & (checked.overload <= paid + NO_EXCESS)
-        setting = np.zeros(checked.most_flow.shape)
-        duty = np.array(
-            [checked.most_flow, checked.most_shift, setting, checked.most_shift, checked.most_power]
-        )
+        duty = self._screened_duty(checked)
         network = model.network
         for at, (hour, outcome) in enumerate(solved.items()):
             if settled[at]:
@@ -158,8 +158,20 @@ class HourSolver:
                 )
         return found
 
+    def _screened_duty(self, checked: Screened) -> Floats:
+        """A phase shifter's voltage is the chord of its angle, which is the same in every state."""
+        devices = self.model.devices
+        shift = checked.most_shift
+        turning = np.isin(self.branches, devices.branch[devices.kind == PHASE_SHIFTER])
+        chord = np.where(turning[:, None], np.sinc(shift / (2 * np.pi)), 1.0)
+        none = np.zeros(shift.shape)
+        power = checked.most_power * chord
+        return np.array(
+            [checked.most_flow, shift * chord, none, shift, power, none, checked.starvation]
+        )
+
     def _duty(self, points: dict[Outage, DcPoint]) -> Floats:
-        duty = np.zeros((5, len(self.branches)))
+        duty = np.zeros((FIGURES, len(self.branches)))
         if not len(self.branches):
             return duty
         devices = self.model.devices
@@ -173,6 +185,8 @@ class HourSolver:
         staying[:, np.isin(self._factors.lost, own)] = 0.0
         for outage, point in points.items():
             for at, working in enumerate(workings(point, self.branches)):
+                starved = starvation(np.array(working.current), np.array(working.shift))
+                starved *= point.circuit.closed[working.branch]
                 if not outage:  # the same settings carry more after the outages that move nothing
                     working = working.carrying(np.abs(staying[at]).max(initial=working.current))
                 voltage = kinds[working.branch].voltage(working)
@@ -180,8 +194,10 @@ class HourSolver:
                     working.current,
                     voltage,
                     working.setting,
-                    working.shift,
+                    abs(working.shift),
                     voltage * working.current,
+                    -working.setting,
+                    float(starved),
                 )
-                duty[:, at] = np.maximum(duty[:, at], np.abs(values))
+                duty[:, at] = np.maximum(duty[:, at], values)
         return duty

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from vsrplan.arrays import Floats, Ints, Mask, Table
 from vsrplan.dc.hourly.solver import Pair
 
-DUTIES = ("current", "voltage", "setting", "shift", "power")
+# A reactor's setting either way is inductive and capacitive; starvation is 1/current while in use.
+DUTIES = ("current", "voltage", "inductive", "shift", "power", "capacitive", "starvation")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,10 @@ class HourTable(Table):
     @property
     def found(self) -> Mask:
         return np.isfinite(self.total_cost)
+
+    @property
+    def congestion_cost(self) -> Floats:
+        return self.total_cost - self.unconstrained_cost
 
 
 @dataclass(frozen=True, eq=False)

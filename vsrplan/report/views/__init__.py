@@ -15,6 +15,7 @@ from vsrplan.report.views import (
     operate,
     powerflow,
     secure,
+    simulate,
     validate,
 )
 
@@ -27,6 +28,7 @@ VIEWS: dict[str, type[View[Any]]] = {
     "operate": operate.OperateView,
     "operator": online.OperatorView,
     "invest": invest.InvestView,
+    "simulate": simulate.SimulateView,
     "expand": expand.ExpandView,
     "validate": validate.ValidateView,
     "report": files.FilesView,
