@@ -19,6 +19,7 @@ EXAMPLES = {
     "csv": "settings.csv",
     "time_limit": 5,
     "gap": 0.01,
+    "saving_gap": 0.05,
     "solver": "cbc",
     "jobs": 2,
     "scheduler": "tcp://127.0.0.1:8786",

@@ -1,5 +1,6 @@
 """The commands that make a plan at least cost, and the one that checks it."""
 
+from collections.abc import Iterable
 from typing import Literal
 
 from vsrplan.api.arguments import (
@@ -68,6 +69,12 @@ def invest(
     device_cost_curve: Literal["tcsc"] | None = None,
     site_cost: float | None = None,
     compare: bool | None = None,
+    load_profile: File | None = None,
+    generation_profile: File | Iterable[File] | None = None,
+    rating_profile: File | None = None,
+    hours: str | Iterable[int] | None = None,
+    commitment: Literal["relaxed", "case"] | None = None,
+    saving_gap: float | None = None,
     device_annual_cost: float | None = None,
     device_life: float | None = None,
     redispatch_cost: float | None = None,

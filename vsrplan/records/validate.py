@@ -51,6 +51,7 @@ class Rules(Declared, total=False):
 
     secure: bool
     load_factor: float
+    chosen_hours: list[ChosenHour]  # of a plan made with profiles
     splitting_outages: list[int]  # branches that "all" leaves out
     base_redispatch_mw: float
     outage_redispatch_mw: float  # from the base state's dispatch
@@ -75,7 +76,6 @@ class ValidateRecord(GridTables, Rules, Upgraded):
     violations_caused: int
     violations_existing: int
     made_by: str | None
-    chosen_hours: NotRequired[list[ChosenHour]]  # of a plan made with profiles
     plan: PlanRecord
     comparison: Margins
     states: list[ValidatedState]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, cast
 
+from vsrplan.records.invest_year import YearInvestRecord
 from vsrplan.records.validate import ValidateRecord
 from vsrplan.report.blocks import Table
 from vsrplan.report.charts import Chart
@@ -10,6 +11,7 @@ from vsrplan.report.parts.devices import duty_table
 from vsrplan.report.parts.positions import let_move, positions_table
 from vsrplan.report.view import Banner, View
 from vsrplan.report.views import SECURE_VIEWS, VIEWS
+from vsrplan.report.views.invest_year import YearInvestView
 from vsrplan.report.views.validate import ValidateView
 
 AnyResult = Mapping[str, Any]  # JSON, whose `command` says which record it is
@@ -17,6 +19,8 @@ AnyResult = Mapping[str, Any]  # JSON, whose `command` says which record it is
 
 def view_of(result: AnyResult) -> View[Any]:
     command = result["command"]
+    if command == "invest" and "hour_count" in result:
+        return YearInvestView(cast(YearInvestRecord, result))
     views = SECURE_VIEWS if result.get("secure") is True and command in SECURE_VIEWS else VIEWS
     return views[command](result)
 

@@ -36,6 +36,7 @@ class Sizing:
     passes: list[tuple[Floats, Pass]] = field(default_factory=list)  # with the modules built
     servable: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))  # by hour
     built: Floats | None = None
+    best: Pass | None = None  # with those modules
     total: float = np.inf
     bound: float = -np.inf
     status: Status = "time_limit"
@@ -102,7 +103,7 @@ class YearSearch:
         if (known := self._known(built)) is not None:
             return known
         found = run_pass(self.workers, self.offered, built, self.hours, deadline)
-        if not deadline.passed or not np.isnan(found.cost).any():
+        if not deadline.passed or np.all(np.isinf(found.cost) | np.isfinite(found.relaxed)):
             self.sizing.passes.append((built, found))
             self.keep(self.sizing)
         return found
@@ -190,3 +191,4 @@ class YearSearch:
         if total < sizing.total and rules.permits(rules.keys(built)):
             sizing.total = total
             sizing.built = built
+            sizing.best = found

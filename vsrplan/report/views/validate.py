@@ -72,7 +72,8 @@ class ValidateView(View[ValidateRecord]):
         sentences += self._secure_moves() if r.get("secure") else self._corrective_moves()
         if r.get("planned_shed_mw"):
             sentences.append(f"The plan itself sheds up to {r['planned_shed_mw']:,.1f} MW of load.")
-        return " ".join([*sentences, *self._exceptions(), *self._not_taken(), *self._remedy()])
+        remedy = [] if hours else self._remedy()  # its command knows no hours
+        return " ".join([*sentences, *self._exceptions(), *self._not_taken(), *remedy])
 
     def banner(self, unchecked: str) -> Banner:
         if self.result["passed"] and self._exceptions():

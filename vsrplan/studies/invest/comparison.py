@@ -28,6 +28,13 @@ def compared(problem: Problem, context: Context, study: Study) -> InvestRecord:
         kind: study(replace(own, options=own.options.model_copy(update={"checkpoint": None})), turn)
         for kind, own, turn in in_turn(others, context)
     }
+    if any(
+        own.get("unservable_hours") != record.get("unservable_hours") for own in records.values()
+    ):
+        context.warn(
+            "the kinds' totals CANNOT BE COMPARED: each leaves out other hours that it cannot "
+            "serve; --overload-cost or --shed-cost puts a price on those"
+        )
     record["comparison"] = [_row(kind, records.get(kind, record)) for kind in problems]
     return record
 
