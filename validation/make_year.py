@@ -11,7 +11,7 @@ import numpy as np
 CASES = Path(__file__).parents[1] / "cases"
 START = datetime(2030, 1, 1)
 HOURS = 8760
-PEAK_MW = {1: 120, 2: 700}
+PEAK_MW = {"1": 120, "2": 590, "bus:8": 85}
 WIND_UNIT = 3
 WIND_MW = 150
 
@@ -40,10 +40,11 @@ def year():
     city = (0.6 + 0.15 * around(10, 3) + 0.35 * around(16, 4.5)) * (
         1 - 0.08 * winter + 0.1 * winter**2
     )
+    harbour = 0.8 + 0.2 * around(12, 6)
     loads = {}
-    for area, shape in ((1, north), (2, city)):
+    for column, shape in zip(PEAK_MW, (north, city, harbour), strict=True):
         load = shape * (1 - 0.08 * weekend) * (1 + 0.04 * weather(rng, 48))
-        loads[area] = load / load.max() * PEAK_MW[area]
+        loads[column] = load / load.max() * PEAK_MW[column]
     speed = 8.5 + 1.2 * winter + 3 * weather(rng, 20)  # m/s
     return loads, {WIND_UNIT: WIND_MW * np.clip((speed - 3) / 9, 0, 1) ** 2}
 

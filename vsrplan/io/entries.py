@@ -57,7 +57,8 @@ def _profile(value: Any, name: str = "the DataFrame") -> object:
     if value.ndim == 1 and value.name is None:
         raise ValueError("a Series needs a name, which says what it is a profile of")
     only_counts = value.index.dtype.kind in "iu" and value.index.name is None
-    return {"file": name, "text": value.to_csv(index=not only_counts, lineterminator="\n")}
+    text = value.to_csv(index=not only_counts, na_rep="nan", lineterminator="\n")
+    return {"file": name, "text": text}
 
 
 def _profiles(value: Any) -> object:

@@ -58,7 +58,7 @@ def _header(sheet: Sheet, known: Known) -> Row:
     worded: list[Row] = []
     bare = None
     for line, cells in islice(filled, HEADER_WITHIN):
-        names = [_UNIT.sub("", tidy(cell)) for cell in cells]
+        names = [_heading(tidy(cell), known) for cell in cells]
         if any(names) and all(_VALUE.fullmatch(name) for name in names):
             bare = (line, names)
             break
@@ -77,6 +77,11 @@ def _header(sheet: Sheet, known: Known) -> Row:
     if best is None:
         raise InputError(f"{sheet.place}: the table is empty")
     return max(reversed(worded), key=_width)
+
+
+def _heading(cell: str, known: Known) -> str:
+    bare = _UNIT.sub("", cell)
+    return cell if bare == cell or known(cell) else bare
 
 
 def _width(row: Row) -> int:

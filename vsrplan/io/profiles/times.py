@@ -209,7 +209,8 @@ def _times(
     minutes = np.array([minute for minute, _ in clocks])
     if _names_the_end(column, minutes):
         minutes -= HOUR
-    minutes = _by_the_clock(days, minutes)
+    if ":" not in column.cells[-1]:
+        minutes = _by_the_clock(days, minutes)
     if (late := minutes >= DAY).any():
         row = int(late.argmax())
         raise _RowError(row, column, f"'{_tidied(column.cells[row])}' is past the end of its day")
@@ -247,7 +248,7 @@ def _by_the_clock(days: Ints, minutes: Ints) -> Ints:
             and np.array_equal(minutes[start:end], np.arange(end - start) * HOUR)
             and changes_on(int(days[start]), shift)
         ):
-            minutes[start + 2 : end] += shift
+            minutes[start + (2 if shift > 0 else 3) : end] += shift  # 02:00 is lost or doubled
     return minutes
 
 
