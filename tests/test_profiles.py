@@ -199,6 +199,7 @@ def at(*clocks, day="2024-06-05"):
         ("1,2\n5,6\n-1,6\n", "line 3, column '1': -1 is negative"),
         ("1,2\n5,nan\n", "line 2, column '2': .* not a finite number"),
         ("1,2\n5,6\n7,n/a\n", "line 3, column '2': 'n/a' is not a number"),
+        ("1,2\n5,6\n#DIV/0!,6\n", "line 3, column '1': '#DIV/0!' is not a number"),
         ("1;2\n1.200;5\n", "line 2: '1.200' could be"),
         ("1,2\n5,6,7\n", "line 2, column 3: 3 cells under 2 headings"),
         ("1,3\n5,6\n", "line 1, column '3': corridor has no area 3"),

@@ -13,6 +13,8 @@ from vsrplan.io.numerals import Row
 from vsrplan.io.schema import key_name
 from vsrplan.io.tables import HEADER_WITHIN, opened_workbook
 
+# Excel's marks of a failed formula begin like a comment, and must not make an hour vanish.
+_COMMENT = re.compile(r"#(?!N/A|NV\b|[A-Z/0]+[!?]|#{4,}(?:[,;\t|]|$))")
 _HALF_SECOND = timedelta(seconds=0.5)
 
 
@@ -48,14 +50,14 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def _split(lines: list[str], delimiter: str, place: str) -> Iterator[Row]:
-    kept = ("" if line.startswith("#") else line + "\n" for line in lines)
+    kept = ("" if _COMMENT.match(line) else line + "\n" for line in lines)
     try:
         reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=delimiter != " ")
     except ValueError:
         raise InputError(f"{place}, line 1: {delimiter!r} cannot part cells") from None
     try:
         for cells in reader:
-            if not lines[reader.line_num - 1].startswith("#"):
+            if not _COMMENT.match(lines[reader.line_num - 1]):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise InputError(f"{place}, line {reader.line_num}: {error}") from None
@@ -69,7 +71,7 @@ def workbook_sheets(path: Path) -> dict[str, Sheet]:
             rows = [
                 (line, [_text(value) for value in values])
                 for line, values in enumerate(page.values, 1)
-                if not (values and str(values[0]).startswith("#") and not any(values[1:]))
+                if not (values and _COMMENT.match(str(values[0])) and not any(values[1:]))
             ]
             if any(any(cells) for _, cells in rows):
                 place = f"{path}, sheet {page.title}"

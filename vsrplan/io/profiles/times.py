@@ -66,9 +66,7 @@ def read_times(
     by_role: dict[str, TimeColumn] = {}
     for column in columns:
         role = column.role
-        if (role in ("hour", "index") and _is_stamp(column.cells[0])) or (
-            role == "day" and _is_stamp(column.cells[0])
-        ):
+        if role in ("day", "hour", "index") and _is_stamp(column.cells[0]):
             role = "date"
         if role in by_role:
             raise InputError(
