@@ -225,6 +225,7 @@ def test_a_device_that_lets_20_mw_more_through(device, key, value):
     assert result.saving == pytest.approx(40 * (10 + 20), abs=0.01)
     assert result.months.saving.tolist() == pytest.approx([400, 800], abs=0.01)
     assert result.device_use.hours_in_use[0] == 3
+    assert result.binding_pairs.hours.tolist() == [2]  # in hour 2 the device clears it for nothing
     duty = result.duty.iloc[0]
     assert duty[key] == pytest.approx(value)
     assert duty[f"{key}_state"].startswith(("hour 3", "hour 4"))
@@ -272,8 +273,9 @@ def test_a_killed_run_resumes_and_other_numbers_do_not(monkeypatch):
         vp.simulate(two_lines(), checkpoint="run.npz", **options)
     resumed = vp.simulate(two_lines(), checkpoint="run.npz", **options).to_dict()
     assert begun == [0, 96, 96, 192]
-    for key in ("total_cost", "saving", "binding_pairs", "device_use", "units"):
-        assert resumed[key] == pytest.approx(whole[key])
+    assert resumed["saving"] == pytest.approx(whole["saving"])
+    for key in ("binding_pairs", "device_use", "units", "hours"):
+        pd.testing.assert_frame_equal(pd.DataFrame(resumed[key]), pd.DataFrame(whole[key]))
     assert resumed["hourly"]["flow_mw"]["1"] == pytest.approx(whole["hourly"]["flow_mw"]["1"])
     saved("load", {"1": [70] * 200})
     with pytest.raises(vp.InputError, match="another study"):

@@ -71,6 +71,8 @@ EXAMPLES = {
     "generation_profile": "wind.csv, sun.xlsx",
     "rating_profile": {"file": "ratings.csv", "digest": "0f"},
     "hours": "25:48",
+    "commitment": "case",
+    "hourly_tables": True,
     "outage_share": 0.01,
     "shed_cost": 500,
     "cost_unit": "k$",

@@ -15,6 +15,7 @@ from vsrplan.grid.year import Year
 
 DENSE_UP_TO = 20_000_000  # pairs of branch and outage: 160 MB
 NO_EXCESS = 1e-6  # per unit in all of an hour's states; less is the LP's rounding
+USUAL_MARGIN = 0.1  # of a rating; few branches have less left before an outage
 NEGLIGIBLE = 1e-7  # per unit of series voltage, or of current
 
 
@@ -60,7 +61,9 @@ class Screen:
         own = (self._lost, np.arange(len(self._lost)))
         self._spread = taken / (1 - taken[own])  # line outage distribution factors
         self._spread[own] = -1.0
-        self._size = np.abs(self._spread).astype(np.float32) * np.float32(1 + 1e-6)
+        self._threats = _Threats(
+            self._spread, year.security.base.rating[self._lost], year.security.emergency.rating
+        )
         self._by_steer = factors.across(branches).T * b[:, None]
         self._by_steer[branches, np.arange(len(branches))] -= 1
 
@@ -191,15 +194,13 @@ class Screen:
         margin = np.minimum(rating - np.abs(flow), np.minimum(high - turned, turned - low)).min(
             axis=1
         )
-        most = np.zeros(len(self._lost), dtype=np.float32)
+        most = np.zeros(len(self._lost))
         most[outages] = np.abs(flow[lost]).max(axis=1)
-        limited = np.flatnonzero(margin < np.inf)
-        size = self._size if len(limited) == len(margin) else self._size[limited]
-        row, column = np.nonzero(size * most >= margin[limited, None].astype(np.float32))
+        row, column = self._threats.among(most, margin)
         position = np.full(len(self._lost), -1)
         position[outages] = np.arange(len(outages))
-        kept = (position[column] >= 0) & (limited[row] != self._lost[column])
-        k = limited[row[kept]]
+        kept = (position[column] >= 0) & (row != self._lost[column])
+        k = row[kept]
         column = column[kept]
         taken = self._spread[k, column][:, None] * flow[self._lost[column]]
         over = (np.abs(flow[k] + taken) - rating[k]).clip(min=0)
@@ -209,6 +210,43 @@ class Screen:
             some = np.flatnonzero(excess.any(axis=1))
             np.add.at(total, position[column[some]], excess[some])
         return found
+
+
+class _Threats:
+    """Finds the pairs of branch and outage in which the outage could use up the branch's margin.
+
+    While a lost branch is within its rating and another has `USUAL_MARGIN` left, only a few pairs,
+    known beforehand, can. The other branches and outages are searched in full.
+    """
+
+    def __init__(self, spread: Floats, usual_flow: Floats, rating: Floats) -> None:
+        self._spread = spread
+        self._usual_flow = np.where(np.isfinite(usual_flow), usual_flow, 0.0)
+        self._usual_margin = USUAL_MARGIN * rating
+        self._row, self._column = _reaching(spread, self._usual_flow, self._usual_margin)
+        self._size = np.abs(spread[self._row, self._column])
+
+    def among(self, most: Floats, margin: Floats) -> tuple[Ints, Ints]:
+        """`most` is the greatest flow that each outage interrupts. Each pair comes once."""
+        tight = margin < self._usual_margin
+        heavy = most > self._usual_flow
+        known = self._size * most[self._column] >= margin[self._row]
+        known &= ~tight[self._row] & ~heavy[self._column]
+        rows = np.flatnonzero(tight)
+        columns = np.flatnonzero(heavy)
+        by_row = _reaching(self._spread[rows], most, margin[rows])
+        by_column = _reaching(
+            self._spread[:, columns], most[columns], np.where(tight, np.inf, margin)
+        )
+        return (
+            np.concatenate([self._row[known], rows[by_row[0]], by_column[0]]),
+            np.concatenate([self._column[known], by_row[1], columns[by_column[1]]]),
+        )
+
+
+def _reaching(spread: Floats, flow: Floats, margin: Floats) -> tuple[Ints, Ints]:
+    row, column = np.nonzero(np.abs(spread) * flow >= margin[:, None])
+    return row, column
 
 
 class _Duty:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -25,7 +26,7 @@ ONE_BY_ONE = 2  # of the hours that fail the screen, before the others are tried
 FIGURES = 7  # of a duty
 HOUR_GAP = 1e-7
 HOUR_NODES = 40  # of the tree of one hour's reactors; its bound is kept, whether or not it closes
-LEAST_PRICE = 1e-6  # $/MWh; a smaller multiplier is rounding
+LEAST_PRICE = 1e-3  # $/MWh; a smaller multiplier is rounding, or the price that parks a device
 
 Pair = tuple[Outage, str, int]  # the kind of limit, and its branch or interface
 
@@ -56,9 +57,13 @@ class HourSolver:
         self.model = model
         self._factors = factors
         self.branches = np.unique(model.devices.branch)
-        self._screen = (
-            Screen(model.year, factors, self.branches) if can_screen(model, factors) else None
-        )
+
+    @cached_property
+    def _screen(self) -> Screen | None:
+        """It takes seconds on a large grid, and hours that are solved alone need none."""
+        if not can_screen(self.model, self._factors):
+            return None
+        return Screen(self.model.year, self._factors, self.branches)
 
     def solve(self, hours: Ints, deadline: Deadline) -> list[Hour]:
         found: dict[int, Hour] = {}

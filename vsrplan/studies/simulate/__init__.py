@@ -40,7 +40,7 @@ def _every_hour(
     """With the devices and then, if there are any, without them."""
     tables = problem.options.hourly_tables
     blocks = [Block(hours, installed, tables) for hours in blocks_of(np.arange(len(year)))]
-    saved = SavedBlocks(problem, year.profiles, blocks)
+    saved = SavedBlocks(problem, blocks)
     runs = dict(saved.done)
     left = [at for at in range(len(blocks)) if at not in runs]
     resumed = sum(len(blocks[at].hours) for at in runs)

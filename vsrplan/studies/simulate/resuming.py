@@ -1,12 +1,10 @@
 """Keeping each finished block of hours in the checkpoint."""
 
-import hashlib
 from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
-from vsrplan.grid.profiles import Profiles
 from vsrplan.grid.state import Outage
 from vsrplan.methods.year.blocks import Block
 from vsrplan.methods.year.totals import HourTable, Totals
@@ -21,9 +19,9 @@ _ARRAYS = ("energy_mwh", "curtailed_mwh", "branches", "hours_in_use", "duty", "d
 class SavedBlocks:
     """`done` holds, by a block's position, its totals with the devices and without them."""
 
-    def __init__(self, problem: Problem, profiles: Profiles, blocks: Sequence[Block]) -> None:
+    def __init__(self, problem: Problem, blocks: Sequence[Block]) -> None:
         sizes = [len(block.hours) for block in blocks]
-        self._checkpoint = checkpoint_of(problem, "simulate", _digest(profiles), sizes)
+        self._checkpoint = checkpoint_of(problem, "simulate", sizes)
         saved = self._checkpoint.load()
         self.done = _unpacked(*saved) if saved else {}
 
@@ -70,15 +68,3 @@ def _unpacked(pairs: Json, arrays: Arrays) -> dict[int, list[Totals]]:
         )
         done.setdefault(int(name.partition(".")[0]), []).append(totals)
     return done
-
-
-def _digest(profiles: Profiles) -> str:
-    """The options name the files, whose numbers may have changed since."""
-    shares = profiles.load_shares
-    digest = hashlib.sha256()
-    for table in (
-        *(profiles.number, shares.data, shares.indices, shares.indptr, profiles.load_mw),
-        *(profiles.units, profiles.available_mw, profiles.branches, profiles.rating_mw),
-    ):
-        digest.update(table.astype(float).tobytes())
-    return digest.hexdigest()
