@@ -5,6 +5,7 @@ import time
 import numpy as np
 from harness import Findings, command
 
+import vsrplan as vp
 from vsrplan.run.workers import Workers
 from vsrplan.runner import open_study
 from vsrplan.studies.invest.outages import Proposal, outage_cost
@@ -36,6 +37,25 @@ for study, gap, seconds in (("ieee118_invest_large", 0.1, 60), ("polish_invest",
     findings.at_most(
         "peak memory of the largest of three processes", run.megabytes, 4000 / 3, " MB"
     )
+
+run = command("invest ieee118_invest_large --saving-gap 0.05 --time-limit 120")
+findings.at_most(
+    f"ieee118_invest_large with --saving-gap ({run.seconds:.0f} s): gap as a share of the saving",
+    100 * run.result["gap_share_of_saving"],
+    5,
+    "%",
+)
+
+scales = np.linspace(0.6, 1.45, 24).tolist()
+levels = [{"name": f"l{at}", "load_scale": s, "hours": 365} for at, s in enumerate(scales)]
+for outages, total in ((None, 127.8926), ([2, 10], 128.1003)):
+    began = time.process_time()
+    plan = vp.invest(
+        "corridor", levels=levels, outages=outages, device_cost=1, jobs=1, time_limit=150
+    )
+    item = f"corridor at 24 levels, outages {outages} ({plan.status})"
+    findings.close_to(item, plan.total_cost, total, 1e-4 * total)
+    findings.at_most("processor time", round(time.process_time() - began, 1), 5, " s")
 
 seconds = {}
 for jobs in (1, 2):

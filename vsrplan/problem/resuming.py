@@ -17,6 +17,7 @@ _HOW_IT_RUNS = {
     "scheduler",
     "solver",
     "gap",
+    "saving_gap",
     "edit_model",
     "plan",
 }

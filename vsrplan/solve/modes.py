@@ -4,7 +4,10 @@ A block has elements, and each element is in one mode: IDLE, or active in one of
 holds the convex hull of the modes, so its answer may be one that no single mode gives.
 """
 
+from collections.abc import Sequence
 from typing import Protocol
+
+import numpy as np
 
 from vsrplan.arrays import Floats, Ints, Mask
 from vsrplan.solve.program import Program
@@ -61,3 +64,31 @@ def with_mode(modes: Ints, element: int, mode: int) -> Ints:
     changed = modes.copy()
     changed[element] = mode
     return changed
+
+
+class JoinedBlocks:
+    """Blocks of one program, side by side."""
+
+    def __init__(self, blocks: Sequence[ModalBlock]) -> None:
+        self.program = blocks[0].program
+        self.possible = np.hstack([block.possible for block in blocks])
+        ends = np.cumsum([0, *(block.possible.shape[1] for block in blocks)]).tolist()
+        self._parts = [(block, slice(*ends[at : at + 2])) for at, block in enumerate(blocks)]
+
+    def unrealised(self, x: Floats, /) -> Floats:
+        return np.concatenate([block.unrealised(x) for block, _ in self._parts])
+
+    def modes(self, x: Floats, /) -> Ints:
+        return np.concatenate([block.modes(x) for block, _ in self._parts])
+
+    def choices(self, element: int, x: Floats, ways: Mask, /) -> list[int]:
+        block, own = next(part for part in self._parts if element < part[1].stop)
+        return block.choices(element - own.start, x, ways[:, own])
+
+    def restrict(self, modes: Ints, ways: Mask | None = None, /) -> None:
+        for block, own in self._parts:
+            block.restrict(modes[own], None if ways is None else ways[:, own])
+
+    def release(self) -> None:
+        for block, _ in self._parts:
+            block.release()

@@ -7,6 +7,7 @@ from vsrplan.errors import listing
 from vsrplan.grid.devices import Controls
 from vsrplan.methods.solvers import milp_solver
 from vsrplan.problem.problem import Problem
+from vsrplan.problem.profiles import has_profiles
 from vsrplan.problem.resuming import checkpoint_of
 from vsrplan.problem.security import warn_of_unused_options
 from vsrplan.problem.soundness import require_sound_limits, warn_if_cut
@@ -18,7 +19,8 @@ from vsrplan.run.workers import Workers
 from vsrplan.solve.milp import BRANCHING, Solver, final_status
 from vsrplan.solve.program import Status
 from vsrplan.studies.invest.comparison import compared
-from vsrplan.studies.invest.methods import METHODS
+from vsrplan.studies.invest.levels import ByLevel, suits
+from vsrplan.studies.invest.methods import METHODS, benders
 from vsrplan.studies.invest.problem import Investment, read_investment
 from vsrplan.studies.invest.progress import CheckedPlan, Progress
 from vsrplan.studies.invest.results import invest_record
@@ -27,6 +29,7 @@ from vsrplan.studies.invest.search import PlanSearch, UnservableError
 from vsrplan.studies.invest.secure import SecureInvestment
 from vsrplan.studies.invest.secure_results import secure_invest_record
 from vsrplan.studies.invest.start import start
+from vsrplan.studies.invest.year import invest_in_year
 
 log = logging.getLogger(__name__)
 
@@ -52,6 +55,10 @@ def _study(problem: Problem, context: Context) -> InvestRecord | SecureInvestRec
     method = problem.choice("method", *METHODS)
     solver = replace(milp_solver(problem), highs_options=BRANCHING)
     require_sound_limits(problem, context, problem.choice("model", "dc"))
+    if has_profiles(problem):
+        return invest_in_year(problem, context, solver)
+    if problem.options.hours is not None:
+        problem.refuse("hours", "it chooses rows of the profiles, and none is given")
     if problem.options.secure:
         return _secure(problem, context, method, solver)
     checkpoint = checkpoint_of(problem, "invest")
@@ -103,13 +110,16 @@ def _search(
         main_part = context.share(1 - SAVINGS_SHARE)
         search = PlanSearch(investment, main_part, workers, solver, progress, checkpoint)
         try:
-            _installed_alone(search)
-            stopped = METHODS[method](search)
+            levels = ByLevel(search) if METHODS[method] is benders and suits(search) else None
+            _installed_alone(search, levels)
+            # One master for all levels finishes what is left, and says why there is no plan.
+            over = levels is not None and levels.choose(search)
+            stopped = "feasible" if over else METHODS[method](search)
             if search.deadline.passed:
                 stopped = "time_limit"
             rest = context.share(1 - BARE_SHARE) if len(investment.installed) else context
-            savings = device_savings(replace(search, context=rest))
-            status = final_status(stopped, progress.total, progress.bound, solver.gap)
+            savings = device_savings(replace(search, context=rest), levels)
+            status = final_status(stopped, progress.total, progress.bound, search.target)
             ending = Ending(status, savings)
         except UnservableError as error:
             progress.best = None
@@ -118,11 +128,11 @@ def _search(
     return ending
 
 
-def _installed_alone(search: PlanSearch) -> None:
+def _installed_alone(search: PlanSearch, levels: ByLevel | None) -> None:
     progress = search.progress
     if not progress.installed_done:
         log.info("the cost with no new devices")
-        progress.installed = buying_nothing(search) or progress.installed
+        progress.installed = buying_nothing(search, levels) or progress.installed
         progress.installed_done = not search.deadline.passed
     if not search.edited:
         progress.offer(progress.installed)

@@ -42,15 +42,25 @@ class Refinements:
 
 
 class Master:
-    """`blocks` are by state, bases first. Past the deadline no more states are embedded."""
+    """`blocks` are by state, bases first. Past the deadline no more states are embedded.
+
+    With `given_sites` the sites are chosen elsewhere, so they have no price and no rules.
+    """
 
     def __init__(
-        self, investment: Investment, refinements: Refinements, deadline: Deadline
+        self,
+        investment: Investment,
+        refinements: Refinements,
+        deadline: Deadline,
+        given_sites: bool = False,
     ) -> None:
         self._investment = investment
         self._flow_bounds = refinements.flow_bounds
         self.program = Program()
-        self.site = site_columns(self.program, investment.rules, investment.annual_costs)
+        if given_sites:
+            self.site = self.program.variables(np.zeros(len(investment.candidates)), 1.0)
+        else:
+            self.site = site_columns(self.program, investment.rules, investment.annual_costs)
         self.blocks = {at: self._add_base(at) for at in range(len(investment.bases))}
         self.dispatch: Ints = np.array([block.network.p for block in self.blocks.values()])
         # Until a state has a cut, the cheapest conceivable generation bounds it (7.21).

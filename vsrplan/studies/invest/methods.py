@@ -33,10 +33,9 @@ def benders(search: PlanSearch) -> Status:
     full, so the gap can always be closed.
     """
     progress = search.progress
-    accuracy = max(search.solver.gap, EXACT) / 10
     master = search.master()
     for tightenings_left in range(TIGHTENINGS, -1, -1):
-        root = search.converge(master, max(accuracy, ROOT_ACCURACY), integer=False)
+        root = search.converge(master, max(_accuracy(search), ROOT_ACCURACY), integer=False)
         search.report(root.bound)
         if not root.found:
             return root.status
@@ -44,19 +43,24 @@ def benders(search: PlanSearch) -> Status:
             break
         guess = search.dive(master)
         if guess.found:
-            rough = max(accuracy, FIRST_PLAN_ACCURACY)
+            rough = max(_accuracy(search), FIRST_PLAN_ACCURACY)
             progress.offer(search.operate(master, master.sites(guess), rough, FIRST_PLAN_ROUNDS))
             search.report()
-        if _is_over(search) or not tightenings_left or not progress.best:
+        if search.is_over or not tightenings_left or not progress.best:
             break
         master = _tightened(search, master)
-    return _close_gap(search, master, accuracy)
+    return _close_gap(search, master)
 
 
-def _close_gap(search: PlanSearch, master: Master, accuracy: float) -> Status:
+def _accuracy(search: PlanSearch) -> float:
+    return max(search.target, EXACT) / 10
+
+
+def _close_gap(search: PlanSearch, master: Master) -> Status:
     progress = search.progress
-    target = search.solver.gap
-    while not _is_over(search):
+    while not search.is_over:
+        target = search.target
+        accuracy = _accuracy(search)
         gap = max(target / 2, min(search.gap / 10, LOOSEST_MASTER_GAP))
         outcome = search.solve(master, gap)
         search.report(outcome.bound)
@@ -70,7 +74,7 @@ def _close_gap(search: PlanSearch, master: Master, accuracy: float) -> Status:
             site = master.sites(outcome)
             progress.offer(search.operate(master, site, accuracy, LATER_PLAN_ROUNDS))
         search.report()
-        if search.gap <= target:
+        if search.gap <= search.target:
             break
         allowed = target * GAP_SHARE * abs(outcome.objective)
         loose = search.loose_states(costs, progress.refinements.embedded, allowed)
@@ -79,13 +83,9 @@ def _close_gap(search: PlanSearch, master: Master, accuracy: float) -> Status:
             progress.refinements.embedded |= loose
             if not search.deadline.passed:
                 master = _tightened(search, search.master())
-        elif not underrated and (gap == target / 2 or not progress.best):
+        elif not underrated and (gap <= search.target / 2 or not progress.best):
             break  # only rounding is left
     return "feasible"
-
-
-def _is_over(search: PlanSearch) -> bool:
-    return search.gap <= search.solver.gap or search.deadline.passed
 
 
 def _tightened(search: PlanSearch, master: Master) -> Master:
@@ -101,13 +101,17 @@ def _tightened(search: PlanSearch, master: Master) -> Master:
 def one_milp(search: PlanSearch) -> Status:
     """Zhang (7.1)-(7.19) as it stands: for small studies, and as a check on the others."""
     master = search.master(Refinements(embedded=set(range(len(search.investment.outages)))))
-    outcome = search.solve(master, search.solver.gap)
-    if outcome.found:
-        closing = replace(search, context=search.context.at_least(CHECKING_SECONDS))
-        plan, _ = closing.check(master, outcome, EXACT)
-        search.progress.offer(plan)
-    search.report(outcome.bound)
-    return outcome.status
+    while True:
+        gap = search.target
+        outcome = search.solve(master, gap)
+        if outcome.found:
+            closing = replace(search, context=search.context.at_least(CHECKING_SECONDS))
+            plan, _ = closing.check(master, outcome, EXACT)
+            search.progress.offer(plan)
+        search.report(outcome.bound)
+        # A share of the saving is known only once there is a bound.
+        if not outcome.found or search.is_over or search.target >= gap:
+            return outcome.status
 
 
 def two_phase(search: PlanSearch) -> Status:
@@ -130,9 +134,9 @@ def _phase(search: PlanSearch, master: Master, local: bool) -> Status | None:
 
     A status ends the method, and None only the phase.
     """
-    target = search.solver.gap
     worth = search.investment.outage_worth
     for _ in range(PHASE_ROUNDS):
+        target = search.target
         outcome = search.solve(master, target / 2)
         if not outcome.found:
             return outcome.status
@@ -146,7 +150,11 @@ def _phase(search: PlanSearch, master: Master, local: bool) -> Status | None:
             master.outage_costs.add(at, cuts[at])
         if infeasible:
             continue
-        if search.gap <= target or len(cuts) < len(costs) or not costs:
+        if search.gap <= search.target:
+            return "feasible"
+        if search.target < target / 2:  # the saving is smaller than it seemed
+            continue
+        if len(cuts) < len(costs) or not costs:
             return "feasible"
         shortfall = sum(
             worth[at] * master.outage_costs.shortfall(at, cut, outcome.x)

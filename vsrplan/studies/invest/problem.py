@@ -21,8 +21,10 @@ from vsrplan.problem.states import read_states
 from vsrplan.records.common import ScreeningRecord
 from vsrplan.records.invest import InvestState
 from vsrplan.run.context import Context
+from vsrplan.solve.program import LEAST_OBJECTIVE
 
 SHED_COST = 1000.0  # $/MWh
+LEAST_GAP = 1e-7  # of the total: as near as the LPs' tolerances allow, however small the saving
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +87,13 @@ class Investment:
         nothing = np.zeros(len(self.candidates), dtype=bool)
         return replace(self.with_candidates(nothing), installed=there)
 
+    def level(self, at: int) -> "Investment":
+        """One base state and its outages."""
+        outages = [self.outages[k] for k in np.flatnonzero(self.base_of == at)]
+        return replace(
+            self, bases=[self.bases[at]], outages=outages, base_of=indices([0] * len(outages))
+        )
+
     def hourly_cost(self, record: InvestState) -> float:
         """Of a state's operation, in $/h."""
         return float(
@@ -101,6 +110,20 @@ class Investment:
     def worth(self, state: State) -> float:
         """What 1 $/h in this state adds to the total."""
         return state.weight / self.dollars
+
+
+def target_gap(investment: Investment, baseline: float, total: float, bound: float) -> float:
+    """The gap to stop at, as a share of the total. `baseline` is the cost with no new devices.
+
+    total − bound ≤ s·(baseline − total) is the same as total − bound ≤ s/(1 + s)·(baseline − bound),
+    which also says how exact to be while there is no good plan yet.
+    """
+    options = investment.problem.options
+    share = options.saving_gap
+    if share is None or not np.isfinite([baseline, bound]).all():
+        return options.gap
+    size = abs(total if np.isfinite(total) else baseline)
+    return max(share / (1 + share) * (baseline - bound) / max(size, LEAST_OBJECTIVE), LEAST_GAP)
 
 
 def read_investment(

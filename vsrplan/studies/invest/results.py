@@ -59,7 +59,7 @@ def invest_record(
     }
     if best is None:
         return record
-    new = _new_devices(investment, context, best, savings)
+    new = new_devices(investment, context, best, savings)
     devices = investment.devices_with(best.site)
     best = _with_settings(investment, context, best)
     # Against the installed devices, so that the new ones get no credit for what those do.
@@ -93,7 +93,7 @@ def _yearly(states: Sequence[InvestState], key: Hourly) -> float:
     return float(sum(state["hours"] * (state[key] or 0.0) for state in states))
 
 
-def _new_devices(
+def new_devices(
     investment: Investment, context: Context, best: CheckedPlan, savings: dict[int, float]
 ) -> list[PricedSite]:
     problem = investment.problem

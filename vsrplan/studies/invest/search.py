@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vsrplan.arrays import Floats
+from vsrplan.records.invest import InvestState
 from vsrplan.run.checkpoint import Checkpoint
 from vsrplan.run.clock import Deadline
 from vsrplan.run.context import Context
@@ -16,7 +17,7 @@ from vsrplan.solve.milp import Solver
 from vsrplan.solve.program import LEAST_OBJECTIVE, Outcome, relative_gap
 from vsrplan.studies.invest.master import Master, Refinements
 from vsrplan.studies.invest.outages import OutageCost, Proposal, outage_cost
-from vsrplan.studies.invest.problem import Investment
+from vsrplan.studies.invest.problem import Investment, target_gap
 from vsrplan.studies.invest.progress import CheckedPlan, Progress
 
 log = logging.getLogger(__name__)
@@ -64,6 +65,17 @@ class PlanSearch:
         return relative_gap(self.progress.total, self.progress.bound)
 
     @property
+    def target(self) -> float:
+        """The gap to stop at, as a share of the total."""
+        progress = self.progress
+        baseline = progress.installed.total if progress.installed else np.inf
+        return target_gap(self.investment, baseline, progress.total, progress.bound)
+
+    @property
+    def is_over(self) -> bool:
+        return self.gap <= self.target or self.deadline.passed
+
+    @property
     def edited(self) -> bool:
         """The caller has constraints of their own, which only `solve` respects."""
         return self.solver.edit is not None
@@ -89,7 +101,7 @@ class PlanSearch:
         return self.master(self.progress.refinements.cuts_only())
 
     def dive(self, master: Master) -> Outcome:
-        return master.dive(max(self.solver.gap / 10, LEAST_HASTE), self.deadline)
+        return master.dive(max(self.target / 10, LEAST_HASTE), self.deadline)
 
     def solve(self, master: Master, gap: float) -> Outcome:
         start = self.progress.best.site if self.progress.best else None
@@ -124,7 +136,8 @@ class PlanSearch:
             return outcome
 
         def cut(outcome: Outcome) -> float:
-            costs = self._outage_costs(master, outcome, None, self.deadline)
+            site = np.clip(outcome.x[master.site], 0, 1)
+            costs = self._outage_costs(site, outcome.x[master.dispatch], None, self.deadline)
             underrated = self.cut(master, outcome, costs)
             self._save_if_due()
             return underrated
@@ -132,12 +145,8 @@ class PlanSearch:
         return converge(solve_master, cut, accuracy, rounds)
 
     def _outage_costs(
-        self, master: Master, outcome: Outcome, gap: float | None, deadline: Deadline
+        self, site: Floats, dispatch: Floats, gap: float | None, deadline: Deadline
     ) -> list[OutageCost]:
-        site = np.clip(outcome.x[master.site], 0, 1)
-        if gap is not None:
-            site = np.round(site)
-        dispatch = outcome.x[master.dispatch]
         proposals = [
             Proposal(at, dispatch[base], site, gap)
             for at, base in enumerate(self.investment.base_of)
@@ -153,14 +162,19 @@ class PlanSearch:
         self, master: Master, outcome: Outcome, gap: float
     ) -> tuple[CheckedPlan | None, list[OutageCost]]:
         """The true cost of the master's sites and base dispatch, with real settings everywhere."""
+        bases = [master.blocks[at].record(outcome.x) for at in range(len(self.investment.bases))]
+        return self.with_outages(master.sites(outcome), outcome.x[master.dispatch], bases, gap)
+
+    def with_outages(
+        self, site: Floats, dispatch: Floats, bases: list[InvestState], gap: float
+    ) -> tuple[CheckedPlan | None, list[OutageCost]]:
+        """The plan that these base states lead to. `dispatch` has a row for each."""
         investment = self.investment
         deadline = self.deadline if self.progress.best else self.deadline.at_least(self.overtime)
-        costs = self._outage_costs(master, outcome, self._outage_gap(gap), deadline)
+        costs = self._outage_costs(site, dispatch, self._outage_gap(gap), deadline)
         hourly = np.array([cost.real for cost in costs])
-        bases = [master.blocks[at].record(outcome.x) for at in range(len(investment.bases))]
         if np.isinf(hourly).any() or any(record["status"] != "feasible" for record in bases):
             return None, costs
-        site = master.sites(outcome)
         total = investment.annual_costs @ site + investment.outage_worth @ hourly
         total += investment.operating_cost(investment.bases, bases)
         outages = [cost.record for cost in costs if cost.record]
@@ -205,7 +219,7 @@ class PlanSearch:
         if not prove:
             return plan
         # Embed the states whose cuts are too weak, until the bound meets the plan.
-        target = max(self.solver.gap, LEAST_PROVEN_GAP)
+        target = max(self.target, LEAST_PROVEN_GAP)
         solver = replace(self.solver, gap=target * GAP_SHARE, edit=None)
         allowed = solver.gap * abs(outcome.objective)
         deadline = self.deadline.share(PROOF_TIME_SHARE)

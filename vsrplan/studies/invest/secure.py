@@ -27,9 +27,11 @@ from vsrplan.problem.states import read_states
 from vsrplan.run.clock import Deadline
 from vsrplan.run.context import Context
 from vsrplan.solve.milp import Solver
-from vsrplan.studies.invest.problem import Investment
+from vsrplan.solve.program import relative_gap
+from vsrplan.studies.invest.problem import Investment, target_gap
 
 SEARCH_SHARE = 0.8  # of the time; the rest is for the savings and the cost with no devices
+BASELINE_SHARE = 0.5  # of that, at most
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,7 @@ class SecureInvestment:
             blackouts(level, Goal.COST, context) for level in self.levels
         ]
         self._factors = _shared_factors(self.levels)
+        self._baseline = np.inf  # the cost with no new devices, where the gap depends on it
         self._known: dict[int, list[Experience]] = {}
 
     def choose(self, context: Context, prove: bool) -> SecureChoice:
@@ -69,7 +72,7 @@ class SecureInvestment:
                 for level, excesses in zip(self.levels, self.insecure, strict=True)
             ]
             deadline = context.deadline.share(SEARCH_SHARE)
-            chosen = best_sites(self._question(), [], self._solver, effort, deadline)
+            chosen = self._best_sites(effort, deadline)
             if chosen.choice.status != "infeasible":
                 break
             nearest = self._question().for_least_excess()
@@ -79,6 +82,38 @@ class SecureInvestment:
             for excesses, each in zip(self.insecure, found, strict=True):
                 excesses += each.excesses
         return chosen
+
+    def _best_sites(self, effort: Effort, deadline: Deadline) -> SecureChoice:
+        """For a gap in the saving, a first plan tells how large the saving is at least."""
+        investment = self._investment
+        question = self._question()
+        baseline = None
+        if investment.problem.options.saving_gap is not None:
+            baseline = self.operate(investment.installed, deadline.share(BASELINE_SHARE))
+        if baseline is None:
+            return best_sites(question, [], self._solver, effort, deadline)
+        self._baseline = baseline.operating_cost
+        quick = replace(effort, prove=False)
+        chosen = best_sites(question, [], self._solver, quick, deadline)
+        gap = np.inf
+        while effort.prove and not deadline.passed:
+            total = chosen.choice.objective
+            if relative_gap(total, chosen.choice.bound) <= self.target(total, chosen.choice.bound):
+                break
+            # As if this plan were the best: a better one only allows more.
+            needed = self.target(total, total)
+            if needed >= gap:
+                break
+            gap = needed
+            proven = best_sites(question, [], replace(self._solver, gap=gap), effort, deadline)
+            if deadline.passed and proven.choice.objective > total:
+                return replace(chosen, choice=replace(chosen.choice, status="time_limit"))
+            chosen = proven
+        return chosen
+
+    def target(self, total: float, bound: float) -> float:
+        """The gap to stop at, as a share of the total."""
+        return target_gap(self._investment, self._baseline, total, bound)
 
     def operate(self, devices: Controls, deadline: Deadline) -> SecureYear | None:
         """Once the sites are fixed, each level stands alone."""

@@ -36,7 +36,9 @@ def secure_invest_record(
         progress.best = _plan(investment, study, year, site)
         _compare(investment, context, study, progress)
         savings = _savings(investment, context, study, year, site)
-        proven = chosen.choice.status_at(progress.total, investment.problem.options.gap)
+        proven = chosen.choice.status_at(
+            progress.total, study.target(progress.total, progress.bound)
+        )
         status = "optimal" if proven == "optimal" else "feasible" if status == "optimal" else status
     elif chosen.choice.sites is not None:
         status = "time_limit" if context.deadline.passed else "failed"
