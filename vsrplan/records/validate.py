@@ -51,7 +51,6 @@ class Rules(Declared, total=False):
 
     secure: bool
     load_factor: float
-    chosen_hours: list[ChosenHour]  # of a plan made with profiles
     splitting_outages: list[int]  # branches that "all" leaves out
     base_redispatch_mw: float
     outage_redispatch_mw: float  # from the base state's dispatch
@@ -68,7 +67,11 @@ class Upgraded(TypedDict, total=False):
     saved_as: SavedAs
 
 
-class ValidateRecord(GridTables, Rules, Upgraded):
+class OfAYear(TypedDict, total=False):
+    chosen_hours: list[ChosenHour]
+
+
+class ValidateRecord(GridTables, Rules, Upgraded, OfAYear):
     passed: bool
     verdicts: dict[Verdict, int]
     redispatch_mw: NotRequired[float]

@@ -95,8 +95,6 @@ def run(problem: Problem, context: Context) -> ValidateRecord:
     record = cast(_WithOptions, {**found, "options": stored_options(problem.options)})
     if duties := _duty(problem, context, found):
         record["duty"] = duties
-    if is_of_a_year(given):
-        record["chosen_hours"] = chosen_hours(given)
     if problem.options.monitor:
         record["monitored"] = monitored_record(problem)
     if problem.options.adjust:

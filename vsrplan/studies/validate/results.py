@@ -13,9 +13,10 @@ from vsrplan.methods.verdict.setup import StateToJudge
 from vsrplan.problem.plans import PlanInput, plan_record
 from vsrplan.problem.problem import Problem
 from vsrplan.records.common import Verdict
-from vsrplan.records.validate import Margins, Upgraded, ValidatedState, ValidateRecord
+from vsrplan.records.validate import Margins, OfAYear, Upgraded, ValidatedState, ValidateRecord
 from vsrplan.run.context import Context
 from vsrplan.studies.validate.assess import AssessedState
+from vsrplan.studies.validate.hours import chosen_hours, is_of_a_year
 from vsrplan.studies.validate.secure import declared
 
 MarginKey = Literal[
@@ -49,6 +50,7 @@ def validate_record(
         (task, _moved_mw(task, state)) for task, state in judged if state["verdict"] in PASSING
     ]
     upgraded = Upgraded(saved_as=given.saved_as) if given.saved_as else Upgraded()
+    hours = OfAYear(chosen_hours=chosen_hours(given)) if is_of_a_year(given) else OfAYear()
     return {
         "passed": len(passing) == len(states),
         "verdicts": {verdict: counts[verdict] for verdict in get_args(Verdict)},
@@ -64,6 +66,7 @@ def validate_record(
         "violations_existing": origins[True],
         "made_by": given.result.get("command"),
         **upgraded,
+        **hours,
         "plan": plan_record(given.plan, problem.network),
         "comparison": _mean_margins(states),
         "states": states,
