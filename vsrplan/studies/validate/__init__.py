@@ -32,7 +32,6 @@ from vsrplan.studies.validate.given import (
     with_state_names,
 )
 from vsrplan.studies.validate.hours import (
-    chosen_hours,
     is_of_a_year,
     problems_by_hour,
     with_states_of_hours,
