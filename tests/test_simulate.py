@@ -317,3 +317,22 @@ def test_the_bar_is_drawn_on_a_terminal_only(terminal, monkeypatch, caplog):
     with caplog.at_level(logging.INFO, "vsrplan"), Progress(200, "hours") as progress:
         progress.advance(100)
     assert ("#.." in stream.getvalue() and "100 of 200 hours" in stream.getvalue()) == terminal
+
+
+@pytest.mark.parametrize("wind", [[0, 60, 5], [5, 0, 60]])
+def test_the_loss_of_a_unit_is_made_up_from_what_each_hour_has(wind):
+    """An outage's rows are written in one hour, and must then fit the others."""
+    lines = [line(1, 2, 0.1, 60)]
+    units = [gen(1, 300), gen(2, 60), gen(2, 100), gen(2, 45)]
+    network = grid([bus(1, 3), bus(2, 1, 100)], units, lines, prices=[10, 0, 20, 90])
+    files = saved("load", {"1": [130, 100, 125]}) | saved("generation", {"2": wind})
+    options = {"secure": True, "outages": "gen:2,gen:3", "overload_cost": PRICE}
+    result = vp.simulate(network, **files, **options)
+    expected = []
+    for load, available in zip([130, 100, 125], wind, strict=True):
+        case = to_matrices(network)
+        case["bus"][1, 2] = load
+        case["gen"][1, 8] = available
+        expected.append(secure(case, [([], [1]), ([], [2])], "cost", price=PRICE))
+    same_costs(result.hours.total_cost, expected)
+    assert not result.warnings

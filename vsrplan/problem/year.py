@@ -1,11 +1,13 @@
 """From a study's profiles to the year that the hourly model solves."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from vsrplan.arrays import Floats, Mask, mask
+from vsrplan.grid.circuit import Circuit, Room
 from vsrplan.grid.commitment import HullCosts
 from vsrplan.grid.network import Network
 from vsrplan.grid.profiles import Profiles
@@ -24,6 +26,7 @@ def year_of(problem: Problem, context: Context, profiles: Profiles) -> Year:
     at_most = replace(problem, network=network)
     outages = read_states(at_most, context).outages
     security = security_of(at_most, at_most.base, outages, free=True)
+    security = replace(security, coupling=partial(_room_in_any_hour, problem, security.intact))
     c = security.base
     relaxed = np.zeros(len(c.p), dtype=bool)
     relaxed[: len(case.generators)] = _from_zero(problem, profiles)
@@ -44,6 +47,11 @@ def year_of(problem: Problem, context: Context, profiles: Profiles) -> Year:
         overload_price=options.overload_cost,
         shed_price=options.shed_cost,
     )
+
+
+def _room_in_any_hour(problem: Problem, at_most: Circuit, after: Circuit, _: Circuit) -> Room:
+    """An outage's room is set once: a unit that has no wind in that hour has some in others."""
+    return problem.coupling.room(after, at_most)
 
 
 def network_in_hour(problem: Problem, profiles: Profiles, hour: int) -> Network:

@@ -248,6 +248,7 @@ class SecureBlock:
             room = self.security.room(c)
             if room.moves.any() or np.any(c.running != base.running) or np.any(c.live != base.live):
                 moves = Moves(self.network, c, room, self._leeway.other)
+                moves.limit_outputs(base)  # which `operate` may have narrowed since the start
         lost = indices(k for k in outage.branches if base.closed[k])
         devices = self._own_devices(outage, c)
         state = self.states[outage] = StateRows(self.intact, c, lost, self._leeway, devices, moves)
