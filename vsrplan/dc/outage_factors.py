@@ -80,7 +80,7 @@ class OutageFactors:
             self._rows.clear()
         new = [k for k in wanted if k not in self._rows]
         if new:
-            self._rows |= dict(zip(new, self._solved(indices(new)), strict=True))
+            self._rows |= dict(zip(new, self.solved(indices(new)), strict=True))
         return np.array([self._rows[k] for k in wanted]).reshape(len(wanted), size)
 
     def every_across(self, branches: Ints) -> Floats:
@@ -123,7 +123,8 @@ class OutageFactors:
             found = found.joined(after.breaches(branches, self.across(branches)[:, after.lost]))
         return found
 
-    def _solved(self, branches: Ints) -> Floats:
+    def solved(self, branches: Ints) -> Floats:
+        """As `across`, but not kept."""
         angles = self.shift_factors.angles(self.shift_factors.pairs(branches)).T
         c = self.circuit
         return np.take(angles, c.from_bus, axis=1) - np.take(angles, c.to_bus, axis=1)
@@ -147,7 +148,7 @@ class OutageFactors:
         for first in range(0, len(self.lost), BLOCK):
             at = np.arange(first, min(first + BLOCK, len(self.lost)))
             lost = self.lost[at]
-            rows = self._solved(lost)
+            rows = self.solved(lost)
             own = (np.arange(len(at)), lost)
             self._own[at] = rows[own]
             self._require_parallel_path(at)

@@ -1,0 +1,1 @@
+"""Transfer capability in the DC model."""
