@@ -27,6 +27,7 @@ from vsrplan.records.operate import OperateRecord
 from vsrplan.records.powerflow import PowerflowRecord
 from vsrplan.records.secure import SecureInvestRecord, SecureRecord, SecurityRecord
 from vsrplan.records.simulate import SimulateRecord
+from vsrplan.records.transfer import TransferRecord
 from vsrplan.records.validate import ValidateRecord
 from vsrplan.results import BY_COMMAND
 
@@ -40,6 +41,7 @@ RECORDS = {
     "invest": (Stamp, InvestRecord),
     "simulate": (Stamp, SimulateRecord),
     "expand": (Stamp, ExpandRecord),
+    "transfer": (Stamp, TransferRecord),
     "validate": (Stamp, ValidateRecord),
     "operator": (Stamp, OperatorRecord),
     "report": (FilesRecord,),
@@ -77,6 +79,9 @@ RUNS = [
     ("validate", {"outages": [2], "flows_only": True}),
     ("validate", {"margins": False, **TOO_MUCH}),
     ("simulate", {"case": "corridor_year", "hours": "1:3", "sites": [4], "hourly_tables": True}),
+    ("transfer", {"source": "area:1", "sink": "bus:7", "count": 1}),
+    ("transfer", {"source": "area:1", "sink": "area:2", "model": "ac"}),
+    ("transfer", {"sink": "each"}),
     ("init", {}),
     ("loadability", {"secure": True, "model": "dc", "sweep": [0, 1], "sites": [4]}),
     ("dispatch", {"secure": True, "sites": [4], "candidates": [7]}),

@@ -17,6 +17,7 @@ from vsrplan.api import (
     powerflow,
     report,
     simulate,
+    transfer,
     validate,
 )
 from vsrplan.errors import InputError, WorkerError
@@ -34,6 +35,7 @@ from vsrplan.results import (
     ReportResult,
     Result,
     SimulateResult,
+    TransferResult,
     ValidateResult,
     read_result,
 )
@@ -60,6 +62,7 @@ __all__ = [
     "ReportResult",
     "Result",
     "SimulateResult",
+    "TransferResult",
     "ValidateResult",
     "WorkerError",
     "__version__",
@@ -77,6 +80,7 @@ __all__ = [
     "report",
     "simulate",
     "to_frames",
+    "transfer",
     "validate",
     "write_case",
 ]

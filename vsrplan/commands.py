@@ -125,6 +125,13 @@ FLAGS = {
     "banks": Flag("FILE", "Candidate capacitor and reactor banks, for --model ac."),
     "loss_cost": Flag("$/MWH", "Price of losses in --model ac. Default: the mean generation cost."),
     "rounds": Flag("N", "Most rounds of --model ac. Default 12."),
+    "source": Flag("END", "area:A, zone:Z, subsystem:NAME, system or bus:N; a list; or each."),
+    "sink": Flag("END", "As --source. Beside 'each', an end defaults to system."),
+    "cutoff": Flag(
+        "X", "A branch limits only if it carries this share of the transfer. Default 0.03."
+    ),
+    "hosting_areas": Flag("LIST", "With 'each': only the buses of these areas."),
+    "hosting_kv": Flag("LIST", "With 'each': only the buses of these voltage levels."),
     "plan": Flag("FILE", "A saved result, a plan file, or an expanded case."),
     "flows_only": Flag("", "Power flows only: a state that breaks a limit stays undetermined."),
     "margins": Flag(
@@ -287,6 +294,14 @@ COMMANDS = {
             *_SOLVING,
         ),
         ("scenario", "edit_model"),
+    ),
+    "transfer": Command(
+        "Find how much more can move between two places, or can connect at each bus.",
+        "vsrplan transfer corridor --source bus:1 --sink bus:7 --emergency-rating C",
+        (
+            *("source", "sink", "cutoff", "hosting_areas", "hosting_kv", "model"),
+            *(*_STATES, *_CANDIDATES, "count", *_SOLVING),
+        ),
     ),
     "validate": Command(
         "Check a plan against the AC equations in every state.",

@@ -10,6 +10,7 @@ from vsrplan.api.hourly import simulate
 from vsrplan.api.online import Operator
 from vsrplan.api.planning import expand, invest, validate
 from vsrplan.api.siting import allocate, operate
+from vsrplan.api.transfer import transfer
 
 __all__ = [
     "Operator",
@@ -24,5 +25,6 @@ __all__ = [
     "powerflow",
     "report",
     "simulate",
+    "transfer",
     "validate",
 ]

@@ -57,12 +57,12 @@ def _option(name: str, flag: str, value: str, text: str) -> Parameter:
 
 
 def _register(name: str, command: Command) -> None:
-    def call(source: str, as_json: bool, quiet: bool, **flags: object) -> None:
-        raise typer.Exit(_execute(name, source, as_json, quiet, flags))
+    def call(given_input: str, as_json: bool, quiet: bool, **flags: object) -> None:
+        raise typer.Exit(_execute(name, given_input, as_json, quiet, flags))
 
     source = typer.Argument(metavar="INPUT", help=command.takes)
     parameters = [
-        Parameter("source", Parameter.KEYWORD_ONLY, annotation=Annotated[str, source]),
+        Parameter("given_input", Parameter.KEYWORD_ONLY, annotation=Annotated[str, source]),
         *(
             _option(key, "--" + key.replace("_", "-"), FLAGS[key].value, FLAGS[key].help)
             for key in command.flags

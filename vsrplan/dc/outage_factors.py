@@ -85,7 +85,7 @@ class OutageFactors:
 
     def every_across(self, branches: Ints) -> Floats:
         """As `across`, for so many that they are not kept."""
-        parts = [self._solved(branches[at : at + BLOCK]) for at in range(0, len(branches), BLOCK)]
+        parts = [self.solved(branches[at : at + BLOCK]) for at in range(0, len(branches), BLOCK)]
         return np.vstack([np.zeros((0, len(self.susceptance))), *parts])
 
     def flows_after(self, point: DcPoint, branches: Ints) -> Floats:

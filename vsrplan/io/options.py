@@ -129,6 +129,12 @@ class Options(Record):
     banks: List[BankEntry] | None = None
     loss_cost: Size | None = None
     rounds: Ordinal = 12
+    # Transfer
+    source: List[Name] | None = None
+    sink: List[Name] | None = None
+    cutoff: Share = 0.03
+    hosting_areas: List[Whole] | None = None
+    hosting_kv: List[Positive] | None = None
     # Validation
     plan: Any = None
     flows_only: bool = False

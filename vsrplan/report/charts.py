@@ -1,7 +1,7 @@
 """What each kind of chart shows. Views fill these in, and plots.py draws them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 Coordinates = dict[int, tuple[float, float]]
@@ -28,6 +28,7 @@ class NetworkChart:
     sites: set[int]
     new_lines: set[int]
     binding: Sequence[int]  # rows of the branches that limit the answer, the strongest first
+    hosting_mw: Mapping[int, float | None] = field(default_factory=dict)  # by bus; None: no limit
 
 
 @dataclass(frozen=True)

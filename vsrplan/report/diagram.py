@@ -38,6 +38,7 @@ def network(chart: NetworkChart, coordinates: Coordinates | None) -> Figure:
     for branch, path in zip(branches, _paths(place, ends), strict=True):
         _draw_branch(axes, chart, branch, path, scale)
     _draw_buses(axes, buses, place, chart.generator_buses)
+    _draw_hosting(figure, axes, [chart.hosting_mw.get(bus) for bus in buses], place)
     axes.set_axis_off()
     axes.set_aspect("equal", adjustable="datalim")
     title = f"Loading ({chart.state})"
@@ -115,6 +116,25 @@ def _draw_buses(axes: Axes, buses: list[int], place: Floats, generator_buses: se
             fontsize=8 if len(buses) < CROWDED else 5.5,
             color=INK,
             zorder=6,
+        )
+
+
+def _draw_hosting(figure: Figure, axes: Axes, fits: list[float | None], place: Floats) -> None:
+    known = [at for at, mw in enumerate(fits) if mw is not None]
+    if known:
+        mw = np.array([fits[at] for at in known], dtype=float)
+        dots = axes.scatter(
+            place[known, 0],
+            place[known, 1],
+            s=110,
+            c=mw,
+            cmap="YlGn",
+            edgecolors=INK,
+            linewidths=0.6,
+            zorder=4.5,
+        )
+        figure.colorbar(
+            dots, ax=axes, shrink=0.55, aspect=25, pad=0.01, label="Fits at the bus, MW"
         )
 
 

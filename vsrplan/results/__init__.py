@@ -17,6 +17,7 @@ from vsrplan.results.commands import (
     PowerflowResult,
     ReportResult,
     SimulateResult,
+    TransferResult,
     ValidateResult,
 )
 
@@ -34,6 +35,7 @@ __all__ = [
     "ReportResult",
     "Result",
     "SimulateResult",
+    "TransferResult",
     "ValidateResult",
     "read_result",
 ]
@@ -48,6 +50,7 @@ BY_COMMAND: dict[str, type[Result]] = {
     "simulate": SimulateResult,
     "invest": InvestResult,
     "expand": ExpandResult,
+    "transfer": TransferResult,
     "validate": ValidateResult,
     "report": ReportResult,
     "init": InitResult,

@@ -28,6 +28,7 @@ _EXCESS = (
     "excess_mw",
     "excess_pu",
 )
+_TRANSFER_LIMIT = ("state", "outage", "kind", "where", "branch", "transfer_mw", "factor", "flow_mw")
 _EMPTY_TABLES = {
     "insecure": _EXCESS,
     "overloads": _EXCESS,
@@ -50,6 +51,9 @@ _EMPTY_TABLES = {
     "months": ("month", "hours", "total_cost", "congestion_cost", "saving"),
     "hardest_hours": ("hour",),
     "banks": ("bus", "mvar", "steps", "cost", "stage"),
+    "limits": _TRANSFER_LIMIT,
+    "baseline_limits": _TRANSFER_LIMIT,
+    "existing_overloads": _TRANSFER_LIMIT,
     "rounds": ("round", "total_cost", "failing_states"),
 }
 

@@ -15,6 +15,7 @@ from vsrplan.records.common import (
     Verdict,
 )
 from vsrplan.records.expand import Ending, OtherPlan
+from vsrplan.records.transfer import Cause
 from vsrplan.records.validate import Margins, SavedAs
 from vsrplan.results.base import Result
 from vsrplan.results.shared import EachState, Operated, Secured, Stamped, Weighted, WithGrid
@@ -231,6 +232,42 @@ class ExpandResult(WithGrid, Secured):
     extra_investment: float
     overload_charge: float
     new_outages: bool
+
+
+class TransferResult(WithGrid):
+    """What `transfer` returns."""
+
+    model: Model
+    status: Status
+    message: str
+    source: str
+    sink: str
+    cutoff: float
+    outage_count: int
+    splitting_outages: list[int]
+    transfer_mw: float | None
+    limited_by: Cause | None
+    limiting_branch: int | None
+    limiting_outage: list[int]
+    factor: float | None
+    limits: DataFrame
+    existing_overloads: DataFrame
+    added_load_mw: dict[str, float]
+    sites: list[int]
+    device_moves: DataFrame
+    states: DataFrame
+    plan: PlanRecord | None
+    hosting: DataFrame
+    baseline_transfer_mw: float | None
+    baseline_limits: DataFrame
+    hardest_states: DataFrame
+    bound_mw: float | None
+    gap: float | None
+    installed: list[int]
+    new_devices: DataFrame
+    candidates: list[int]
+    candidates_chosen: bool
+    unsolved_states: list[str]
 
 
 class ValidateResult(WithGrid):

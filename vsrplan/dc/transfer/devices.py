@@ -66,9 +66,10 @@ class _Linear:
         k = self._branches
         plain = self.flow[k] + self.factor[k] * amount
         coupled = np.eye(len(k)) - setting.reactance[:, None] * self.steer[k]
-        return np.linalg.solve(
+        steers = np.linalg.solve(
             coupled, setting.reactance * plain + self._susceptance * setting.shift
         )
+        return steers.astype(float)
 
 
 class _Steerable:
@@ -161,9 +162,13 @@ class TransferProgram:
             self._open(outage)
         return None if unserved else plan
 
-    def holds(self, outage: Outage, amount: float, setting: Setting) -> bool:
+    def tried(self, outage: Outage, amount: float, setting: Setting) -> tuple[bool, Floats]:
+        """Whether a state holds at these settings, and the flows on the devices' branches."""
         linear = _Linear(self._states, outage, self.branches)
-        return bool(linear.excess(amount, linear.steers(amount, setting)).max() <= SLACK)
+        u = linear.steers(amount, setting)
+        k = self.branches
+        flow = linear.flow[k] + linear.factor[k] * amount + linear.steer[k] @ u
+        return bool(linear.excess(amount, u).max() <= SLACK), flow
 
     def binding(self, outcome: Outcome) -> list[Limit]:
         """As they stand with no devices; the one that holds the transfer back most comes first."""
@@ -200,7 +205,10 @@ class TransferProgram:
         columns = _Steerable(self.program, c, k)
         steer = columns.steer[self.branches]
         if len(k):  # P = flow + factor·transfer + steer·u
-            terms = [(columns.flow[k], -1.0), (np.repeat(self.amount, len(k)), linear.factor[k])]
+            terms: list[Term] = [
+                (columns.flow[k], -1.0),
+                (np.repeat(self.amount, len(k)), linear.factor[k]),
+            ]
             self._add_rows(steer, linear.steer[k], terms, -linear.flow[k], -linear.flow[k])
         block = ControlBlock(
             columns, controls, self._flow_bounds(c, linear, controls), self._site[working]

@@ -39,6 +39,7 @@ class BestTransfer:
     # The base state first; then each outage that binds, or after which a device must move.
     points: dict[Outage, DcPoint] = field(default_factory=dict)
     candidates: Controls = NO_CONTROLS  # that the bound holds for
+    hardest: dict[Outage, DcPoint] = field(default_factory=dict)  # others that load a device most
 
 
 def _searched(
@@ -66,10 +67,18 @@ def with_devices(
     if amount >= model.ceiling - SAME and np.isinf(states.transfer.most):
         return BestTransfer("unbounded")
     binding = model.binding(tree.best.outcome)
-    points = _points(states, model, tree.best.plan, amount, {limit.outage for limit in binding})
-    status = tree.status if all(_holds(states, *pair) for pair in points.items()) else "failed"
+    points, hardest = _points(
+        states, model, tree.best.plan, amount, {limit.outage for limit in binding}
+    )
+    status = tree.status if all(holds(states, *pair) for pair in points.items()) else "failed"
     return BestTransfer(
-        status, amount, -tree.bound, devices, binding, {} if status == "failed" else points
+        status,
+        amount,
+        -tree.bound,
+        devices,
+        binding,
+        {} if status == "failed" else points,
+        hardest=hardest,
     )
 
 
@@ -134,17 +143,19 @@ def _points(
     plan: dict[Outage, Setting],
     amount: float,
     shown: set[Outage],
-) -> dict[Outage, DcPoint]:
+) -> tuple[dict[Outage, DcPoint], dict[Outage, DcPoint]]:
     """The base state takes the settings that serve the most binding states, if they serve it too."""
     base = states.security.base
     usual = [plan[outage] for outage in model.opened if outage in plan]
     bypass = Setting(0 * usual[0].reactance, np.where(model.slow_branches, usual[0].shift, 0.0))
-    allowed = [s for s in (bypass, *usual) if s is plan[INTACT] or model.holds(INTACT, amount, s)]
+    allowed = [
+        s for s in (bypass, *usual) if s is plan[INTACT] or model.tried(INTACT, amount, s)[0]
+    ]
     needy = [
         outage for outage, allows in model.by_state.items() if outage and allows < amount - SAME
     ]
     sample = needy[:: max(len(needy) // SHORTLIST, 1)]
-    staying = min(allowed, key=lambda s: sum(not model.holds(o, amount, s) for o in sample))
+    staying = min(allowed, key=lambda s: sum(not model.tried(o, amount, s)[0] for o in sample))
 
     def point(outage: Outage, setting: Setting) -> DcPoint:
         reactance: Floats = np.zeros(len(base.x))
@@ -154,16 +165,21 @@ def _points(
         return states.point(outage, amount, reactance, shift, model.devices)
 
     points = {INTACT: point(INTACT, staying)}
-    at_rest = not staying.reactance.any() and not staying.shift.any()
+    carried: dict[Outage, Floats] = {}
     for outage, setting in plan.items():
-        if outage and (outage in shown or not at_rest or model.by_state[outage] < amount - SAME):
-            stays = model.holds(outage, amount, staying)
-            if not stays or outage in shown:
-                points[outage] = point(outage, staying if stays else setting)
-    return points
+        if not outage:
+            continue
+        stays, flow = model.tried(outage, amount, staying)
+        if not stays or outage in shown:
+            points[outage] = point(outage, staying if stays else setting)
+        else:
+            carried[outage] = np.abs(flow)
+    unlisted = list(carried)
+    worst = np.unique(np.argmax(list(carried.values()), axis=0)).tolist() if carried else []
+    return points, {unlisted[at]: point(unlisted[at], staying) for at in worst}
 
 
-def _holds(states: TransferStates, outage: Outage, point: DcPoint) -> bool:
+def holds(states: TransferStates, outage: Outage, point: DcPoint) -> bool:
     """By a plain power flow: no element that counts is past its limit in the transfer's direction."""
     flows = states.of(outage)
     factor = flows.factor[:, 0]

@@ -41,7 +41,8 @@ def headroom(flow: Floats, factor: Floats, limit: Floats, cutoff: float) -> Floa
     size = np.abs(factor)
     counts = size >= max(cutoff, NO_FACTOR)
     left = limit - np.sign(factor) * flow
-    return np.divide(left, size, out=np.full(left.shape, np.inf), where=counts)
+    room: Floats = np.divide(left, size, out=np.full(left.shape, np.inf), where=counts)
+    return room
 
 
 def with_interfaces(c: Circuit, by_branch: Floats) -> Floats:
@@ -113,7 +114,8 @@ class TransferStates:
         np.add.at(weight, c.members.branch[own], c.members.sign[own])
         factors = self.shift_factors(c)
         angles = factors.angles(leaving(c, weight * factors.susceptance))
-        return (angles[c.from_bus] - angles[c.to_bus] - weight) * c.closed
+        change: Floats = angles[c.from_bus] - angles[c.to_bus] - weight
+        return change * c.closed
 
     @cached_property
     def parallel_shares(self) -> Floats:

@@ -9,7 +9,7 @@ from vsrplan.controls.working import in_use
 from vsrplan.errors import listing
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
-from vsrplan.grid.security import Excess, Security
+from vsrplan.grid.security import INTACT, Excess, Security
 from vsrplan.methods.one_state.answer import SETTINGS_UNKNOWN, blackout
 from vsrplan.methods.one_state.interface import Offer
 from vsrplan.methods.secure.interface import (
@@ -140,19 +140,22 @@ def charge(problem: Problem, answer: SecureAnswer) -> float:
 def blackouts(security: Security, goal: Goal, context: Context) -> list[Excess]:
     """The outages that leave no load to serve. No model would object to them."""
     base = security.base
-    warn_if_cut(context, base)
+    warn_of_outages(security, context)
     found = []
     for outage in security.others:
         circuit = security.circuit(outage)
         if blackout(circuit, goal):
             bus = int(base.load.real.argmax())
             found.append(Excess(outage, "imbalance", bus, circuit.cut_off_mw / base.base_mva))
-        else:
-            warn_if_cut(context, circuit)
+    return found
+
+
+def warn_of_outages(security: Security, context: Context) -> None:
+    for outage in (INTACT, *security.others):
+        warn_if_cut(context, security.circuit(outage))
     if security.not_taken:
         names = listing(k + 1 for k in security.not_taken)
         context.warn(f"the loss of branch {names} splits the grid, and is not studied unless named")
-    return found
 
 
 def _in_use(offer: Offer, answer: SecureAnswer) -> Controls:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from vsrplan.records.common import Json
-from vsrplan.records.secure import ExcessRecord, SecurityRecord
+from vsrplan.records.secure import ExcessRecord, MoveRecord, SecurityRecord
 from vsrplan.report.blocks import Column, Row, Table, plural
 from vsrplan.report.parts.devices import settings_table
 from vsrplan.report.parts.tables import BRANCH
@@ -35,15 +35,18 @@ def omissions(record: SecurityRecord, charge: str = "") -> list[str]:
             f"OVERLOADED AT A PRICE: {plural(len(overloads), 'pair')} of state and branch, by "
             f"{passed_mw:,.1f} MW in all{f', charged {charge}' if charge else ''}."
         )
-    if rows := record["splitting_outages"]:
-        verb = "splits" if len(rows) == 1 else "split"
-        sentences.append(
-            f"Not studied: {plural(len(rows), 'outage')} that {verb} the grid "
-            f"(branch {_first([str(row) for row in rows], ', ')})."
-        )
+    sentences += splitting(record["splitting_outages"])
     if record["ramp"]:
         sentences.append(f"After an outage a unit may move by {_of_pmax(record['ramp'])}.")
     return sentences
+
+
+def splitting(rows: list[int]) -> list[str]:
+    if not rows:
+        return []
+    verb = "splits" if len(rows) == 1 else "split"
+    names = _first([str(row) for row in rows], ", ")
+    return [f"Not studied: {plural(len(rows), 'outage')} that {verb} the grid (branch {names})."]
 
 
 def no_dispatch(record: SecurityRecord) -> str | None:
@@ -73,7 +76,11 @@ def own_dispatch(options: Json, states: Sequence[Row]) -> list[str]:
 
 def tables(record: SecurityRecord, gain_style: str = ",.2f", unit: str = "$/h") -> list[Table]:
     """`unit` and `gain_style` are those of the objective."""
-    return [*excess_tables(record), binding_table(record, gain_style, unit), moves_table(record)]
+    return [
+        *excess_tables(record),
+        binding_table(record, gain_style, unit),
+        moves_table(record["device_moves"]),
+    ]
 
 
 def excess_tables(record: SecurityRecord) -> list[Table]:
@@ -99,9 +106,8 @@ def binding_table(record: SecurityRecord, gain_style: str, unit: str) -> Table:
     return Table("What binds, and after which outage", columns, in_grid or record["binding"], note)
 
 
-def moves_table(record: SecurityRecord) -> Table:
+def moves_table(moves: Sequence[MoveRecord]) -> Table:
     note = "After any other outage, every device stays as it is in the base state."
-    moves = record["device_moves"]
     return settings_table("What each device must go to", moves, [AFTER, *BRANCH], note=note)
 
 

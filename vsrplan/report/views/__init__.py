@@ -16,6 +16,7 @@ from vsrplan.report.views import (
     powerflow,
     secure,
     simulate,
+    transfer,
     validate,
 )
 
@@ -30,6 +31,7 @@ VIEWS: dict[str, type[View[Any]]] = {
     "invest": invest.InvestView,
     "simulate": simulate.SimulateView,
     "expand": expand.ExpandView,
+    "transfer": transfer.TransferView,
     "validate": validate.ValidateView,
     "report": files.FilesView,
     "init": files.FilesView,

@@ -30,6 +30,7 @@ from vsrplan.studies.validate.given import (
     validation_of,
     with_installed,
     with_state_names,
+    with_transfer,
 )
 from vsrplan.studies.validate.hours import (
     is_of_a_year,
@@ -65,6 +66,7 @@ def run(problem: Problem, context: Context) -> ValidateRecord:
     case = problem.network
     if given.expanded is not None:
         problem = with_monitored(replace(problem, network=given.expanded), context)
+    problem = with_transfer(problem, given)
     warn_of_case(problem, context)
     adjusted = adjusted_kinds(problem, context, in_ac=True)
     given = with_installed(problem, given)

@@ -9,6 +9,7 @@ import numpy as np
 from vsrplan.controls.positions import POSITION_KEYS
 from vsrplan.controls.recorded import kind_of, recorded_setting, recorded_shift
 from vsrplan.grid.devices import REACTOR, Controls
+from vsrplan.grid.naming import find_bus
 from vsrplan.grid.network import Network
 from vsrplan.grid.plan import Plan, sites_of
 from vsrplan.grid.state import Outage
@@ -40,6 +41,21 @@ def with_installed(problem: Problem, given: PlanInput) -> PlanInput:
     planned = {site.branch for site in given.plan.sites}
     more = (site for site in sites_of(installed(problem), stage=0) if site.branch not in planned)
     return replace(given, plan=replace(given.plan, sites=(*given.plan.sites, *more)))
+
+
+def with_transfer(problem: Problem, given: PlanInput) -> Problem:
+    """The new plants and loads of a transfer stand in the case, whatever else is scaled."""
+    added = given.result.get("added_load_mw")
+    if not added:
+        return problem
+    network = problem.network
+    load_mw = network.buses.load_mw.copy()
+    try:
+        for number, mw in added.items():
+            load_mw[find_bus(network, int(number))] += mw / problem.options.load_scale
+    except (TypeError, ValueError, AttributeError) as error:
+        problem.refuse("plan", f"its added load does not fit the case ({error})")
+    return replace(problem, network=replace(network, buses=replace(network.buses, load_mw=load_mw)))
 
 
 def require_stages(problem: Problem, plan: Plan) -> None:

@@ -24,6 +24,8 @@ def inherit_options(problem: Problem, context: Context, result: Json) -> Problem
     stored = {key: value for key, value in result.get("options", {}).items() if key in keys}
     if result and "rating_factor" not in stored:
         stored |= _lost_rating_table(problem, result)
+    if result.get("command") == "transfer":
+        stored["secure"] = True
     recorded = parse(Options, stored, {}, "the plan's options")
     own = problem.options.model_fields_set
     changed = [
