@@ -57,3 +57,15 @@ class Table:
         return replace(
             self, **{name: np.concatenate([v, theirs[name]]) for name, v in self.columns().items()}
         )
+
+
+def phasors(angle: Floats, size: Floats | float = 1.0) -> Complexes:
+    """size·exp(j·angle), by one tangent, which is several times quicker than a sine and a cosine."""
+    tangent = np.tan(angle / 2)
+    twice = tangent * tangent
+    twice += 1
+    np.divide(2 * size, twice, out=twice)
+    found = np.empty(angle.shape, dtype=complex)
+    np.subtract(twice, size, out=found.real)
+    np.multiply(twice, tangent, out=found.imag)
+    return found

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vsrplan.arrays import Complexes, Floats, total_at
+from vsrplan.arrays import Complexes, Floats, Ints, phasors, total_at
 from vsrplan.grid.circuit import Circuit
 
 ANGLE, V_FROM, V_TO, SETTING = range(4)  # the local variables δ, Vf, Vt and s
@@ -20,6 +20,15 @@ PAIRS = [(a, b) for a in range(4) for b in range(a + 1)]
 TAP = 4  # one more, in TapFlows
 TAP_PAIRS = [*PAIRS, *((TAP, b) for b in range(TAP + 1))]
 _TURN = np.array([[1j], [-1j]])  # d/dδ of each end's exponential
+
+
+def admittances(c: Circuit, setting: Floats, k: Ints) -> Complexes:
+    """[end, end, branch of `k`]: the current into the first end for a unit voltage at the second."""
+    closed = c.closed[k]
+    series = closed / np.where(closed, c.r[k] + 1j * c.x[k] * (1 + setting[k]), 1.0)
+    own = series + 0.5j * c.b[k] * closed
+    ratio = c.tap[k] * np.exp(1j * c.shift[k])
+    return np.array([[own / c.tap[k] ** 2, -series / ratio.conj()], [-series / ratio, own]])
 
 
 class BranchFlows:
@@ -39,7 +48,7 @@ class BranchFlows:
         self._own = self._y - 0.5j * c.b * c.closed
         self._vf = vm[c.from_bus] / c.tap
         self._vt = vm[c.to_bus]
-        turn = np.exp(1j * (va[c.from_bus] - va[c.to_bus] - (c.shift if shift is None else shift)))
+        turn = phasors(va[c.from_bus] - va[c.to_bus] - (c.shift if shift is None else shift))
         self._turn = np.array([turn, turn.conj()])
         self._square = np.array([self._vf**2, self._vt**2])
         self._cross = self._vf * self._vt * self._turn

@@ -22,6 +22,7 @@ from vsrplan.grid.circuit import Circuit
 TOLERANCE = 1e-8  # per unit
 TIE_TOLERANCE = 1e-7  # per unit, at the ends of a tie
 MAX_ITERATIONS = 30
+MOST_STALLED = 10  # steps that do not lower the least mismatch so far
 DIVERGED = 1e12  # per unit of mismatch
 HEALTHY_VOLTAGE = 0.8  # per unit; only below it can a power flow be called a low-voltage root
 KEPT_FACTORS_GAIN = 0.1  # a factorisation is kept while each step leaves this share of the error
@@ -121,7 +122,7 @@ class Newton:
         point = flow.point
         c = point.circuit
         sharing = SlackSharing(c, None)
-        floating = c.live & ~(_controlled(c) & (flow.at_limit == 0))
+        floating = c.live & ~(controlled_buses(c) & (flow.at_limit == 0))
         free = np.column_stack([c.live & ~sharing.slack, floating]).ravel()
         support = np.column_stack([0.0 * floating, floating]).ravel()
         try:
@@ -145,7 +146,7 @@ class Newton:
         shares: Floats | None,
     ) -> PowerFlow:
         sharing = SlackSharing(c, shares)
-        controlled = _controlled(c)
+        controlled = controlled_buses(c)
         switching = LimitSwitching(c, controlled, at_limit)
         iterations = 0
         while True:
@@ -186,6 +187,7 @@ class Newton:
         free = np.column_stack([c.live & ~sharing.slack, c.live & ~holding]).ravel()
         step_for = None
         previous = np.inf
+        errors = []
         # Across a tie the last digit of a voltage is worth about as much as the tolerance.
         tied = mask(len(vm), np.append(c.from_bus[c.ties], c.to_bus[c.ties]))
         weight = np.where(tied, TOLERANCE / TIE_TOLERANCE, 1.0).repeat(2)
@@ -196,7 +198,9 @@ class Newton:
             wrong.imag[teams.bus] = made.imag[teams.bus] - teams.due(made.imag)
             residual = np.column_stack([sharing.unexplained(wrong.real), wrong.imag]).ravel() * free
             error = float(np.abs(residual * weight).max(initial=0.0))
-            if error < TOLERANCE or not error < DIVERGED or step == MAX_ITERATIONS:
+            errors.append(error)
+            stalled = step - np.argmin(errors) >= MOST_STALLED
+            if error < TOLERANCE or not error < DIVERGED or stalled or step == MAX_ITERATIONS:
                 break
             if step_for is None or error > KEPT_FACTORS_GAIN * previous:
                 try:
@@ -263,7 +267,7 @@ class Newton:
         return solve_shared
 
 
-def _controlled(c: Circuit) -> Mask:
+def controlled_buses(c: Circuit) -> Mask:
     return c.regulated | mask(len(c.load), c.reference)
 
 

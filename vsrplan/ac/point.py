@@ -10,7 +10,7 @@ from vsrplan.ac.series import injection_limits, values_at
 from vsrplan.arrays import Complexes, Floats
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Controls
-from vsrplan.grid.limits import Violation, interface_violations, outside, shared_violations
+from vsrplan.grid.limits import Band, Violation, interface_bands, outside, shared_bands
 
 WITHIN_LIMIT = 1e-5  # per unit or radians: well above the solvers' own tolerances
 
@@ -70,23 +70,26 @@ class Point:
         drawn = c.load_at(self.vm) + c.shunt.conj() * self.vm**2 + self.flows.leaving_buses()
         return drawn - c.at_buses(self.p + 1j * self.q)
 
-    def violations(self, tolerance: float = WITHIN_LIMIT) -> list[Violation]:
+    def bands(self) -> list[Band]:
         c = self.circuit
-        voltage = ("low_voltage", "high_voltage")
-        reactive = ("reactive_min", "reactive_max")
         return [
-            *shared_violations(c, self.carried, self.va, self.p, tolerance),
-            *interface_violations(c, self.interface_flows, tolerance),
-            *outside(voltage, self.vm, c.vmin, c.vmax, c.live, tolerance),
-            *outside(reactive, self.q, c.qmin, c.qmax, c.running, tolerance),
-            *self.injection_violations(tolerance),
+            *shared_bands(c, self.carried, self.va, self.p),
+            *interface_bands(c, self.interface_flows),
+            Band(("low_voltage", "high_voltage"), self.vm, c.vmin, c.vmax, c.live),
+            Band(("reactive_min", "reactive_max"), self.q, c.qmin, c.qmax, c.running),
+            *self._injection_bands(),
         ]
 
+    def violations(self, tolerance: float = WITHIN_LIMIT) -> list[Violation]:
+        return outside(self.bands(), tolerance)
+
     def injection_violations(self, tolerance: float = WITHIN_LIMIT) -> list[Violation]:
+        return outside(self._injection_bands(), tolerance)
+
+    def _injection_bands(self) -> list[Band]:
         c = self.circuit
         if not len(c.controls):
             return []
         limit = injection_limits(c.controls, len(c.x))
         kinds = ("injected_voltage", "injected_voltage")
-        limited = c.closed & np.isfinite(limit)
-        return outside(kinds, self.injected, -limit, limit, limited, tolerance)
+        return [Band(kinds, self.injected, -limit, limit, c.closed & np.isfinite(limit))]

@@ -41,6 +41,11 @@ class LimitSwitching:
         holding: Mask = self._controlled & (self.at_limit == 0)
         return holding
 
+    @property
+    def limits(self) -> tuple[Floats, Floats]:
+        """The least and the most reactive power of each bus."""
+        return self._least, self._most
+
     def reactive_power(self) -> Floats:
         """What each bus that does not hold its voltage is given."""
         at_limits = [self.at_limit > 0, self.at_limit < 0]

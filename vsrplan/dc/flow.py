@@ -7,7 +7,7 @@ import numpy as np
 from vsrplan.arrays import Floats, mask, total_at
 from vsrplan.dc.factors import ShiftFactors, susceptances
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.limits import Violation, interface_violations, outside, shared_violations
+from vsrplan.grid.limits import Band, Violation, interface_bands, outside, shared_bands
 
 TOLERANCE = 1e-5  # per unit: a kilowatt on 100 MVA, and well above the LP's own
 
@@ -33,16 +33,17 @@ class DcPoint:
         """At the 1 pu that the model assumes."""
         return np.abs(self.flow)
 
-    def violations(self, tolerance: float = TOLERANCE) -> list[Violation]:
+    def bands(self) -> list[Band]:
         c = self.circuit
         surplus = net_injection(c, self.p) - leaving(c, self.flow)
         return [
-            *shared_violations(c, self.carried, self.va, self.p, tolerance),
-            *interface_violations(c, self.interface_flows, tolerance),
-            *outside(
-                ("imbalance", "imbalance"), surplus, 0 * surplus, 0 * surplus, c.live, tolerance
-            ),
+            *shared_bands(c, self.carried, self.va, self.p),
+            *interface_bands(c, self.interface_flows),
+            Band(("imbalance", "imbalance"), surplus, 0 * surplus, 0 * surplus, c.live),
         ]
+
+    def violations(self, tolerance: float = TOLERANCE) -> list[Violation]:
+        return outside(self.bands(), tolerance)
 
 
 def net_injection(c: Circuit, p: Floats) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from vsrplan.arrays import Floats
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.limits import Violation, outside
+from vsrplan.grid.limits import Band, Violation, outside
 
 DEVIATIONS = ("voltage_drop", "voltage_rise")
 
@@ -27,4 +27,6 @@ def within_deviation(c: Circuit, before: Floats) -> Circuit:
 
 def deviations(c: Circuit, vm: Floats, before: Floats, tolerance: float) -> list[Violation]:
     """The value and the limit of each are voltages, not changes."""
-    return outside(DEVIATIONS, vm, *_band(c, before), c.live, tolerance)
+    if c.network.monitored.deviation_pu is None:
+        return []
+    return outside([Band(DEVIATIONS, vm, *_band(c, before), c.live)], tolerance)

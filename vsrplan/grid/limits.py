@@ -1,11 +1,12 @@
 """The kinds of limit, and comparing values against them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
-from vsrplan.arrays import Floats, Mask
+from vsrplan.arrays import Floats, Ints, Mask
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.naming import branch_label, bus_label, unit_label
 from vsrplan.grid.network import Network
@@ -83,37 +84,59 @@ class Violation:
         return f"{r['kind']} at {r['where']}: {r['value']:.6g} against {r['limit']:.6g} {r['unit']}"
 
 
-def outside(
-    kinds: tuple[str, str], value: Floats, low: Floats, high: Floats, among: Mask, tolerance: float
-) -> list[Violation]:
-    # Written so that NaN counts as a violation.
-    below = among & (value < low - tolerance)
-    above = among & ~(value <= high + tolerance)
-    return [
-        Violation(kind, int(k), float(value[k]), float(limit[k]))
-        for kind, limit, broken in ((kinds[0], low, below), (kinds[1], high, above))
-        for k in np.flatnonzero(broken)
-    ]
+class Band(NamedTuple):
+    """Values that must stay between two limits, each limit of its own kind."""
+
+    kinds: tuple[str, str]
+    value: Floats
+    low: Floats
+    high: Floats
+    among: Mask
+
+    def broken(self, tolerance: float) -> Ints:
+        """NaN breaks its limits too."""
+        within = (self.value >= self.low - tolerance) & (self.value <= self.high + tolerance)
+        return np.flatnonzero(self.among & ~within)
+
+    def beyond(self, elements: Ints) -> Floats:
+        """How far each is above its high limit, or (negative) below its low one."""
+        value = self.value[elements]
+        beyond: Floats = value - np.minimum(
+            np.maximum(value, self.low[elements]), self.high[elements]
+        )
+        return beyond
+
+    def violations(self, broken: Ints) -> list[Violation]:
+        if not len(broken):
+            return []
+        below = self.value[broken] < self.low[broken]
+        sides = zip(self.kinds, (self.low, self.high), (broken[below], broken[~below]), strict=True)
+        return [
+            Violation(kind, k, float(self.value[k]), float(limit[k]))
+            for kind, limit, elements in sides
+            for k in elements.tolist()
+        ]
 
 
-def shared_violations(
-    c: Circuit, carried: Floats, va: Floats, p: Floats, tolerance: float
-) -> list[Violation]:
+def outside(bands: Iterable[Band], tolerance: float) -> list[Violation]:
+    return [each for band in bands for each in band.violations(band.broken(tolerance))]
+
+
+def shared_bands(c: Circuit, carried: Floats, va: Floats, p: Floats) -> list[Band]:
     """Ratings, angle differences and real output: the limits of both the AC and the DC model."""
     across = va[c.from_bus] - va[c.to_bus]
     return [
-        *outside(("overload", "overload"), carried, -c.rating, c.rating, c.closed, tolerance),
-        *outside(("angle_min", "angle_max"), across, c.angle_min, c.angle_max, c.closed, tolerance),
-        *outside(("output_min", "output_max"), p, c.pmin, c.pmax, c.running, tolerance),
+        Band(("overload", "overload"), carried, -c.rating, c.rating, c.closed),
+        Band(("angle_min", "angle_max"), across, c.angle_min, c.angle_max, c.closed),
+        Band(("output_min", "output_max"), p, c.pmin, c.pmax, c.running),
     ]
 
 
-def interface_violations(c: Circuit, flows: Floats, tolerance: float) -> list[Violation]:
+def interface_bands(c: Circuit, flows: Floats) -> list[Band]:
     limit = c.interface_limit
     if not len(limit):
         return []
-    kinds = ("interface", "interface")
-    return outside(kinds, np.abs(flows), -limit, limit, np.isfinite(limit), tolerance)
+    return [Band(("interface", "interface"), np.abs(flows), -limit, limit, np.isfinite(limit))]
 
 
 @dataclass(frozen=True)

@@ -1,21 +1,22 @@
 """Does the case solve as it stands?"""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import cast
 
 import numpy as np
 
-from vsrplan.ac.newton import Newton, PowerFlow
+from vsrplan.ac.newton import PowerFlow
 from vsrplan.ac.point import WITHIN_LIMIT, Point
-from vsrplan.ac.stepping import Regulated, regulate
-from vsrplan.arrays import Floats
+from vsrplan.arrays import Floats, Ints, total_at
 from vsrplan.controls.positions import positions_record
-from vsrplan.dc.flow import DcPoint, balanced, power_flow
+from vsrplan.dc.flow import TOLERANCE, DcPoint, balanced, power_flow
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.deviation import deviations
-from vsrplan.grid.limits import Violation
+from vsrplan.grid.limits import Band, Violation
 from vsrplan.grid.state import State
+from vsrplan.methods.case_flows import CaseFlows, energised, slack_shares
 from vsrplan.methods.records import grid_tables, state_record, unsolved_record
 from vsrplan.problem.adjusting import warn_unsettled
 from vsrplan.problem.problem import Problem
@@ -23,6 +24,7 @@ from vsrplan.problem.soundness import warn_if_cut
 from vsrplan.problem.states import read_states
 from vsrplan.records.common import CutOffRecord, GridTables, Model
 from vsrplan.records.powerflow import FlowRecord, FlowState, PowerflowRecord
+from vsrplan.run.blocks import Block, in_blocks
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
 
@@ -37,19 +39,30 @@ class _Headline(CutOffRecord, FlowRecord):
     """The base state's record, without what names it."""
 
 
+@dataclass(frozen=True, eq=False)
+class _Before:
+    """The base state, as its outages are compared with it."""
+
+    beyond: dict[tuple[str, str], Floats]  # its limits, by the kinds of a band; 0 where they hold
+    vm: Floats | None
+
+
 def run(problem: Problem, context: Context) -> PowerflowRecord:
     model: Model = problem.choice("model", "ac", "dc")
     if problem.network.dc_lines.in_service.any() and not problem.options.dc_lines:
         context.warn("the DC lines are left out, as in MATPOWER; add --dc-lines to include them")
     base, *outages = read_states(problem, context).each()
-    record, point = _solve(model, problem, context, base)
+    record, point = _solve(problem, context, model, energised(problem, base), None)
     broken = point.violations() if point else []
-    states = [_with_violations(problem, record, broken, broken) if point else record]
-    excess_before = {(v.kind, v.index): v.excess for v in broken}
-    vm_before = point.vm if isinstance(point, Point) else None
+    states = [_with_violations(problem, record, broken, len(broken)) if point else record]
+    before = _Before(
+        {band.kinds: _beyond(band, _tolerance(point)) for band in point.bands()} if point else {},
+        point.vm if isinstance(point, Point) else None,
+    )
     with Workers(problem, context) as workers:
-        after_outage = partial(_after_outage, model, excess_before, vm_before)
-        states += workers.map(after_outage, outages, context.deadline)
+        after_outages = partial(_after_outages, model, before)
+        for records in workers.map(after_outages, in_blocks(outages), context.deadline):
+            states += records
     tables: GridTables = grid_tables(point) if point else {}
     return {
         "model": model,
@@ -64,52 +77,88 @@ def _headline(base: FlowState) -> _Headline:
     return cast(_Headline, {key: value for key, value in base.items() if key not in _NAMES_A_STATE})
 
 
-def _after_outage(
-    model: Model,
-    excess_before: dict[tuple[str, int], float],
-    vm_before: Floats | None,
-    problem: Problem,
-    context: Context,
-    state: State,
+def _after_outages(
+    model: Model, before: _Before, problem: Problem, context: Context, block: Block[State]
+) -> list[FlowState]:
+    if context.deadline.passed:
+        return [_out_of_time(context, state) for state in block.items]
+    flows: Sequence[PowerFlow | None] = [None] * len(block.items)
+    if model == "ac":
+        sweep = _sweep(problem, context)
+        circuits = [sweep.circuit(state) for state in block.items]
+        flows = sweep.ahead(circuits)
+    else:
+        circuits = [energised(problem, state) for state in block.items]
+    return [
+        _out_of_time(context, c.state)
+        if context.deadline.passed
+        else _compared(problem, before, *_solve(problem, context, model, c, flow))
+        for c, flow in zip(circuits, flows, strict=True)
+    ]
+
+
+def _out_of_time(context: Context, state: State) -> FlowState:
+    context.warn("the time limit was reached: the states after it were not solved")
+    return {**unsolved_record(state), **_UNSOLVED}
+
+
+def _compared(
+    problem: Problem, before: _Before, record: FlowState, point: Point | DcPoint | None
 ) -> FlowState:
     """What the base state breaks as badly is not listed again: it would bury what the outage does."""
-    record, point = _solve(model, problem, context, state)
     if point is None:
         return record
-    broken = point.violations()
-    if vm_before is not None and isinstance(point, Point):
-        broken += deviations(point.circuit, point.vm, vm_before, WITHIN_LIMIT)
-    worse = [v for v in broken if _is_worse(v, excess_before.get((v.kind, v.index), -np.inf))]
+    worse: list[Violation] = []
+    broken = 0
+    for band in point.bands():
+        elements = band.broken(_tolerance(point))
+        broken += len(elements)
+        if len(elements):
+            worse += band.violations(_worse(band, elements, before))
+    if before.vm is not None and isinstance(point, Point):
+        moved = deviations(point.circuit, point.vm, before.vm, WITHIN_LIMIT)
+        worse += moved
+        broken += len(moved)
     return _with_violations(problem, record, worse, broken)
 
 
-def _is_worse(violation: Violation, excess_before: float) -> bool:
-    margin = WORSE_VOLTAGE if violation.kind.endswith("voltage") else WORSE
-    return violation.excess - excess_before > margin
+def _worse(band: Band, broken: Ints, before: _Before) -> Ints:
+    if band.kinds not in before.beyond:
+        return broken
+    now = band.beyond(broken)
+    excess_before = before.beyond[band.kinds][broken] * np.sign(now)
+    margin = WORSE_VOLTAGE if band.kinds[0].endswith("voltage") else WORSE
+    return broken[~(excess_before > 0) | (np.abs(now) - excess_before > margin)]
+
+
+def _beyond(band: Band, tolerance: float) -> Floats:
+    broken = band.broken(tolerance)
+    return total_at(broken, band.beyond(broken), len(band.value))
+
+
+def _tolerance(point: Point | DcPoint) -> float:
+    return WITHIN_LIMIT if isinstance(point, Point) else TOLERANCE
 
 
 def _with_violations(
-    problem: Problem, record: FlowState, listed: list[Violation], broken: list[Violation]
+    problem: Problem, record: FlowState, listed: list[Violation], broken: int
 ) -> FlowState:
     violations = [violation.record(problem.network) for violation in listed]
-    return {**record, "violations": violations, "limits_broken": len(broken)}
+    return {**record, "violations": violations, "limits_broken": broken}
 
 
 def _solve(
-    model: Model, problem: Problem, context: Context, state: State
+    problem: Problem, context: Context, model: Model, c: Circuit, ahead: PowerFlow | None
 ) -> tuple[FlowState, Point | DcPoint | None]:
-    if context.deadline.passed and state.outage:
-        context.warn("the time limit was reached: the states after it were not solved")
-        return {**unsolved_record(state), **_UNSOLVED}, None
-    c = _circuit(problem, state)
+    state = c.state
     warn_if_cut(context, c)
     record: FlowState = {**state_record(c), **_UNSOLVED}
     if not c.live.any():
         return {**record, "message": "No generator is left in service."}, None
     if model == "dc":
         record |= {"converged": True, "loss_mw": 0.0, "vmin_pu": 1.0, "vmax_pu": 1.0}
-        return record, power_flow(c, balanced(c, _shares(problem, c)), 0 * c.x)
-    regulated = _newton(problem, context, c)
+        return record, power_flow(c, balanced(c, slack_shares(problem, c)), 0 * c.x)
+    regulated = _sweep(problem, context).solved(c, ahead, context.deadline)
     flow = regulated.flow
     if regulated.unsettled:
         record["unsettled"] = warn_unsettled(context, c, regulated.unsettled)
@@ -124,39 +173,15 @@ def _solve(
     return {**record, **_summary(c, flow)}, flow.point if flow.converged else None
 
 
-def _circuit(problem: Problem, state: State) -> Circuit:
-    return problem.energised(state, "supplied", dc_lines=problem.options.dc_lines)
-
-
-def _shares(problem: Problem, c: Circuit) -> Floats | None:
-    return c.capacity_shares() if problem.options.distributed_slack else None
-
-
 @dataclass
-class _Base:
-    solved: tuple[Newton, Regulated] | None = None
+class _Kept:
+    sweep: CaseFlows | None = None
 
 
-def _newton(problem: Problem, context: Context, c: Circuit) -> Regulated:
-    """An outage starts from the base state's answer and positions, where there is one."""
-
-    def regulated(newton: Newton, circuit: Circuit, start: PowerFlow | None) -> Regulated:
-        def solve(at: Circuit, near: PowerFlow | None) -> PowerFlow:
-            limits = problem.options.reactive_limits
-            return newton.solve(at, None, limits, _shares(problem, at), near)
-
-        return regulate(solve, circuit, start, context.deadline)
-
-    kept = context.cache.of(_Base)
-    if kept.solved is None:
-        base = _circuit(problem, problem.base) if c.state.outage else c
-        newton = Newton(base)
-        kept.solved = (newton, regulated(newton, base, None))
-    newton, before = kept.solved
-    if not c.state.outage:
-        return before
-    c = c.adjusted(before.flow.point.circuit.adjustable.position)
-    return regulated(newton, c, before.flow if before.flow.converged else None)
+def _sweep(problem: Problem, context: Context) -> CaseFlows:
+    kept = context.cache.of(_Kept)
+    kept.sweep = kept.sweep or CaseFlows(problem, context.deadline)
+    return kept.sweep
 
 
 def _summary(c: Circuit, flow: PowerFlow) -> FlowRecord:

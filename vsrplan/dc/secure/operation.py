@@ -9,7 +9,7 @@ from vsrplan.dc.flow import TOLERANCE, DcPoint
 from vsrplan.dc.secure.block import Schedule
 from vsrplan.dc.secure.survey import Action, Survey, distinct
 from vsrplan.grid.circuit import Circuit
-from vsrplan.grid.limits import Violation, outside
+from vsrplan.grid.limits import Band, Violation, outside
 from vsrplan.grid.security import INTACT
 from vsrplan.grid.state import Outage
 from vsrplan.run.clock import Deadline
@@ -162,4 +162,6 @@ def _beyond_room(survey: Survey, point: DcPoint, base: Action) -> list[Violation
     room = survey.security.room(c)
     before: Floats = base.p
     kinds = ("output_min", "output_max")
-    return outside(kinds, point.p, before - room.down, before + room.up, c.running, TOLERANCE)
+    return outside(
+        [Band(kinds, point.p, before - room.down, before + room.up, c.running)], TOLERANCE
+    )

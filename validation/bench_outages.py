@@ -1,0 +1,71 @@
+"""AC power flows of every single branch outage, beside lightsim2grid, timed in the same run.
+
+It needs `pip install lightsim2grid`. Both tools have one process, the same outages and a tolerance
+of 1e-8 per unit, and neither time includes reading the case. The peer gives voltages and flows;
+vsrplan also checks every limit and builds its result.
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from harness import Findings, command
+from lightsim2grid.algorithm import AlgorithmType
+from lightsim2grid.contingencyAnalysis import ContingencyAnalysisCPP
+from lightsim2grid.network import init_from_matpower
+
+import vsrplan as vp
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from peers import pypower_case
+
+CASES = (
+    sys.argv[1:]
+    if any(sys.argv[1:])
+    else ["case2383wp", "case_ACTIVSg2000", "pglib_opf_case9241_pegase"]
+)
+
+
+def peer(network, rows, start):
+    """The voltage magnitudes after each outage, 0 where there is no answer, and the seconds."""
+    grid = init_from_matpower(pypower_case(network))
+    branch = pypower_case(network)["branch"]
+    is_transformer = (branch[:, 8] != 0) | (branch[:, 9] != 0)
+    place = np.argsort(np.argsort(is_transformer, kind="stable"))  # its lines come first
+    began = time.process_time()
+    analysis = ContingencyAnalysisCPP(grid)
+    analysis.change_algorithm(AlgorithmType.NRSing_KLU)
+    analysis.init_from_n_powerflow = True
+    for row in rows:
+        analysis.add_n1(int(place[row]))
+    analysis.compute(start, 30, 1e-8 * network.base_mva)
+    analysis.compute_flows()
+    seconds = time.process_time() - began
+    order = np.argsort(np.argsort(place[rows]))
+    return np.abs(analysis.get_voltages())[order], seconds
+
+
+findings = Findings("Outage power flows beside lightsim2grid")
+vp.powerflow("corridor", outages="all")  # loads the libraries
+for name in CASES:
+    megabytes = command(f"powerflow {name} --outages all --jobs 1").megabytes
+    network = vp.read_case(name)
+    began = time.process_time()
+    result = vp.powerflow(network, outages="all", jobs=1).to_dict()
+    ours = time.process_time() - began
+    states = result["states"][1:]
+    start = np.array([b["vm_pu"] * np.exp(1j * np.radians(b["va_deg"])) for b in result["buses"]])
+    vm, theirs = peer(network, np.array([state["outage"][0] - 1 for state in states]), start)
+    solved = np.array([state["converged"] for state in states])
+    both = solved & (vm.min(axis=1) > 0)
+    extremes = np.array([[state["vmin_pu"], state["vmax_pu"]] for state in states], dtype=float)
+    apart = np.abs(extremes - np.column_stack([vm.min(axis=1), vm.max(axis=1)]))[both].max()
+    counts = f"{len(states)}, {solved.sum()}, {(vm.min(axis=1) > 0).sum()}"
+    findings.add(f"{name}: outages, solved here, by the peer", counts)
+    findings.at_most("lowest and highest voltage, greatest difference", apart, 1e-6, " pu")
+    findings.at_most(
+        f"time, as a share of the peer's ({ours:.1f} s, {theirs:.1f} s)", ours / theirs, 1
+    )
+    findings.at_most("memory of the whole process", megabytes, 1000, " MB")
+findings.finish()

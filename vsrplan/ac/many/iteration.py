@@ -1,0 +1,213 @@
+"""Iterating many states side by side, each with a fixed matrix, through rounds of reactive limits."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from vsrplan.ac.many.jacobian import BaseJacobian, Corrected
+from vsrplan.ac.many.variants import Columns
+from vsrplan.ac.newton import HEALTHY_VOLTAGE, TOLERANCE
+from vsrplan.ac.switching import BEYOND, WRONG_SIDE
+from vsrplan.arrays import Complexes, Floats, Ints, Mask, phasors
+from vsrplan.solve.many_solves import Singles
+from vsrplan.solve.mixing import Mixing
+
+WITHIN = 0.9 * TOLERANCE  # the check that follows rounds otherwise
+MOST_STEPS = 25  # for one set of reactive limits; what needs more is left to Newton
+MOST_ROUNDS = 16  # of reactive limits
+SWITCH_BELOW = 1e-3  # per unit of mismatch: by then it is plain which units are past a limit
+ASTRAY = 1e3  # per unit of mismatch
+NOTHING = 1e-6  # per unit of mismatch, in a first step
+WIDEST_ANGLE = np.pi / 3  # across a branch; a wider one may belong to a root that is not stable
+DROPPED_AT = 0.25  # share of states that are done; they go along until then, to save copies
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """One row a state. Where it is not `converged`, nothing else means anything."""
+
+    converged: Mask
+    steps: Ints
+    mismatch: Floats
+    va: Floats
+    vm: Floats
+    injected: Complexes  # by bus: what the units supply, less the load at 1 pu
+    at_limit: Ints
+
+
+class _Reached(NamedTuple):
+    x: Floats
+    injected: Complexes
+    error: Floats
+    steps: Ints
+
+
+def solve_side_by_side(jacobian: BaseJacobian, states: Columns, limits: bool) -> Solved:
+    count = len(states.lost)
+    size = jacobian.size
+    plants = jacobian.layout.plants
+    x = _start(jacobian, states)
+    at_limit = np.where(states.controlled, jacobian.base.at_limit[plants, None], 1)
+    at_limit[np.isinf(np.where(at_limit > 0, states.most, states.least))] = 0
+    injected = np.zeros((size, count), dtype=complex)
+    error = np.full(count, np.inf)
+    steps = np.zeros(count, dtype=np.intp)
+    converged = np.zeros(count, dtype=bool)
+    response = jacobian.responses(jacobian.end_rows(states.lost).ravel()).reshape(-1, 4, count)
+    todo = np.arange(count)
+    tolerance = np.full(count, SWITCH_BELOW if limits else WITHIN)
+    with np.errstate(all="ignore"):
+        for _ in range(MOST_ROUNDS):
+            every = len(todo) == count
+            own = response if every else response.take(todo, axis=2)
+            matrix = Corrected(jacobian, states.lost[todo], at_limit[:, todo], own)
+            start = x if every else x.take(todo, axis=1)
+            found = _iterate(
+                jacobian, matrix, states.take(todo), at_limit[:, todo], start, tolerance[todo]
+            )
+            if every:
+                x = found.x
+                injected = found.injected
+            else:
+                x[:, todo] = found.x
+                injected[:, todo] = found.injected
+            error[todo] = found.error
+            steps[todo] += found.steps
+            todo = todo[error[todo] < tolerance[todo]]
+            wanted = at_limit
+            if limits:
+                wanted = _wanted_limits(
+                    states, at_limit, injected[plants].imag, x[size + plants], error
+                )
+            settled = (wanted == at_limit).all(axis=0)[todo]
+            converged[todo] = settled & (error[todo] < WITHIN)
+            tolerance[todo] = np.where(settled, WITHIN, SWITCH_BELOW)
+            at_limit[:, todo] = wanted[:, todo]
+            todo = todo[~converged[todo]]
+            if not len(todo):
+                break
+        va = _angles(jacobian, x)
+        converged &= _healthy(jacobian, states, va, x[size:])
+    limited = np.zeros((count, size), dtype=np.intp)
+    limited[:, plants] = at_limit.T
+    return Solved(
+        converged, steps, error, va.T.copy(), x[size:].T.copy(), injected.T.copy(), limited
+    )
+
+
+def _start(jacobian: BaseJacobian, states: Columns) -> Floats:
+    """The base state, with the slack making up what each state is given less."""
+    point = jacobian.base.point
+    c = point.circuit
+    layout = jacobian.layout
+    x = np.repeat(np.append(point.va, point.vm)[:, None], len(states.lost), axis=1)
+    short = (c.at_buses(point.p) - c.load.real)[layout.makers, None] - states.given[layout.makers]
+    x[layout.slack] = (layout.owner == np.arange(len(layout.slack))[:, None]) @ short
+    return x
+
+
+def _angles(jacobian: BaseJacobian, x: Floats) -> Floats:
+    slack = jacobian.layout.slack
+    va = x[: jacobian.size].copy()
+    va[slack] = jacobian.base.point.va[slack, None]
+    return va
+
+
+def _mismatch(
+    jacobian: BaseJacobian, states: Columns, at_limit: Ints, x: Floats
+) -> tuple[Floats, Complexes]:
+    c = jacobian.base.point.circuit
+    size = jacobian.size
+    layout = jacobian.layout
+    vm = x[size:]
+    voltage = phasors(_angles(jacobian, x), vm)
+    current = jacobian.bus_admittance @ voltage
+    changed = (states.ends, states.column)
+    np.add.at(current, changed, (states.admittance * voltage[changed]).sum(axis=1))
+    injected = np.conjugate(current, out=current)
+    injected *= voltage
+    if c.current_load.any():
+        injected += c.current_load[:, None] * (vm - 1)
+    wrong = np.empty(x.shape)
+    np.subtract(injected.real, states.given[:size], out=wrong[:size])
+    np.subtract(injected.imag, states.given[size:], out=wrong[size:])
+    wrong[layout.makers] -= states.share * x[layout.slack[layout.owner]]
+    plants = layout.plants
+    beyond = injected[plants].imag - np.where(at_limit > 0, states.most, states.least)
+    wrong[size + plants] = np.where(at_limit, beyond, vm[plants] - states.target)
+    dead = np.flatnonzero(~c.live)
+    wrong[np.append(dead, size + dead)] = 0.0
+    return wrong, injected
+
+
+def _iterate(
+    jacobian: BaseJacobian,
+    matrix: Corrected,
+    states: Columns,
+    at_limit: Ints,
+    x: Floats,
+    tolerance: Floats,
+) -> _Reached:
+    """Until each state is within its tolerance, or is given up. It overwrites `x`."""
+    count = x.shape[1]
+    reached = _Reached(
+        np.empty(x.shape),
+        np.empty((jacobian.size, count), dtype=complex),
+        np.full(count, np.inf),
+        np.zeros(count, dtype=np.intp),
+    )
+    which = np.arange(count)
+    mixing = Mixing()
+    for step in range(MOST_STEPS + 1):
+        wrong, injected = _mismatch(jacobian, states, at_limit, x)
+        residual = wrong.astype(np.float32)
+        error = np.abs(residual).max(axis=0)
+        astray = ~(error < ASTRAY)
+        done = (error < tolerance[which]) | astray | (step == MOST_STEPS)
+        if done.mean() > DROPPED_AT or astray.any():
+            ended = which[done]
+            reached.x[:, ended] = x.compress(done, axis=1)
+            reached.injected[:, ended] = injected.compress(done, axis=1)
+            reached.error[ended] = error[done]
+            reached.steps[ended] = step
+            which = which[~done]
+            if not len(which):
+                break
+            x = x.compress(~done, axis=1)
+            residual = residual.compress(~done, axis=1)
+            at_limit = at_limit[:, ~done]
+            states = states.take(np.flatnonzero(~done))
+            mixing.keep(~done)
+        only_ends = not step and _is_only_at(residual, matrix.rows[:, which])
+        x -= mixing.step(matrix.solve(residual, which, only_ends))
+    return reached
+
+
+def _is_only_at(residual: Singles, rows: Ints) -> bool:
+    elsewhere = np.abs(residual)
+    elsewhere[rows, np.arange(rows.shape[1])] = 0.0
+    return bool(elsewhere.max() < NOTHING)
+
+
+def _wanted_limits(
+    states: Columns, at_limit: Ints, reactive: Floats, vm: Floats, error: Floats
+) -> Ints:
+    """As `LimitSwitching`, all wrong plants at once. A rough answer moves only those plainly wrong."""
+    doubt = np.where(error < TOLERANCE, 0.0, error)
+    wanted = at_limit.copy()
+    wanted[(at_limit == 0) & (reactive > states.most + BEYOND + doubt)] = 1
+    wanted[(at_limit == 0) & (reactive < states.least - BEYOND - doubt)] = -1
+    wrong_side = at_limit * (vm - states.target) * (states.most > states.least)
+    wanted[wrong_side > WRONG_SIDE + doubt / 10] = 0  # voltages are off by far less than powers
+    return wanted
+
+
+def _healthy(jacobian: BaseJacobian, states: Columns, va: Floats, vm: Floats) -> Mask:
+    """What might be a low-voltage root is left to Newton, who can tell."""
+    c = jacobian.base.point.circuit
+    across = np.abs(va[c.from_bus] - va[c.to_bus] - c.shift[:, None])
+    across[states.opened] = 0.0
+    across[~c.closed] = 0.0
+    narrow = across.max(axis=0, initial=0.0) < WIDEST_ANGLE
+    return np.asarray(narrow & (vm[c.live].min(axis=0) >= HEALTHY_VOLTAGE))
