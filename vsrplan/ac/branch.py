@@ -51,7 +51,7 @@ class BranchFlows:
         turn = phasors(va[c.from_bus] - va[c.to_bus] - (c.shift if shift is None else shift))
         self._turn = np.array([turn, turn.conj()])
         self._square = np.array([self._vf**2, self._vt**2])
-        self._cross = self._vf * self._vt * self._turn
+        self._cross: Complexes = self._vf * self._vt * self._turn
         self.power: Complexes = self._own * self._square - self._y * self._cross
 
     @property

@@ -1,14 +1,13 @@
 """The view of `validate`."""
 
-from vsrplan.controls import series_kind
 from vsrplan.errors import listing
-from vsrplan.grid.devices import REACTOR
 from vsrplan.records.common import SiteRecord
 from vsrplan.records.secure import ExcessRecord
 from vsrplan.records.validate import ValidatedState, ValidateRecord
 from vsrplan.report.blocks import Column, Row, Table, plural
 from vsrplan.report.charts import MOST_STATES, Chart, LoadingsChart
 from vsrplan.report.parts.charts import network_chart, settings_chart, states_chart
+from vsrplan.report.parts.devices import DEFAULT_KIND, kind_of
 from vsrplan.report.parts.tables import LOST, STATE, violations_table
 from vsrplan.report.view import Banner, View
 
@@ -223,8 +222,10 @@ def _site_flags(sites: list[SiteRecord]) -> str | None:
 
 
 def _size_flags(site: SiteRecord) -> str:
-    kind = series_kind(site.get("kind", REACTOR))
-    if kind.name == REACTOR:
+    from vsrplan.controls import series_kind  # loads NumPy, which --help does without
+
+    kind = series_kind(kind_of(site))
+    if kind.name == DEFAULT_KIND:
         return ""
     size = site.get(kind.size_option, site["high"])
     modules = f" --modules {site['modules']}" if kind.modular else ""
