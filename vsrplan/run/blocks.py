@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
-BLOCK_SIZE = 32
+SHORT = 64  # items
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Block(Generic[Item]):
         return f"{getattr(first, 'name', first)}{more}"
 
 
-def in_blocks(items: Sequence[Item], size: int = BLOCK_SIZE) -> list[Block[Item]]:
+def in_blocks(items: Sequence[Item], size: int) -> list[Block[Item]]:
     """A short list goes one by one, so that it can be shared out."""
-    size = size if len(items) > 2 * size else 1
+    size = size if len(items) > SHORT else 1
     return [Block(items[first : first + size]) for first in range(0, len(items), size)]

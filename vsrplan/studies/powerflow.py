@@ -7,6 +7,7 @@ from typing import cast
 
 import numpy as np
 
+from vsrplan.ac.many import AT_ONCE
 from vsrplan.ac.newton import PowerFlow
 from vsrplan.ac.point import WITHIN_LIMIT, Point
 from vsrplan.arrays import Floats, Ints, total_at
@@ -61,7 +62,7 @@ def run(problem: Problem, context: Context) -> PowerflowRecord:
     )
     with Workers(problem, context) as workers:
         after_outages = partial(_after_outages, model, before)
-        for records in workers.map(after_outages, in_blocks(outages), context.deadline):
+        for records in workers.map(after_outages, in_blocks(outages, AT_ONCE), context.deadline):
             states += records
     tables: GridTables = grid_tables(point) if point else {}
     return {

@@ -22,7 +22,7 @@ from vsrplan.ac.regulation import teams_of
 from vsrplan.ac.sharing import reactive_output
 from vsrplan.grid.circuit import Circuit
 
-__all__ = ["AT_ONCE", "ManyFlows", "Variant"]
+__all__ = ["AT_ONCE", "LEAST_STATES", "ManyFlows", "Variant"]
 
 AT_ONCE = 32  # states: more would leave the processor's cache
 LEAST_BUSES = 50  # a smaller grid is as quick by Newton alone

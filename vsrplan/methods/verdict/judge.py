@@ -1,17 +1,14 @@
 """The verdict on one state, from the AC equations alone."""
 
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
 from vsrplan.ac.binding import binding_limits
 from vsrplan.ac.correction import Planned, slack
-from vsrplan.ac.newton import Newton, PowerFlow
 from vsrplan.ac.point import WITHIN_LIMIT, Point
 from vsrplan.ac.solver import Solution
-from vsrplan.ac.stepping import Regulated, regulate
 from vsrplan.arrays import Floats
 from vsrplan.controls.positions import position_moves
 from vsrplan.controls.records import every_setting
@@ -19,15 +16,15 @@ from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.deviation import deviations
 from vsrplan.grid.limits import Violation
 from vsrplan.grid.naming import bus_label
-from vsrplan.grid.state import Outage, State
-from vsrplan.methods.planned import plan_cache
+from vsrplan.grid.state import State
 from vsrplan.methods.records import operation_record, state_record, unsolved_record
 from vsrplan.methods.verdict import mending, moves
 from vsrplan.methods.verdict.before import mark_existing
 from vsrplan.methods.verdict.declared import at_true_limits, declared_violations
+from vsrplan.methods.verdict.flows import Ahead, planned_flow
 from vsrplan.methods.verdict.mending import NO_SHED
-from vsrplan.methods.verdict.schedule import balanced, reshared
-from vsrplan.methods.verdict.setup import SetUp, StateToJudge, holds_positions, set_up_from
+from vsrplan.methods.verdict.schedule import balanced
+from vsrplan.methods.verdict.setup import StateToJudge, set_up_from
 from vsrplan.problem.adjusting import warn_unsettled
 from vsrplan.problem.problem import Problem
 from vsrplan.records.common import AcOperation, BindingRecord, JudgedState, ViolationRecord
@@ -53,28 +50,22 @@ _LACKS = (  # elastic variable, kind of violation, unit
 )
 
 
-@dataclass
-class _Flows:
-    newton: dict[int, Newton] = field(default_factory=dict)  # by stage
-    base: dict[str, PowerFlow] = field(default_factory=dict)  # by condition
-
-
 def judge(
-    problem: Problem, context: Context, task: StateToJudge
+    problem: Problem, context: Context, task: StateToJudge, ahead: Ahead | None = None
 ) -> tuple[JudgedState, Point | None]:
     """The state's record, and the operating point behind it."""
     record = _undetermined(task.state)
     if context.deadline.passed and task.base is not None:
         return {**record, "cause": "time_limit"}, None
-    setup = set_up_from(problem, context, task)
-    planned = setup.planned
+    ahead = ahead or Ahead(set_up_from(problem, context, task))
+    planned = ahead.setup.planned
     c = planned.circuit
     record = {**record, **state_record(c), "schedule_mw": (planned.schedule * c.base_mva).tolist()}
     if context.deadline.passed:
         return {**record, "cause": "time_limit"}, None
     point = None
     if c.live.any():
-        point = _judge_live_part(problem, context, task, setup, record)
+        point = _judge_live_part(problem, context, task, ahead, record)
     _judge_dead_part(task, c, record)
     record["redispatch_mw"] = moves.redispatch_mw(record["adjustments"])
     if point is not None and (allowances := task.validation.allowances.get(task.state.name)):
@@ -121,10 +112,11 @@ def _judge_live_part(
     problem: Problem,
     context: Context,
     task: StateToJudge,
-    setup: SetUp,
+    ahead: Ahead,
     record: JudgedState,
 ) -> Point | None:
-    regulated = _planned_flow(problem, context, task, setup)
+    regulated = planned_flow(problem, context, task, ahead)
+    setup = ahead.setup
     flow = regulated.flow
     planned = setup.planned
     if flow.converged:
@@ -163,50 +155,6 @@ def _broken(
     own = problem.free_circuit(task.state, "supplied", c.network)
     broken = replace(point, circuit=replace(c, vmin=own.vmin, vmax=own.vmax)).violations()
     return broken, deviations(c, point.vm, np.array(task.base["voltages_pu"]), WITHIN_LIMIT)
-
-
-def _planned_flow(
-    problem: Problem, context: Context, task: StateToJudge, setup: SetUp
-) -> Regulated:
-    """An outage starts from its base state as judged, so every worker finds the same answer."""
-    c = setup.planned.circuit
-    kept = plan_cache(context, task.validation.plan).of(_Flows)
-    key = task.state.condition
-    if c.state.stage not in kept.newton:
-        kept.newton[c.state.stage] = Newton(c)
-    newton = kept.newton[c.state.stage]
-    if task.base is not None and key not in kept.base:
-        base = StateToJudge(
-            replace(task.validation, for_loadability=False),
-            replace(task.state, outage=Outage()),
-            task.base,
-        )
-        kept.base[key] = _planned_flow(
-            problem, context, base, set_up_from(problem, context, base)
-        ).flow
-    near = kept.base[key] if task.base is not None and kept.base[key].converged else None
-    solve = partial(_flow_with_injections, newton, setup)
-    return regulate(solve, c, near, context.deadline, holds_positions(problem, task))
-
-
-def _flow_with_injections(
-    newton: Newton, setup: SetUp, c: Circuit, near: PowerFlow | None
-) -> PowerFlow:
-    solve = partial(_flow_within_room, newton, setup.planned, c)
-    return setup.injections.held(solve, solve(setup.planned.setting, near))
-
-
-def _flow_within_room(
-    newton: Newton, planned: Planned, c: Circuit, setting: Floats, near: PowerFlow | None
-) -> PowerFlow:
-    flow = newton.solve(c, setting, True, planned.shares, near)
-    beyond = np.maximum(flow.point.p - c.pmax, c.pmin - flow.point.p)
-    if not flow.converged or beyond.max() <= NO_SHED or planned.pinned.any():
-        return flow
-    # The first guess at who supplies the losses asked too much of some unit.
-    outputs, shares = reshared(c, flow.point.p, planned.loss_rule)
-    again = newton.solve(replace(c, p=outputs), setting, True, shares, flow)
-    return again if again.converged else flow
 
 
 def _imbalances(planned: Planned, point: Point | None) -> list[ViolationRecord]:

@@ -6,12 +6,14 @@ from vsrplan.ac.point import Point
 from vsrplan.grid.goal import Goal
 from vsrplan.methods.planned import without
 from vsrplan.methods.records import grid_tables
+from vsrplan.methods.verdict.flows import Ahead, flows_ahead
 from vsrplan.methods.verdict.judge import PASSING, judge
 from vsrplan.methods.verdict.setup import StateToJudge
 from vsrplan.methods.verdict.sweep import save_point
 from vsrplan.problem.problem import Problem
 from vsrplan.records.common import GridTables
 from vsrplan.records.validate import ValidatedState
+from vsrplan.run.blocks import Block
 from vsrplan.run.context import Context
 from vsrplan.studies.validate import comparison
 from vsrplan.studies.validate.given import BY_UNIT
@@ -22,12 +24,19 @@ class AssessedState(ValidatedState):
 
 
 def assess(
-    margins: bool, problem: Problem, context: Context, task: StateToJudge
+    margins: bool, problem: Problem, context: Context, block: Block[StateToJudge]
+) -> list[tuple[AssessedState, bool]]:
+    """Each state's record, and whether it was finished before time ran out."""
+    pairs = zip(block.items, flows_ahead(problem, context, block.items), strict=True)
+    return [_assess(margins, problem, context, task, ahead) for task, ahead in pairs]
+
+
+def _assess(
+    margins: bool, problem: Problem, context: Context, task: StateToJudge, ahead: Ahead | None
 ) -> tuple[AssessedState, bool]:
-    """The record, and whether it was finished before time ran out."""
     adjust = task.validation.adjust
     outage = task.state.outage
-    verdict, point = judge(problem, context, task)
+    verdict, point = judge(problem, context, task, ahead)
     weight = cast(float | None, task.operation.get("weight"))
     record = cast(AssessedState, {**verdict, "weight": weight})
     if point is not None and (adjust or not outage):

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 
+from vsrplan.ac.many import AT_ONCE, LEAST_STATES
 from vsrplan.errors import InputError
 from vsrplan.grid.devices import REACTOR
 from vsrplan.grid.plan import Plan
@@ -12,6 +13,7 @@ from vsrplan.problem.plans import PlanInput
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.resuming import checkpoint_of
 from vsrplan.records.common import AcOperation
+from vsrplan.run.blocks import Block, in_blocks
 from vsrplan.run.checkpoint import Checkpoint
 from vsrplan.run.clock import Deadline
 from vsrplan.run.context import Context
@@ -79,7 +81,7 @@ class ResumableJudge:
     """Judges the states that are not `done`, and adds each one that it finishes."""
 
     workers: Workers[Problem]
-    assess: Callable[[Problem, Context, StateToJudge], tuple[AssessedState, bool]]
+    assess: Callable[[Problem, Context, Block[StateToJudge]], list[tuple[AssessedState, bool]]]
     deadline: Deadline
     checkpoint: Checkpoint
     done: dict[str, AssessedState]
@@ -87,7 +89,10 @@ class ResumableJudge:
     def __call__(self, tasks: list[StateToJudge]) -> list[AssessedState]:
         todo = [task for task in tasks if task.state.name not in self.done]
         unfinished: dict[str, AssessedState] = {}
-        for at, (record, finished) in self.workers.each(self.assess, todo, self.deadline):
+        # Mending a state takes far longer than its power flow, and must be shared out evenly.
+        size = LEAST_STATES if any(task.validation.adjust for task in todo) else AT_ONCE
+        blocks = self.workers.each(self.assess, in_blocks(todo, size), self.deadline)
+        for at, (record, finished) in enumerate(each for _, block in blocks for each in block):
             kept = self.done if finished else unfinished
             kept[todo[at].state.name] = record
             count = at + 1
