@@ -212,9 +212,14 @@ def test_modules_agree_with_brute_force(secure):
         sites = [{"branch": k, "modules": n} for k, n in zip((1, 3), counts, strict=True) if n]
         return in_ac(vp.loadability, network, sites=sites, **small, **secure)["loadability"]
 
-    best = max(with_modules(counts) for counts in product((1, 2), repeat=2) if sum(counts) == 3)
+    best = max((c for c in product((1, 2), repeat=2) if sum(c) == 3), key=with_modules)
     offer = {"candidates": [1, 3], "modules": 2, "total_modules": 3, **small, **secure}
-    assert in_ac(vp.loadability, network, **offer)["loadability"] == pytest.approx(best, abs=1e-5)
+    found = in_ac(vp.loadability, network, **offer)
+    assert tuple(site["modules"] for site in found["plan"]["sites"]) == best
+    # Those modules have two local optima, and the search may come upon the better one.
+    assert found["loadability"] >= with_modules(best) - 1e-5
+    _, kv = confirm_secure(network, found, [2, 3], 1.0) if secure else confirm(network, found)
+    assert np.all(kv[[0, 2]] <= 0.5 * np.array(best) + 1e-4)
 
 
 def test_a_budget_of_reactance_is_refused():

@@ -82,24 +82,24 @@ class Newton:
         low_root = False
         if start is not None:
             warm = attempt(circuit, start.point.va, start.point.vm, start.at_limit)
-            if warm.converged and not self._is_low_root(warm):
+            if warm.converged and not self.is_low_root(warm):
                 return warm
             low_root = warm.converged
         no_limit = np.zeros(len(circuit.vm), dtype=int)
         stored = attempt(circuit, case_angles(circuit), circuit.vm, no_limit)
-        usable = stored.converged and not self._is_low_root(stored)
+        usable = stored.converged and not self.is_low_root(stored)
         # Stored voltages near the nose may belong to the lower root, however healthy they look.
         if usable and not self._sags_with_support(stored).any():
             return stored
         flat = attempt(circuit, flat_angles(circuit), np.ones(len(circuit.vm)), no_limit)
-        if flat.converged and not self._is_low_root(flat):
+        if flat.converged and not self.is_low_root(flat):
             return flat
         if usable:
             return stored
         if not (low_root or stored.converged or flat.converged):
             return stored
         raised = _raise_load(attempt, circuit)
-        if raised.converged and not self._is_low_root(raised):
+        if raised.converged and not self.is_low_root(raised):
             return raised
         return replace(stored, converged=False, low_root=True)
 
@@ -108,7 +108,7 @@ class Newton:
         point = start.point
         return self._solve(c, point.va, point.vm, start.at_limit, setting, True, shares)
 
-    def _is_low_root(self, flow: PowerFlow) -> bool:
+    def is_low_root(self, flow: PowerFlow) -> bool:
         """Past the limit of angle or of voltage stability."""
         point = flow.point
         c = point.circuit

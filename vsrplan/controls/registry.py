@@ -53,6 +53,8 @@ def by_series_kind(controls: Controls) -> list[tuple[SeriesKind, Ints]]:
 
 def moving(controls: Controls, quantity: Quantity) -> Controls:
     """The controls that move this quantity of the circuit."""
+    if not len(controls):
+        return controls
     names = [kind.name for kind in KINDS.values() if kind.quantity == quantity]
     return controls.take(np.isin(controls.kind, names))
 

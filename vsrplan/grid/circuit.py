@@ -343,7 +343,8 @@ def energise(
     closed = network.closed & ~mask(len(branches), state.outage.branches)
     units = units_in(network, state, dc_lines)
     piece = network.island
-    if state.outage.branches:
+    lost = state.outage.branches
+    if len(lost) > 1 or (lost and network.is_bridge[lost[0]]):
         piece = islands(len(buses), branches.from_bus[closed], branches.to_bus[closed])
     live = live_buses(network, piece, units.bus[units.available], keep)
     running = units.available & live[units.bus]

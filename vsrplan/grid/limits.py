@@ -56,7 +56,7 @@ def _place(network: Network, kind: str, index: int) -> dict[str, str | int]:
     return {"where": label(network, index), element: number}
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)  # not frozen, which is slow, and a study may find a million
 class Violation:
     kind: str
     index: int
@@ -68,20 +68,33 @@ class Violation:
         return abs(self.value - self.limit)
 
     def record(self, network: Network) -> ViolationRecord:
-        scale = unit_scale(network, self.kind)
-        record = {
-            "kind": self.kind,
-            **_place(network, self.kind, self.index),
-            "value": self.value * scale,
-            "limit": self.limit * scale,
-            "excess": self.excess * scale,
-            "unit": KINDS[self.kind].unit,
-        }
-        return cast(ViolationRecord, record)
+        return ViolationRecords(network).of(self)
 
     def describe(self, network: Network) -> str:
         r = self.record(network)
         return f"{r['kind']} at {r['where']}: {r['value']:.6g} against {r['limit']:.6g} {r['unit']}"
+
+
+class ViolationRecords:
+    """Keeps the words for each limit, since the same ones break in state after state."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._known: dict[tuple[str, int], tuple[dict[str, object], float]] = {}
+
+    def of(self, violation: Violation) -> ViolationRecord:
+        key = (violation.kind, violation.index)
+        if key not in self._known:
+            kind = violation.kind
+            words: dict[str, object] = {"kind": kind, **_place(self._network, *key)}
+            words |= {"value": 0.0, "limit": 0.0, "excess": 0.0, "unit": KINDS[kind].unit}
+            self._known[key] = (words, unit_scale(self._network, kind))
+        words, scale = self._known[key]
+        record = words.copy()
+        record["value"] = violation.value * scale
+        record["limit"] = violation.limit * scale
+        record["excess"] = violation.excess * scale
+        return cast(ViolationRecord, record)
 
 
 class Band(NamedTuple):
@@ -112,9 +125,9 @@ class Band(NamedTuple):
         below = self.value[broken] < self.low[broken]
         sides = zip(self.kinds, (self.low, self.high), (broken[below], broken[~below]), strict=True)
         return [
-            Violation(kind, k, float(self.value[k]), float(limit[k]))
-            for kind, limit, elements in sides
-            for k in elements.tolist()
+            Violation(kind, *each)
+            for kind, limit, k in sides
+            for each in zip(k.tolist(), self.value[k].tolist(), limit[k].tolist(), strict=True)
         ]
 
 

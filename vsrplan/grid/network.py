@@ -15,7 +15,7 @@ from vsrplan.arrays import Floats, Ints, Mask, Table, mask
 from vsrplan.grid.costs import Costs
 from vsrplan.grid.details import Details
 from vsrplan.grid.monitored import Monitored
-from vsrplan.grid.topology import islands
+from vsrplan.grid.topology import bridges, islands
 
 # The kinds of bus
 PQ = 1
@@ -192,6 +192,11 @@ class Network:
         return islands(
             len(self.buses), self.branches.from_bus[self.closed], self.branches.to_bus[self.closed]
         )
+
+    @cached_property
+    def is_bridge(self) -> Mask:
+        """The branches whose loss alone splits an island."""
+        return bridges(len(self.buses), self.branches.from_bus, self.branches.to_bus, self.closed)
 
     @cached_property
     def fingerprint(self) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from vsrplan.arrays import Ints, Mask, indices, mask
 from vsrplan.grid.network import Network
 from vsrplan.grid.state import Outage
-from vsrplan.grid.topology import bridges, islands
+from vsrplan.grid.topology import islands
 
 
 def switched_groups(network: Network) -> list[tuple[int, ...]]:
@@ -27,7 +27,7 @@ def single_outages(network: Network) -> tuple[list[Outage], list[int]]:
     A group may leave buses dead that have no load and no unit, such as an idle tertiary.
     """
     branches = network.branches
-    splitting = bridges(len(network.buses), branches.from_bus, branches.to_bus, network.closed)
+    splitting = network.is_bridge
     alone = network.closed & ~mask(len(branches), network.switched_with)
     lost: list[tuple[int, ...]] = [(k,) for k in np.flatnonzero(alone & ~splitting).tolist()]
     left_out: list[int] = np.flatnonzero(alone & splitting).tolist()

@@ -11,6 +11,7 @@ from vsrplan.records.common import Json
 
 RESULT_FORMAT = "vsrplan-result"
 RESULT_VERSION = 2
+_PLAIN = frozenset({str, int, bool, type(None)})
 
 
 def plain(value: object) -> Any:
@@ -19,8 +20,14 @@ def plain(value: object) -> Any:
         return float(value) if math.isfinite(value) else None
     if value is None or isinstance(value, str | int):
         return value
+    # A result may hold millions of values, so the commonest take no call.
     if isinstance(value, dict):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {
+            str(key): item
+            if type(item) in _PLAIN or (type(item) is float and item - item == 0)
+            else plain(item)
+            for key, item in value.items()
+        }
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return plain(value.tolist()) if hasattr(value, "tolist") else str(value)

@@ -4,13 +4,16 @@ A rating counts as in DC: by the DC factor, and in the transfer's direction. A v
 unless that state breaks it before the transfer too.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
+from vsrplan.ac.many import AT_ONCE, ManyFlows, Variant
 from vsrplan.ac.newton import Newton, PowerFlow
 from vsrplan.dc.transfer.states import NO_FACTOR, TransferStates
+from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import NO_CONTROLS
 from vsrplan.grid.limits import Violation
 from vsrplan.grid.security import INTACT, Security
@@ -45,27 +48,50 @@ class AcStates:
         self.states = states
         self._newton = Newton(states.security.base)
         self._base: dict[float, PowerFlow] = {}
-        self._before: dict[Outage, PowerFlow] = {}
+        self._many: dict[float, ManyFlows] = {}  # by transfer
+        self._solved: dict[tuple[Outage, float], PowerFlow] = {}
+
+    def solve_ahead(self, outages: Sequence[Outage], amount: float) -> None:
+        """Together, which is quicker. `forget` frees them."""
+        if amount not in self._many:
+            self._many = {at: many for at, many in self._many.items() if 0 in (at, amount)}
+            self._many[amount] = ManyFlows(self._newton, self.flow(INTACT, amount), True)
+        circuits = [self._circuit(outage, amount) for outage in outages]
+        flows = self._many[amount].solve([Variant(c, 0 * c.x, None) for c in circuits])
+        for outage, flow in zip(outages, flows, strict=True):
+            if flow is not None:
+                self._solved[outage, amount] = flow
+
+    def forget(self) -> None:
+        self._solved.clear()
+
+    def _circuit(self, outage: Outage, amount: float) -> Circuit:
+        base = self.states.security.base
+        dc = self.states.point(outage, amount, np.zeros(len(base.x)), base.shift, NO_CONTROLS)
+        return replace(dc.circuit, p=dc.p)
 
     def flow(self, outage: Outage, amount: float) -> PowerFlow:
         """From the base state's answer at the nearest transfer that has one."""
         if not outage and amount in self._base:
             return self._base[amount]
-        base = self.states.security.base
-        dc = self.states.point(outage, amount, np.zeros(len(base.x)), base.shift, NO_CONTROLS)
+        if (outage, amount) in self._solved:
+            return self._solved[outage, amount]
         if outage:
             self.flow(INTACT, amount)
         solved = [known for known, flow in self._base.items() if flow.converged]
         near = self._base[min(solved, key=lambda known: abs(known - amount))] if solved else None
-        found = self._newton.solve(replace(dc.circuit, p=dc.p), None, True, None, near)
+        found = self._newton.solve(self._circuit(outage, amount), None, True, None, near)
         if not outage:
             self._base[amount] = found
         return found
 
     def before(self, outage: Outage) -> PowerFlow:
-        if outage not in self._before:
-            self._before = {outage: self.flow(outage, 0.0)}
-        return self._before[outage]
+        self._solved[outage, 0.0] = self.flow(outage, 0.0)
+        return self._solved[outage, 0.0]
+
+    def needs_before(self, outage: Outage, amount: float) -> bool:
+        flow = self._solved.get((outage, amount))
+        return flow is None or any(each.kind in _VOLTAGES for each in flow.point.violations())
 
     def fault(self, outage: Outage, amount: float) -> Violation | Literal["collapse"] | None:
         flow = self.flow(outage, amount)
@@ -140,12 +166,20 @@ def sweep(question: Question, context: Context, task: Sweep) -> Swept:
     """Runs on a worker."""
     swept = Swept()
     kept = context.cache.of(_Kept)
-    for outage in task.outages:
+    for first in range(0, len(task.outages), AT_ONCE):
         if context.deadline.passed:
             return replace(swept, complete=False)
-        kept.states = kept.states or AcStates(TransferStates(question.security, question.transfer))
-        if kept.states.fault(outage, task.amount) is not None:
-            (swept.failing if kept.states.before(outage).converged else swept.unsolved).append(
-                outage
-            )
+        states = kept.states or AcStates(TransferStates(question.security, question.transfer))
+        kept.states = states
+        block = task.outages[first : first + AT_ONCE]
+        states.solve_ahead(block, task.amount)
+        states.solve_ahead([o for o in block if states.needs_before(o, task.amount)], 0.0)
+        for outage in block:
+            if context.deadline.passed:
+                return replace(swept, complete=False)
+            if states.fault(outage, task.amount) is not None:
+                (swept.failing if states.before(outage).converged else swept.unsolved).append(
+                    outage
+                )
+        states.forget()
     return swept

@@ -9,10 +9,9 @@ import numpy as np
 from vsrplan.ac.many import ManyFlows, Variant
 from vsrplan.ac.newton import Newton, PowerFlow
 from vsrplan.ac.stepping import Regulated, regulate
-from vsrplan.arrays import Floats, Mask, indices
+from vsrplan.arrays import Floats, indices
 from vsrplan.grid.circuit import Circuit, voltage_limits
 from vsrplan.grid.state import Outage, State
-from vsrplan.grid.topology import bridges
 from vsrplan.problem.problem import Problem
 from vsrplan.run.clock import Deadline
 
@@ -35,12 +34,17 @@ class CaseFlows:
         self._newton = Newton(c)
         self._base = self._regulated(c, None, deadline)
         self._position = self._base.flow.point.circuit.adjustable.position
-        self._many = ManyFlows(self._base.flow, self._limits)
+        self._many = ManyFlows(self._newton, self._base.flow, self._limits)
 
     def circuit(self, state: State) -> Circuit:
         """The loss of a branch that keeps the grid whole changes little, so little is made anew."""
         lost = state.outage.branches
-        if len(lost) == 1 and not state.outage.units and self._in_a_loop[lost[0]]:
+        if (
+            len(lost) == 1
+            and not state.outage.units
+            and self._emergency.closed[lost[0]]
+            and not self._problem.network.is_bridge[lost[0]]
+        ):
             c = replace(self._emergency.opened(indices(lost)), state=state)
         else:
             c = energised(self._problem, state)
@@ -69,11 +73,6 @@ class CaseFlows:
         return replace(
             energised(problem, problem.after(problem.base, Outage())), vmin=vmin, vmax=vmax
         )
-
-    @cached_property
-    def _in_a_loop(self) -> Mask:
-        c = self._emergency
-        return c.closed & ~bridges(len(c.load), c.from_bus, c.to_bus, c.closed)
 
     def _regulated(self, c: Circuit, start: PowerFlow | None, deadline: Deadline) -> Regulated:
         def solve(at: Circuit, near: PowerFlow | None) -> PowerFlow:

@@ -15,8 +15,8 @@ import numpy as np
 
 from vsrplan.ac.many.iteration import Solved, solve_side_by_side
 from vsrplan.ac.many.jacobian import BaseJacobian
-from vsrplan.ac.many.variants import Supply, Variant, stacked, supply_of
-from vsrplan.ac.newton import TOLERANCE, PowerFlow, controlled_buses
+from vsrplan.ac.many.variants import Supply, Variant, stacked, starts, supply_of
+from vsrplan.ac.newton import TOLERANCE, Newton, PowerFlow, controlled_buses
 from vsrplan.ac.point import Point
 from vsrplan.ac.regulation import teams_of
 from vsrplan.ac.sharing import reactive_output
@@ -33,15 +33,16 @@ FREED_BYTES = 30 << 20  # just under the most that glibc's own threshold follows
 class ManyFlows:
     """`base` need only be near the states that are asked for."""
 
-    def __init__(self, base: PowerFlow, reactive_limits: bool) -> None:
+    def __init__(self, newton: Newton, base: PowerFlow, reactive_limits: bool) -> None:
         c = base.point.circuit
+        self._newton = newton
         self._base = base
         self._limits = reactive_limits
         self._jacobian: BaseJacobian | None = None
         self._usable = base.converged and len(c.load) >= LEAST_BUSES and _is_plain(c)
 
     def solve(self, variants: Sequence[Variant]) -> list[PowerFlow | None]:
-        """None for each that is left to Newton: it splits the grid, or does not settle."""
+        """None for each that is left to Newton: it splits the grid, does not settle, or finds a low root."""
         flows: list[PowerFlow | None] = [None] * len(variants)
         if not self._usable or (self._jacobian is None and len(variants) < LEAST_STATES):
             return flows
@@ -52,13 +53,14 @@ class ManyFlows:
         fitting = [pair for pair in zip(near, supplies, strict=True) if jacobian.serves(pair[1])]
         for first in range(0, len(fitting), AT_ONCE):
             block = fitting[first : first + AT_ONCE]
-            columns = stacked(
-                jacobian.base, jacobian.layout, [(variants[at], s) for at, s in block]
-            )
-            solved = solve_side_by_side(jacobian, columns, self._limits)
+            states = [(variants[at], supply) for at, supply in block]
+            columns = stacked(self._base, jacobian.layout, states)
+            start = starts(self._base, jacobian.layout, states)
+            solved = solve_side_by_side(jacobian, columns, start, self._limits)
             for column in np.flatnonzero(solved.converged).tolist():
-                at, supply = block[column]
-                flows[at] = _checked_flow(variants[at], supply, solved, column)
+                flow = _flow(*states[column], solved, column)
+                if flow.converged and not self._newton.is_low_root(flow):
+                    flows[block[column][0]] = flow
         return flows
 
     def _is_near(self, c: Circuit) -> bool:
@@ -85,9 +87,7 @@ def _is_plain(c: Circuit) -> bool:
     return not len(c.ties) and not len(teams_of(c, controlled_buses(c)).bus)
 
 
-def _checked_flow(
-    variant: Variant, supply: Supply, solved: Solved, column: int
-) -> PowerFlow | None:
+def _flow(variant: Variant, supply: Supply, solved: Solved, column: int) -> PowerFlow:
     """Put to the branch equations, which share nothing with the iteration."""
     c = variant.circuit
     va = solved.va[column]
@@ -99,10 +99,5 @@ def _checked_flow(
     point = Point(c, va.copy(), solved.vm[column].copy(), p, q, variant.setting)
     error = float(np.abs(point.mismatch()[c.live].view(float)).max())
     at_limit = solved.at_limit[column] * supply.controlled
-
     error = max(error, float(solved.mismatch[column]))
-    return (
-        PowerFlow(True, int(solved.steps[column]), error, point, at_limit)
-        if error < TOLERANCE
-        else None
-    )
+    return PowerFlow(error < TOLERANCE, int(solved.steps[column]), error, point, at_limit)

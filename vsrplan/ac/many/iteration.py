@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vsrplan.ac.many.jacobian import BaseJacobian, Corrected
-from vsrplan.ac.many.variants import Columns
-from vsrplan.ac.newton import HEALTHY_VOLTAGE, TOLERANCE
+from vsrplan.ac.many.variants import Columns, Start
+from vsrplan.ac.newton import TOLERANCE
 from vsrplan.ac.switching import BEYOND, WRONG_SIDE
 from vsrplan.arrays import Complexes, Floats, Ints, Mask, phasors
 from vsrplan.solve.many_solves import Singles
@@ -19,7 +19,6 @@ MOST_ROUNDS = 16  # of reactive limits
 SWITCH_BELOW = 1e-3  # per unit of mismatch: by then it is plain which units are past a limit
 ASTRAY = 1e3  # per unit of mismatch
 NOTHING = 1e-6  # per unit of mismatch, in a first step
-WIDEST_ANGLE = np.pi / 3  # across a branch; a wider one may belong to a root that is not stable
 DROPPED_AT = 0.25  # share of states that are done; they go along until then, to save copies
 
 
@@ -43,13 +42,15 @@ class _Reached(NamedTuple):
     steps: Ints
 
 
-def solve_side_by_side(jacobian: BaseJacobian, states: Columns, limits: bool) -> Solved:
+def solve_side_by_side(
+    jacobian: BaseJacobian, states: Columns, start: Start, limits: bool
+) -> Solved:
+    """It overwrites `start`."""
     count = len(states.lost)
     size = jacobian.size
     plants = jacobian.layout.plants
-    x = _start(jacobian, states)
-    at_limit = np.where(states.controlled, jacobian.base.at_limit[plants, None], 1)
-    at_limit[np.isinf(np.where(at_limit > 0, states.most, states.least))] = 0
+    x = start.x
+    at_limit = start.at_limit
     injected = np.zeros((size, count), dtype=complex)
     error = np.full(count, np.inf)
     steps = np.zeros(count, dtype=np.intp)
@@ -62,9 +63,9 @@ def solve_side_by_side(jacobian: BaseJacobian, states: Columns, limits: bool) ->
             every = len(todo) == count
             own = response if every else response.take(todo, axis=2)
             matrix = Corrected(jacobian, states.lost[todo], at_limit[:, todo], own)
-            start = x if every else x.take(todo, axis=1)
+            begun = x if every else x.take(todo, axis=1)
             found = _iterate(
-                jacobian, matrix, states.take(todo), at_limit[:, todo], start, tolerance[todo]
+                jacobian, matrix, states.take(todo), at_limit[:, todo], begun, tolerance[todo]
             )
             if every:
                 x = found.x
@@ -87,24 +88,12 @@ def solve_side_by_side(jacobian: BaseJacobian, states: Columns, limits: bool) ->
             todo = todo[~converged[todo]]
             if not len(todo):
                 break
-        va = _angles(jacobian, x)
-        converged &= _healthy(jacobian, states, va, x[size:])
+    va = _angles(jacobian, x)
     limited = np.zeros((count, size), dtype=np.intp)
     limited[:, plants] = at_limit.T
     return Solved(
         converged, steps, error, va.T.copy(), x[size:].T.copy(), injected.T.copy(), limited
     )
-
-
-def _start(jacobian: BaseJacobian, states: Columns) -> Floats:
-    """The base state, with the slack making up what each state is given less."""
-    point = jacobian.base.point
-    c = point.circuit
-    layout = jacobian.layout
-    x = np.repeat(np.append(point.va, point.vm)[:, None], len(states.lost), axis=1)
-    short = (c.at_buses(point.p) - c.load.real)[layout.makers, None] - states.given[layout.makers]
-    x[layout.slack] = (layout.owner == np.arange(len(layout.slack))[:, None]) @ short
-    return x
 
 
 def _angles(jacobian: BaseJacobian, x: Floats) -> Floats:
@@ -201,13 +190,3 @@ def _wanted_limits(
     wrong_side = at_limit * (vm - states.target) * (states.most > states.least)
     wanted[wrong_side > WRONG_SIDE + doubt / 10] = 0  # voltages are off by far less than powers
     return wanted
-
-
-def _healthy(jacobian: BaseJacobian, states: Columns, va: Floats, vm: Floats) -> Mask:
-    """What might be a low-voltage root is left to Newton, who can tell."""
-    c = jacobian.base.point.circuit
-    across = np.abs(va[c.from_bus] - va[c.to_bus] - c.shift[:, None])
-    across[states.opened] = 0.0
-    across[~c.closed] = 0.0
-    narrow = across.max(axis=0, initial=0.0) < WIDEST_ANGLE
-    return np.asarray(narrow & (vm[c.live].min(axis=0) >= HEALTHY_VOLTAGE))

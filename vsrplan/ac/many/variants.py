@@ -23,6 +23,7 @@ class Variant(NamedTuple):
     circuit: Circuit
     setting: Floats
     shares: Floats | None
+    start: PowerFlow | None = None  # if one is nearer than the base state
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,21 +58,18 @@ class Columns:
     least: Floats  # by plant
     most: Floats
     target: Floats
-    controlled: Mask
     share: Floats  # by maker
     lost: Ints  # the branch that the matrix is corrected for, or −1
     # Each element that differs from the base state's: its column, its two ends, and its change.
     column: Ints
     ends: Ints
     admittance: Complexes
-    opened: tuple[Ints, Ints]  # branches and columns
 
     def take(self, kept: Ints) -> "Columns":
         """`kept` is in rising order."""
         if len(kept) == len(self.lost):
             return self
         among = np.isin(self.column, kept)
-        open_among = np.isin(self.opened[1], kept)
         by_state = (self.given, self.least, self.most, self.target)
         given, least, most, target = (each.take(kept, axis=1) for each in by_state)
         return Columns(
@@ -79,14 +77,17 @@ class Columns:
             least,
             most,
             target,
-            self.controlled[:, kept],
             self.share.take(kept, axis=1),
             self.lost[kept],
             np.searchsorted(kept, self.column[among]),
             self.ends[:, among],
             self.admittance[:, :, among],
-            (self.opened[0][open_among], np.searchsorted(kept, self.opened[1][open_among])),
         )
+
+
+class Start(NamedTuple):
+    x: Floats
+    at_limit: Ints  # by plant; one that has lost its units stands at its "limit" for good
 
 
 def supply_of(variants: Sequence[Variant]) -> list[Supply]:
@@ -133,22 +134,38 @@ def stacked(base: PowerFlow, layout: Layout, states: Sequence[tuple[Variant, Sup
     opened = [np.flatnonzero(before.closed & ~variant.circuit.closed) for variant, _ in states]
     every = np.arange(len(states))
 
-    def side_by_side(rows: list[Floats]) -> Floats:
-        return np.ascontiguousarray(np.array(rows).T)
-
     return Columns(
-        given=side_by_side([np.append(each.given.real, each.given.imag) for each in supplies]),
-        least=side_by_side([each.least[layout.plants] for each in supplies]),
-        most=side_by_side([each.most[layout.plants] for each in supplies]),
-        target=side_by_side([each.target[layout.plants] for each in supplies]),
-        controlled=np.array([each.controlled[layout.plants] for each in supplies]).T,
-        share=side_by_side([each.share[layout.makers] for each in supplies]),
+        given=_side_by_side([np.append(each.given.real, each.given.imag) for each in supplies]),
+        least=_side_by_side([each.least[layout.plants] for each in supplies]),
+        most=_side_by_side([each.most[layout.plants] for each in supplies]),
+        target=_side_by_side([each.target[layout.plants] for each in supplies]),
+        share=_side_by_side([each.share[layout.makers] for each in supplies]),
         lost=np.array([each[0] if len(each) else -1 for each in opened]),
         column=every.repeat([ends.shape[1] for ends, _ in changes]),
         ends=np.concatenate([ends for ends, _ in changes], axis=1),
         admittance=np.concatenate([change for _, change in changes], axis=2),
-        opened=(np.concatenate(opened), every.repeat([len(each) for each in opened])),
     )
+
+
+def starts(base: PowerFlow, layout: Layout, states: Sequence[tuple[Variant, Supply]]) -> Start:
+    """The slack makes up whatever a state is given less than its start."""
+    unknowns = []
+    at_limits = []
+    for variant, supply in states:
+        near = variant.start or base
+        c = near.point.circuit
+        x = np.append(near.point.va, near.point.vm)
+        short = (c.at_buses(near.point.p) - c.load.real - supply.given.real)[layout.makers]
+        x[layout.slack] = total_at(layout.owner, short, len(layout.slack))
+        unknowns.append(x)
+        at_limit = np.where(supply.controlled, near.at_limit, 1)
+        at_limit[np.isinf(np.where(at_limit > 0, supply.most, supply.least))] = 0
+        at_limits.append(at_limit[layout.plants])
+    return Start(_side_by_side(unknowns), np.array(at_limits).T)
+
+
+def _side_by_side(rows: list[Floats]) -> Floats:
+    return np.ascontiguousarray(np.array(rows).T)
 
 
 def _changes(base: PowerFlow, variant: Variant) -> tuple[Ints, Complexes]:

@@ -1,9 +1,11 @@
 """How the grid can be run after an outage at a given dispatch: by power flow where that will do."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from vsrplan.ac.many import ManyFlows, Variant
 from vsrplan.ac.newton import Newton, PowerFlow
 from vsrplan.ac.point import Point
 from vsrplan.ac.secure.program import Question, load_factor, set_as, solve_alone
@@ -12,7 +14,6 @@ from vsrplan.ac.secure.ties import Ties
 from vsrplan.ac.solver import Solution
 from vsrplan.arrays import Floats, mask
 from vsrplan.controls import moving
-from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.deviation import within_deviation
 from vsrplan.grid.limits import FLOW_LIMITS, Violation
 from vsrplan.grid.state import Outage
@@ -65,16 +66,25 @@ class Responder:
         self._factor = load_factor(base)
         self._newton = newton
         self._known = experience
+        point = replace(base.point, circuit=base.point.circuit.at_terminal_voltages(base.point.vm))
+        self._many = ManyFlows(newton, _as_start(point), reactive_limits=True)
 
     def as_it_stands(self, ties: Ties) -> Attempt:
         return self._flow(ties, Remedy(self._base.point))
 
-    def first_try(self, outage: Outage, ties: Ties) -> Attempt:
-        own = self._known.own.get(outage)
-        if own is None:
-            return self.as_it_stands(ties)
-        tried = self._flow(ties, own)
-        return tried if tried.holds else min(tried, self.as_it_stands(ties), key=_severity)
+    def first_tries(self, outages: Sequence[Outage]) -> list[Attempt]:
+        """With what served each outage last time, or else with everything as it stands."""
+        ties = [Ties.of(self._question.security, outage) for outage in outages]
+        unchanged = Remedy(self._base.point)
+        remedies = [self._known.own.get(outage, unchanged) for outage in outages]
+        tried = self._flows(ties, remedies)
+        again = [
+            at for at, each in enumerate(tried) if not each.holds and remedies[at] is not unchanged
+        ]
+        others = self._flows([ties[at] for at in again], [unchanged] * len(again))
+        for at, other in zip(again, others, strict=True):
+            tried[at] = min(tried[at], other, key=_severity)
+        return tried
 
     def as_others(self, outage: Outage, ties: Ties) -> Attempt | None:
         recent = self._known.recent
@@ -128,6 +138,13 @@ class Responder:
         return found.point
 
     def _flow(self, ties: Ties, remedy: Remedy) -> Attempt:
+        return self._attempt(ties, remedy, self._variant(ties, remedy), None)
+
+    def _flows(self, ties: Sequence[Ties], remedies: Sequence[Remedy]) -> list[Attempt]:
+        variants = list(map(self._variant, ties, remedies))
+        return list(map(self._attempt, ties, remedies, variants, self._many.solve(variants)))
+
+    def _variant(self, ties: Ties, remedy: Remedy) -> Variant:
         base = self._base.point
         like = remedy.point
         c = set_as(within_deviation(ties.after, base.vm), base)
@@ -143,8 +160,19 @@ class Responder:
             q=np.clip(like.q, c.qmin, c.qmax),
         )
         setting = self._permitted(like.setting) * c.closed
-        start = PowerFlow(True, 0, 0.0, replace(like, va=base.va), np.zeros(len(c.vm), dtype=int))
-        flow = self._within_voltages(c, setting, ties.balancing.astype(float), start)
+        start = _as_start(replace(like, va=base.va))
+        return Variant(c, setting, ties.balancing.astype(float), start)
+
+    def _attempt(
+        self, ties: Ties, remedy: Remedy, variant: Variant, ahead: PowerFlow | None
+    ) -> Attempt:
+        base = self._base.point
+        c, setting, shares, start = variant
+        assert shares is not None and start is not None
+        p = c.p
+        flow = self._within_voltages(
+            ahead or self._newton.follow(c, setting, shares, start), shares
+        )
         if not flow.converged:
             return Attempt(base, np.inf)
         point = replace(flow.point, p=_shared_by_room(ties, p, flow.point.p))
@@ -156,15 +184,14 @@ class Responder:
         if broken:
             worst = max(broken, key=_weight)
             return Attempt(point, sum(map(_weight, broken)), worst)
-        untouched = like is base and not flow.at_limit.any() and np.array_equal(p, base.p)
+        untouched = remedy.point is base and not flow.at_limit.any() and np.array_equal(p, base.p)
         eased = not np.array_equal(point.setting, setting)
         return Attempt(point, 0.0, untouched=untouched and not c.splits and not eased)
 
-    def _within_voltages(
-        self, c: Circuit, setting: Floats, shares: Floats, start: PowerFlow
-    ) -> PowerFlow:
+    def _within_voltages(self, flow: PowerFlow, shares: Floats) -> PowerFlow:
         """A device that cannot inject what its setting needs at the new current eases off."""
-        flow = self._newton.follow(c, setting, shares, start)
+        c = flow.point.circuit
+        setting = flow.point.setting
         for _ in range(BACK_OFFS):
             beyond = flow.point.injection_violations(0.0) if flow.converged else []
             if not any(each.excess > LEAST_EXCESS for each in beyond):
@@ -188,6 +215,10 @@ class Responder:
             if used > budget.reactance * WITHIN_BUDGET:
                 return self._base.point.setting
         return permitted
+
+
+def _as_start(point: Point) -> PowerFlow:
+    return PowerFlow(True, 0, 0.0, point, np.zeros(len(point.vm), dtype=int))
 
 
 def _shared_by_room(ties: Ties, before: Floats, after: Floats) -> Floats:

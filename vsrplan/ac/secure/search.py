@@ -4,6 +4,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from vsrplan.ac.many import AT_ONCE
 from vsrplan.ac.newton import Newton
 from vsrplan.ac.secure import soft
 from vsrplan.ac.secure.program import OpenState, Question, solve_together
@@ -144,11 +145,12 @@ class OutageSearch:
         """Fills in `responses`, and gives the worst outages that have none."""
         doubtful: dict[Outage, Attempt] = {}
         troubled = self._experience.troubled
-        for outage in outages:
+        for first in range(0, len(outages), AT_ONCE):
             if deadline.passed:
                 return {}
-            tried = responder.first_try(outage, Ties.of(question.security, outage))
-            (responses if tried.holds else doubtful)[outage] = tried
+            block = outages[first : first + AT_ONCE]
+            for outage, tried in zip(block, responder.first_tries(block), strict=True):
+                (responses if tried.holds else doubtful)[outage] = tried
         troubled.difference_update(responses)
         troubled.update(doubtful)
         failing: dict[Outage, OpenState] = {}

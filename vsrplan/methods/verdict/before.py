@@ -1,13 +1,13 @@
 """Telling the violations that a plan causes from those the grid had without it."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from vsrplan.ac.correction import Planned
 from vsrplan.ac.newton import Newton
 from vsrplan.ac.stepping import regulate
 from vsrplan.controls.working import added_shift
-from vsrplan.grid.limits import KINDS, Violation, unit_scale
+from vsrplan.grid.limits import KINDS, Violation, ViolationRecords, unit_scale
 from vsrplan.grid.network import Network
 from vsrplan.grid.state import Outage
 from vsrplan.methods.planned import plan_cache
@@ -22,6 +22,7 @@ SMALLEST_LIMIT = 0.1  # per unit: excesses rank as shares of their limits, and a
 @dataclass
 class _Before:
     newton: Newton | None = None
+    records: dict[int, ViolationRecords] = field(default_factory=dict)  # by stage
 
 
 def mark_existing(
@@ -40,19 +41,21 @@ def mark_existing(
         and not added_shift(planned.circuit).any()
         and not task.validation.plan.banks
     )
-    old = (
-        {_identity(network, v): v for v in broken}
-        if unchanged or not broken
-        else _without_plan(problem, context, task, planned)
-    )
-    records = []
-    for violation in sorted(broken, key=lambda v: -v.excess / max(abs(v.limit), SMALLEST_LIMIT)):
+    kept = plan_cache(context, task.validation.plan).of(_Before)
+    words = kept.records.setdefault(task.state.stage, ViolationRecords(network))
+    broken = sorted(broken, key=lambda v: -v.excess / max(abs(v.limit), SMALLEST_LIMIT))
+    records = [words.of(violation) for violation in broken]
+    if unchanged or not broken:
+        for record in records:
+            record["existing"] = True
+            record["value_before"] = record["value"]
+        return records
+    old = _without_plan(problem, context, task, planned)
+    for violation, record in zip(broken, records, strict=True):
         before = None if old is None else old.get(_identity(network, violation))
-        record = violation.record(network)
         record["existing"] = None if old is None else before is not None
         scale = unit_scale(network, violation.kind)
         record["value_before"] = None if before is None else before.value * scale
-        records.append(record)
     return records
 
 

@@ -36,6 +36,11 @@ class _Kept:
     base: dict[str, PowerFlow] = field(default_factory=dict)  # by condition
     many: dict[str, ManyFlows] = field(default_factory=dict)  # of the last condition alone
 
+    def newton_for(self, c: Circuit) -> Newton:
+        if c.state.stage not in self.newton:
+            self.newton[c.state.stage] = Newton(c)
+        return self.newton[c.state.stage]
+
 
 def flows_ahead(
     problem: Problem, context: Context, tasks: Sequence[StateToJudge]
@@ -54,10 +59,7 @@ def planned_flow(problem: Problem, context: Context, task: StateToJudge, ahead: 
     """An outage starts from its base state as judged, so every worker finds the same answer."""
     setup = ahead.setup
     c = setup.planned.circuit
-    kept = _kept(context, task)
-    if c.state.stage not in kept.newton:
-        kept.newton[c.state.stage] = Newton(c)
-    within_room = partial(_flow_within_room, kept.newton[c.state.stage], setup.planned)
+    within_room = partial(_flow_within_room, _kept(context, task).newton_for(c), setup.planned)
 
     def solve(at: Circuit, near: PowerFlow | None) -> PowerFlow:
         first = (
@@ -94,7 +96,8 @@ def _of_outages(problem: Problem, context: Context, tasks: Sequence[StateToJudge
     kept = _kept(context, tasks[0])
     condition = tasks[0].state.condition
     if condition not in kept.many:
-        kept.many = {condition: ManyFlows(_base_flow(problem, context, tasks[0]), True)}
+        base = _base_flow(problem, context, tasks[0])
+        kept.many = {condition: ManyFlows(kept.newton_for(base.point.circuit), base, True)}
     many = kept.many[condition]
     setups = [set_up_from(problem, context, task) for task in tasks]
     plans = [setup.planned for setup in setups]
@@ -126,4 +129,4 @@ def _shared_anew(planned: Planned, c: Circuit, flow: PowerFlow) -> Variant | Non
     if not flow.converged or beyond.max() <= NO_SHED or planned.pinned.any():
         return None
     outputs, shares = reshared(c, flow.point.p, planned.loss_rule)
-    return Variant(replace(c, p=outputs), flow.point.setting, shares)
+    return Variant(replace(c, p=outputs), flow.point.setting, shares, flow)
