@@ -19,12 +19,13 @@ from vsrplan.ac import ipopt_options, solver
 from vsrplan.solve import ipopt
 from vsrplan.solve.ipopt import builds
 from vsrplan.solve.ipopt.through_c import Library
+from vsrplan.solve.ipopt.through_cyipopt import Cyipopt
 
 QUIET = {"sb": "yes", "print_level": 0}
 METHODS = ["objective", "gradient", "constraints", "jacobian", "hessian", "proceed"]
 
 
-@pytest.fixture(params=["cyipopt", "casadi", "system"])
+@pytest.fixture(params=["cyipopt", "cyipopt's own classes", "casadi", "system"])
 def build(request, monkeypatch):
     """The system's library is Ipopt 3.11 on Debian, where cyipopt may be compiled against it."""
     name = request.param
@@ -32,6 +33,10 @@ def build(request, monkeypatch):
         if not (path := ctypes.util.find_library("ipopt")):
             pytest.skip("the system has no Ipopt")
         monkeypatch.setitem(builds._loaded, name, Library(name, path))
+    elif name == "cyipopt's own classes":  # as on Windows
+        pytest.importorskip("cyipopt")
+        name = "cyipopt"
+        monkeypatch.setitem(builds._loaded, name, Cyipopt())
     elif find_spec(name) is None:
         pytest.skip(f"{name} is not installed")
     monkeypatch.setenv("VSRPLAN_IPOPT", name)

@@ -5,6 +5,7 @@ caller stays free to heed Ctrl-C and to give up.
 """
 
 import logging
+import os
 import threading
 import time
 import uuid
@@ -46,11 +47,33 @@ def _without_tracebacks_logged() -> Iterator[None]:
             logging.getLogger(name).removeFilter(plain)
 
 
+def _choices() -> dict[str, str]:
+    return {name: value for name, value in os.environ.items() if name.startswith("VSRPLAN_")}
+
+
+@contextmanager
+def _choosing(choices: dict[str, str]) -> Iterator[None]:
+    """The caller's choice of solver holds on a worker, as it does in a process that it starts."""
+
+    def put(wanted: dict[str, str]) -> None:
+        for name in _choices().keys() - wanted.keys():
+            del os.environ[name]
+        os.environ.update(wanted)
+
+    own = _choices()
+    put(choices)
+    try:
+        yield
+    finally:
+        put(own)
+
+
 class _Resident(WorkerPlugin):  # type: ignore[misc, unused-ignore]
     """Dask hands a plug-in to every worker once, and to any that joins later."""
 
     def __init__(self, resident: object) -> None:
         self.resident = resident
+        self.choices = _choices()
         self.interruption = Interruption()
 
     def teardown(self, worker: object) -> None:
@@ -215,7 +238,12 @@ def _on_worker(name: str, function: Function, items: list[object]) -> Callable[[
 
 def _run(name: str, function: Function, items: list[object]) -> list[object]:
     plugin = get_worker().plugins[name]
-    with _one_at_a_time, threadpool_limits(1), heeding(plugin.interruption):
+    with (
+        _one_at_a_time,
+        _choosing(plugin.choices),
+        threadpool_limits(1),
+        heeding(plugin.interruption),
+    ):
         return [function(plugin.resident, item) for item in items]
 
 

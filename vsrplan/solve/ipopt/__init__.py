@@ -1,4 +1,4 @@
-"""Ipopt behind one call, from cyipopt or from the library inside the casadi wheel."""
+"""Ipopt behind one call, from cyipopt, from the casadi wheel or from the user's own library."""
 
 from vsrplan.solve.ipopt import builds
 from vsrplan.solve.ipopt.builds import loaded_versions
@@ -33,4 +33,5 @@ __all__ = [
 
 def solve(problem: Problem, start: Iterate, options: Options) -> Outcome:
     """Whatever a method of `problem` raises, and Ctrl-C, ends the run and is raised here."""
-    return builds.chosen().solve(problem, start, options)
+    build, linear_solver = builds.chosen()
+    return build.solve(problem, start, linear_solver.applied_to(options))

@@ -97,6 +97,7 @@ class Outcome:
 class Build(Protocol):
     name: str
     version: str
+    linear_solvers: int | None  # a bit for each that it has or can load; None if it does not say
 
     def solve(self, problem: Problem, start: Iterate, options: Options) -> Outcome: ...
 

@@ -38,6 +38,7 @@ _JACOBIAN = CFUNCTYPE(c_int, *_OF_X, c_int, *_SPARSE)
 _HESSIAN = CFUNCTYPE(c_int, *_OF_X, c_double, c_int, _Numbers, c_bool, *_SPARSE)
 _INTERMEDIATE = CFUNCTYPE(c_int, c_int, c_int, *[c_double] * 8, c_int, c_void_p)
 _FROM_ZERO = 0  # Ipopt's index_style
+_LOADABLE_TOO = 0  # its buildinonly
 
 _VECTOR = np.ctypeslib.ndpointer(np.float64, ndim=1, flags="C_CONTIGUOUS")
 _BOUNDS = (c_int, _VECTOR, _VECTOR)
@@ -64,6 +65,9 @@ class Library:
             function.argtypes = arguments
         self.name = name
         self.version = self._version()
+        self.linear_solvers: int | None = None
+        if hasattr(self._c, "IpoptGetAvailableLinearSolvers"):
+            self.linear_solvers = self._c.IpoptGetAvailableLinearSolvers(_LOADABLE_TOO)
 
     def solve(self, problem: Problem, start: Iterate, options: Options) -> Outcome:
         guard = Guard()

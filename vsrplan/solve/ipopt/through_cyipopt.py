@@ -1,17 +1,46 @@
-"""Ipopt through the cyipopt package."""
+"""The Ipopt that the cyipopt package is linked with."""
 
 import logging
+import sys
 from collections.abc import Callable
 from types import SimpleNamespace
 
 from vsrplan.solve.ipopt.guard import Guard
-from vsrplan.solve.ipopt.problem import Iterate, Iteration, Options, Outcome, Problem, refused
+from vsrplan.solve.ipopt.problem import (
+    Build,
+    Iterate,
+    Iteration,
+    Options,
+    Outcome,
+    Problem,
+    refused,
+)
+from vsrplan.solve.ipopt.through_c import Library
 
 _log = logging.getLogger("cyipopt")
 
 
+def load() -> Build:
+    """cyipopt copies vectors entry by entry as Python objects, so Ipopt is called directly.
+
+    Its functions are found through cyipopt's extension module, except on Windows.
+    """
+    package = Cyipopt()
+    extension = sys.modules.get("ipopt_wrapper") or sys.modules.get("cyipopt.ipopt_wrapper")
+    path = getattr(extension, "__file__", None)
+    if path is None:
+        return package
+    try:
+        library = Library(package.name, path)
+    except (OSError, AttributeError):
+        return package
+    library.version = package.version
+    return library
+
+
 class Cyipopt:
     name = "cyipopt"
+    linear_solvers: int | None = None
 
     def __init__(self) -> None:
         import cyipopt
