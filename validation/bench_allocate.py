@@ -1,4 +1,4 @@
-"""Siting on the three bundled studies, with the published big-M model as the baseline."""
+"""Siting on the bundled studies, against the published big-M model, and for a worst state."""
 
 import tomllib
 
@@ -31,4 +31,12 @@ findings.close_to("polish_n1, 6 devices, exact", run.result["objective"], 0.9437
 findings.at_most("proven gap", 100 * run.result["gap"], 0.1, "%")
 findings.at_most("time", run.seconds, 180, " s")
 findings.at_most("peak memory", run.megabytes, 2000, " MB")
+
+run = command(
+    "allocate case_ACTIVSg500 --count 4 --outages all --objective worst --jobs 2 --time-limit 120"
+)
+findings.close_to("ACTIVSg500, 4 devices, worst state", run.result["objective"], 1.063413, 2e-6)
+findings.add("status", run.result["status"], "optimal", run.result["status"] == "optimal")
+findings.at_most("time", run.seconds, 30, " s")
+findings.at_most("peak memory of the largest process", run.megabytes, 500, " MB")
 findings.finish()

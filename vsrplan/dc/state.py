@@ -1,17 +1,19 @@
 """The linear program of one state: greatest loadability or least cost, with controls."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vsrplan.arrays import Floats, Ints
+from vsrplan.arrays import Floats, Ints, Mask
 from vsrplan.dc.bounds import UNLIMITED_LOADABILITY, flow_limits
 from vsrplan.dc.branching import bypass_idle, keep_directions
 from vsrplan.dc.controls import ControlBlock
 from vsrplan.dc.cost import CostBlock
+from vsrplan.dc.factors import ShiftFactors
 from vsrplan.dc.flow import DcPoint, power_flow
 from vsrplan.dc.network import ANGLE, RATING, Freedom, Layout, NetworkBlock
 from vsrplan.dc.sites import merged_sites
@@ -22,7 +24,7 @@ from vsrplan.grid.limits import Binding, binding_among
 from vsrplan.run.clock import Deadline
 from vsrplan.solve.branching import Leaf, branch_then_milp
 from vsrplan.solve.milp import Solver, relax_fully
-from vsrplan.solve.program import Outcome, Program
+from vsrplan.solve.program import Basis, Outcome, Program
 
 # "transport" drops the voltage law. "elastic" lets power be added or taken at any bus, and
 # minimises how much of that it takes to keep every limit.
@@ -33,6 +35,15 @@ RESIDUE = 1e-5  # a smaller setting is reported as bypass, if the limits hold wi
 SPARSE_ABOVE = 1000  # devices: so many dense rows of shift factors would fill the memory
 FLOW_MARGIN = 1e-5  # per unit on a flow bound, so that a binding rating shows in its own multiplier
 ENDLESS = UNLIMITED_LOADABILITY * (1 - 1e-9)  # that limit, less rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Hints:
+    """What a program lends to a similar one. They take far less memory than its solver."""
+
+    factors: ShiftFactors
+    watched: Mask
+    basis: Basis
 
 
 class OptimalFlow:
@@ -48,7 +59,7 @@ class OptimalFlow:
         installed: Controls | None = None,
         candidates: Controls | None = None,
         flow_bounds: Floats | None = None,
-        like: "OptimalFlow | None" = None,
+        like: "OptimalFlow | Hints | None" = None,
         relaxed: Relaxation | None = None,
     ) -> None:
         self.circuit = circuit
@@ -64,8 +75,9 @@ class OptimalFlow:
         devices = modules.merged()
         self.flow_bounds = self._widest_flows(devices) if flow_bounds is None else flow_bounds
 
+        hints = like.hints if isinstance(like, OptimalFlow) else like
         self.program: Program = Program()
-        self.network: NetworkBlock = self._network(devices, like)
+        self.network: NetworkBlock = self._network(devices, hints.factors if hints else None)
         self.site = self.program.variables(np.zeros(len(self.candidates)), 0.0)
         site = np.append(np.full(len(self.installed), -1), self.site)[working]
         site = merged_sites(self.program, modules, site)[1]
@@ -75,15 +87,19 @@ class OptimalFlow:
         self.constant = self.cost.constant if self.cost else 0.0
         self.aim()
 
-        if like is not None:
-            self.network.watch(like.network.watched)
-            self.program.resume(like.program.basis)
+        if hints is not None:
+            self.network.watch(hints.watched)
+            self.program.resume(hints.basis)
+
+    @property
+    def hints(self) -> Hints:
+        return Hints(self.network.factors, self.network.watched, self.program.basis)
 
     def _widest_flows(self, devices: Controls) -> Floats:
         most = flow_limits(self.circuit, devices.branch, devices, self._grows) + FLOW_MARGIN
         return np.array([-most, most])
 
-    def _network(self, devices: Controls, like: "OptimalFlow | None") -> NetworkBlock:
+    def _network(self, devices: Controls, near: ShiftFactors | None) -> NetworkBlock:
         transport = self._relaxed == "transport"
         loose = np.flatnonzero(self.circuit.closed & transport)
         many = len(devices) > SPARSE_ABOVE and not transport
@@ -91,7 +107,6 @@ class OptimalFlow:
         freedom = Freedom.GROWTH if self._grows else Freedom.NONE
         if self._relaxed == "elastic":
             freedom |= Freedom.IMBALANCE
-        near = like.network.factors if like else None
         return NetworkBlock(self.program, self.circuit, layout, freedom, near)
 
     def _objective(self) -> tuple[Ints, Floats]:

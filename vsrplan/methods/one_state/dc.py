@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from vsrplan.arrays import Floats
-from vsrplan.dc.state import OptimalFlow
+from vsrplan.dc.state import Hints, OptimalFlow
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
@@ -78,7 +78,7 @@ class DcEstimator:
 
     def __init__(self, goal: Goal) -> None:
         self._goal = goal
-        self._programs: dict[Circuit, OptimalFlow] = {}
+        self._hints: dict[Circuit, Hints] = {}
         self._flows: dict[Circuit, Floats] = {}
 
     def sensitivity(
@@ -86,10 +86,10 @@ class DcEstimator:
     ) -> Sensitivity:
         deadline = context.deadline
         devices = installed.joined(new)
-        program = OptimalFlow(circuit, self._goal, devices, like=self._programs.get(circuit))
-        self._programs[circuit] = program
+        program = OptimalFlow(circuit, self._goal, devices, like=self._hints.get(circuit))
         flow = self._flows.get(circuit)
         outcome = program.exact(deadline) if flow is None else program.two_lp(deadline, flow)
+        self._hints[circuit] = program.hints
         if outcome.found and not len(new):
             self._flows[circuit] = program.network.flows(outcome.x)
         flat = no_slopes(circuit)

@@ -65,7 +65,7 @@ def choose(
     """The best sites for each count, each search starting from the sites of the one before."""
     solver = milp_solver(problem)
     deadline = context.deadline
-    estimate = Estimate(siting, deadline)
+    estimate = Estimate(siting, deadline, lazy=exact)
     baseline = estimate(frozenset())
     tolerance = SAME_OBJECTIVE * abs(baseline.value) if np.isfinite(baseline.value) else 0.0
     width = 1 if exact else HEURISTIC_WIDTH
@@ -94,7 +94,9 @@ def choose(
             usable = np.isfinite(value) and solver.edit is None
             choices[count] = found if usable else Choice.without_value("time_limit")
             continue
-        decomposition = decomposition or Decomposition(siting, max(counts), solver, deadline)
+        decomposition = decomposition or Decomposition(
+            siting, max(counts), solver, deadline, estimate.ceilings
+        )
         # A heuristic that finds nothing proves nothing: the master finds a set, or the proof.
         if exact or np.isinf(value):
             choice = decomposition.solve(count, sites, value, any_will_do=not exact)

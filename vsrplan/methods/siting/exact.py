@@ -2,7 +2,8 @@
 
 Once the sites are fixed the states are independent. A small master MILP proposes sites; each
 state's LP answers with a cut; the master's bound is a bound on the whole problem (Zhang
-5.26-5.40). The size of the grid never enters the master.
+5.26-5.40). The size of the grid never enters the master. Where only the worst state counts, a
+state enters it only once it has been the worst at some proposal.
 """
 
 import logging
@@ -17,6 +18,7 @@ from vsrplan.dc.sites import site_columns
 from vsrplan.dc.state import OptimalFlow
 from vsrplan.dc.tightening import tightened
 from vsrplan.methods.siting.problem import Choice, Siting
+from vsrplan.methods.siting.waiting import WaitingStates
 from vsrplan.run.clock import Deadline
 from vsrplan.solve.benders import Subproblem, ValueColumns, converge_damped
 from vsrplan.solve.branching import Leaf, branch_then_milp
@@ -31,7 +33,9 @@ ROOT_ROUNDS = 30
 ROOT_ACCURACY = 1e-5  # at best: the last digits of a relaxation are not worth their cuts
 TIGHTEN_AT = (0, 8)  # master rounds
 TIGHTENING_SHARE = 0.5  # of the time left
-GAP_SHARE = 0.25  # of the gap for each of the master and the states, so that together they meet it
+GAP_SHARE = (
+    0.25  # of the gap for each of the master, its states and the waiting, so that all meet it
+)
 RUNNERS_UP = 2  # of the master's earlier incumbents are tried as well
 INWARD = 0.001  # a step from a corner towards the inside picks the strongest of its many tangents
 NO_GAIN = 1e-9  # relative: no device helps a state whose floor is this near its ceiling
@@ -43,9 +47,20 @@ VALUE_ROOM = 1e-5  # for rounding, where the caller's constraints are tested on 
 
 
 class Decomposition:
-    """Cuts hold for up to `most` sites, so one instance serves a whole sweep."""
+    """Cuts hold for up to `most` sites, so one instance serves a whole sweep.
 
-    def __init__(self, siting: Siting, most: int, solver: Solver, deadline: Deadline) -> None:
+    `ceilings` are the states' objectives with no new device. Given these, the states of a
+    worst-state problem wait outside the master, unless the caller's constraints may name them.
+    """
+
+    def __init__(
+        self,
+        siting: Siting,
+        most: int,
+        solver: Solver,
+        deadline: Deadline,
+        ceilings: Floats | None = None,
+    ) -> None:
         self._siting = siting
         self._rules = siting.rules(most)
         self._most_modules = self._rules.most
@@ -53,27 +68,40 @@ class Decomposition:
         self._gap = solver.gap
         self._deadline = deadline
         self._solver = replace(solver, gap=solver.gap * GAP_SHARE, highs_options=LEAN)
-        self._states = [
-            OptimalFlow(c, siting.goal, siting.installed, siting.candidates)
-            for c in siting.circuits
-        ]
-        self._optima: dict[Sites, Floats] = {}  # by state
+        self._states: dict[int, OptimalFlow] = {}  # those in the master
+        self._optima: dict[Sites, dict[int, float]] = {}  # of the states that were cut there
         self._rounds = 0
         self._inside: Floats = np.zeros(len(siting.candidates))  # where the root was last cut
         self.history: list[tuple[float, float]] = []
-        self._ceiling = np.array([state.exact(deadline).objective for state in self._states])
-        for state in self._states:
-            state.place(1.0)
-        self._floor = np.array([state.relax(deadline).bound for state in self._states])
-        known = np.abs(self._floor[np.isfinite(self._floor)])
+        self._ceiling = np.full(len(siting.circuits), np.inf)
+        self._floor = np.full(len(siting.circuits), -np.inf)
+        self._waiting = None
+        if ceilings is not None and siting.worst and solver.edit is None:
+            self._waiting = WaitingStates(siting, ceilings, deadline)
+        for at in [self._waiting.first] if self._waiting else range(len(siting.circuits)):
+            self._build_state(at)
+        sizes = self._floor
+        if self._waiting:  # one state's floor may be 0, which would give the others no scale
+            sizes = np.append(sizes, self._waiting.ceilings)
+        known = np.abs(sizes[np.isfinite(sizes)])
         self._unit: float = max(known.mean() if len(known) else 1.0, LEAST_OBJECTIVE) / SCALE
         # The master holds loadability with its own sign, for the caller's constraints to use.
         self._sign = siting.goal.sign
         self._build_master()
 
+    def _build_state(self, at: int) -> None:
+        siting = self._siting
+        state = OptimalFlow(siting.circuits[at], siting.goal, siting.installed, siting.candidates)
+        self._states[at] = state
+        self._ceiling[at] = state.exact(self._deadline).objective
+        state.place(1.0)
+        self._floor[at] = state.relax(self._deadline).bound
+        if self._waiting:
+            self._waiting.remove(at)
+
     def _build_master(self) -> None:
         siting = self._siting
-        count = len(self._states)
+        count = len(siting.circuits)
         master = self._master = Program()
         site = self._site = site_columns(master, siting.rules(None))
         prices = np.zeros(count) if siting.worst else siting.weights
@@ -123,11 +151,15 @@ class Decomposition:
             bound = max(bound, outcome.bound * self._unit)
             if not outcome.found or relative_gap(best.objective, bound) <= self._gap:
                 break
-            repeated = self._sites(outcome.x) in self._optima
+            entered = len(self._states)
+            cut = len(self._optima.get(self._sites(outcome.x), ()))
             best = self._try_proposals(outcome, best)
+            repeated = cut == len(self._states)
             # A repeated proposal's cuts are tight already, so only rounding is left.
             if repeated or (any_will_do and best.sites is not None):
                 break
+            if len(self._states) > entered:
+                bound = max(bound, self.root_bound(count))
         if self._deadline.passed:
             status = "time_limit"
         self._report(best.objective, bound)
@@ -140,10 +172,29 @@ class Decomposition:
     def _try_proposals(self, outcome: Outcome, best: Choice) -> Choice:
         for x in (outcome.x, *outcome.others[-RUNNERS_UP:]):
             sites = self._sites(x)
-            objective = self._siting.total(self._evaluate(sites))
+            objective = self._objective(sites, best.objective)
             if objective < best.objective and self._permitted(sites):
                 best = replace(best, sites=sites, objective=objective)
         return best
+
+    def _objective(self, sites: Sites, to_beat: float) -> float:
+        """At these sites. One that is no better than `to_beat` may be understated."""
+        objective = self._siting.total(self._evaluate(sites))
+        if self._waiting is None:
+            return objective
+        at, overall = self._waiting.worst(sites, objective, to_beat)
+        matters = relative_gap(overall, objective) > self._solver.gap
+        if at is not None and matters and not self._deadline.passed:
+            self._enter(at)
+            self._evaluate(sites)
+        return overall
+
+    def _enter(self, at: int) -> None:
+        log.info("taking in state %s", self._siting.circuits[at].state.name)
+        self._build_state(at)
+        self._master.bound(self._values.columns[[at]], self._floor[at] / self._unit, np.inf)
+        if self._uses_flow_bounds:
+            self._tighten_state(at, self._deadline.share(TIGHTENING_SHARE))
 
     def _report(self, objective: float, bound: float) -> None:
         self.history.append((objective, bound))
@@ -155,14 +206,20 @@ class Decomposition:
     def _tighten(self) -> None:
         log.info("tightening flow bounds")
         deadline = self._deadline.share(TIGHTENING_SHARE)
-        for at, state in enumerate(self._states):
-            if relative_gap(self._ceiling[at], self._floor[at]) > NO_GAIN and not deadline.passed:
-                self._states[at] = tightened(state, self._ceiling[at], self._rules, deadline)
+        for at in self._states:
+            self._tighten_state(at, deadline)
 
-    def _cut_at(self, site: Floats, answer: Outcome | None = None) -> Floats:
+    def _tighten_state(self, at: int, deadline: Deadline) -> None:
+        if relative_gap(self._ceiling[at], self._floor[at]) > NO_GAIN and not deadline.passed:
+            self._states[at] = tightened(self._states[at], self._ceiling[at], self._rules, deadline)
+
+    def _cut_at(
+        self, site: Floats, answer: Outcome | None = None, among: list[int] | None = None
+    ) -> Floats:
         """Each state's relaxed optimum; its cut is added unless the master's `answer` meets it."""
-        optima = np.full(len(self._states), np.inf)
-        for at, state in enumerate(self._states):
+        optima = dict.fromkeys(self._states if among is None else among, np.inf)
+        for at in optima:
+            state = self._states[at]
             relax = partial(state.relax, self._deadline)
             cut = Subproblem(state.program, relax, state.site).cut_at(site)
             if cut is None:
@@ -173,17 +230,16 @@ class Decomposition:
                 self._values.add(at, cut)
             else:
                 self._values.add_if_broken(at, cut, answer.x, BROKEN * self._unit)
-        return optima
+        return np.array(list(optima.values()))
 
     def _evaluate(self, sites: Sites) -> Floats:
-        """Each state's exact optimum, leaving cuts that are tight at these sites."""
-        if sites not in self._optima:
+        """The exact optimum of each state in the master, leaving cuts that are tight here."""
+        optima = self._optima.setdefault(sites, {})
+        if uncut := [at for at in self._states if at not in optima]:
             site = self._rules.vector(sites)
-            self._cut_at((1 - INWARD) * site + INWARD * self._inside)
-            self._optima[sites] = np.array(
-                [self._exact(at, site) for at in range(len(self._states))]
-            )
-        return self._optima[sites]
+            self._cut_at((1 - INWARD) * site + INWARD * self._inside, among=uncut)
+            optima |= {at: self._exact(at, site) for at in uncut}
+        return np.array([optima[at] for at in self._states])
 
     def _exact(self, at: int, site: Floats) -> float:
         state = self._states[at]
@@ -215,5 +271,5 @@ class Decomposition:
         values = self._values.columns
         with master.keeping_bounds(np.append(self._site, values)):
             master.bound(self._site, site, site)
-            master.bound(values, self._optima[sites] / self._unit - VALUE_ROOM, np.inf)
+            master.bound(values, self._evaluate(sites) / self._unit - VALUE_ROOM, np.inf)
             return self._solver.solve(master, self._deadline.at_least(COMPLETING_SECONDS)).found

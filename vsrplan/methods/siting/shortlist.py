@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from vsrplan.arrays import Floats
 from vsrplan.grid.devices import Controls
 from vsrplan.methods.one_state.answer import blackout
 from vsrplan.methods.one_state.dc import DcEstimator
+from vsrplan.methods.one_state.interface import Sensitivity
 from vsrplan.methods.one_state.shortfall import is_infeasible, rescue
-from vsrplan.methods.siting.problem import Siting
+from vsrplan.methods.siting.problem import AS_BAD, Siting
 from vsrplan.run.clock import Deadline
 from vsrplan.run.context import Context
 from vsrplan.solve.exchange import Sites, Trial
@@ -19,25 +21,40 @@ FIRST_ESTIMATE_SECONDS = 30  # allowed past the time limit, so that there is an 
 
 
 class Estimate:
-    """Evaluates sites in DC. The value is attainable, if not always the best."""
+    """Evaluates sites in DC. The value is attainable, if not always the best.
 
-    def __init__(self, siting: Siting, deadline: Deadline) -> None:
+    With `lazy`, and once the empty set is evaluated, a worst-state problem skips the states that
+    are better than the worst even with no new device. Only the promises' tie-breaks differ.
+    """
+
+    def __init__(self, siting: Siting, deadline: Deadline, lazy: bool = False) -> None:
         self._siting = siting
         self._context = Context(deadline.at_least(FIRST_ESTIMATE_SECONDS))
         self._estimator = DcEstimator(siting.goal)
+        self._lazy = lazy and siting.worst
+        self._plain: dict[int, Sensitivity] = {}  # by state, with no new device
+        self.ceilings: Floats | None = None  # their objectives, if states are skipped
 
     def __call__(self, sites: Sites) -> Trial:
         siting = self._siting
         context = self._context
         new = siting.candidates.on(sites)
-        states = []
-        for circuit in siting.circuits:
+        ceilings = np.full(len(siting.circuits), np.inf) if self.ceilings is None else self.ceilings
+        states = dict(self._plain)
+        worst = -np.inf
+        for at in np.argsort(-ceilings, kind="stable").tolist():
+            if ceilings[at] < worst - AS_BAD:
+                break
             if context.deadline.passed:
                 return Trial(-np.inf, {}, np.inf)
-            states.append(
-                self._estimator.sensitivity(circuit, siting.installed, new, context, measure=True)
+            states[at] = self._estimator.sensitivity(
+                siting.circuits[at], siting.installed, new, context, measure=True
             )
-        return siting.trial(states)
+            worst = max(worst, states[at].objective)
+        if self._lazy and not sites:
+            self._plain = states
+            self.ceilings = np.array([state.objective for state in states.values()])
+        return siting.trial(list(states.values()))
 
 
 def promising(siting: Siting, count: int, deadline: Deadline) -> Controls:
