@@ -1,5 +1,5 @@
 function mpc = three_bus_grid
-% The three-bus example of Perez (2014), 6.2. It has DC data only.
+% The three-bus example of Perez (2014), section 6.2. It has DC data only.
 mpc.version = '2';
 mpc.baseMVA = 100;
 

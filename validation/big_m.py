@@ -1,4 +1,4 @@
-"""The published allocation model, Zhang (2017) 5.22-5.40, as a baseline on the same solver."""
+"""The big-M allocation model (Zhang 2017, eq. 5.26-5.40), as a baseline on the same solver."""
 
 import numpy as np
 import pyomo.environ as pyo

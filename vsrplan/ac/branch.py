@@ -1,4 +1,4 @@
-"""The AC branch equations and their derivatives (Zhang 2017, 4.2-4.10).
+"""The AC branch equations and their derivatives (Zhang 2017, eq. 4.2-4.10).
 
 With series admittance y = 1/(r + jx(1 + s)), tap τ at the from end and δ = θf − θt − shift,
 

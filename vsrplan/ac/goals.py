@@ -9,7 +9,10 @@ from vsrplan.grid.costs import Costs
 
 
 def maximise_loadability(model: Model) -> None:
-    """Zhang (4.1), (4.28)-(4.31): growing loads scale by μ = 1 + growth; the objective is −μ."""
+    """Maximise μ = 1 + growth, by which only the growing loads scale (Zhang 2017, eq. 4.1, 4.28-4.31).
+
+    The objective is −μ.
+    """
     c = model.circuit
     growing = c.growing_load
     if not growing.any():

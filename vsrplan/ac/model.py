@@ -1,7 +1,7 @@
 """A nonlinear program on the AC equations, stated as named blocks.
 
-The power balance (Zhang 4.11-4.12), the ratings (4.21) and the angle limits are always part of
-it. A study adds its objective, and any variables and linear rows of its own.
+The power balance and the ratings (Zhang 2017, eq. 4.11-4.12 and 4.21) and the angle limits are
+always part of it. A study adds its objective, and any variables and linear rows of its own.
 """
 
 from dataclasses import dataclass, replace

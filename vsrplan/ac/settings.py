@@ -37,7 +37,7 @@ NO_USE = 1e-300  # likewise for its use of the budget, so that a free device ran
 
 @dataclass(frozen=True, eq=False)
 class Budget:
-    """Zhang (4.22): Σ |added reactance| on these branches is at most `reactance`."""
+    """Σ |added reactance| on these branches is at most `reactance` (Zhang 2017, eq. 4.22)."""
 
     branch: Ints
     reactance: float

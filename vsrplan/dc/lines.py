@@ -34,7 +34,7 @@ def branch_limits(c: Circuit, devices: Controls, shift_range: Floats) -> Floats:
 def angle_bounds(
     c: Circuit, optional: Ints, devices: Controls, limit: Floats, shift_range: Floats
 ) -> Floats:
-    """The widest angle across each candidate: the big-M of Perez (2014), 4.3.3.
+    """The widest angle across each candidate: the big-M of Perez (2014), section 4.3.3.
 
     A branch in service spans at most x·limit, with x at its device's highest setting. Along the
     shortest path of existing branches in this state the spans add up. Where there is no such
@@ -87,8 +87,8 @@ def _swing(
 ) -> list[Term]:
     """Terms that, less limit·always, take any value within ±limit·(always + switch).
 
-    Measured up from its lower end, such a value needs one inequality and not two. HiGHS then gets a
-    smaller LP and finds stronger cuts in it.
+    The value is written as its lower limit plus a variable that is at least 0, so only its upper
+    limit takes a row. HiGHS then gets a smaller LP and finds stronger cuts in it.
     """
     above = program.variables(np.zeros(len(limit)), np.inf)
     lowest: list[Term] = [(columns, -sign * limit) for columns, sign in switch]
@@ -97,7 +97,7 @@ def _swing(
 
 
 def limit_flows(network: NetworkBlock, lines: Ints, built: Ints, limit: Floats) -> None:
-    """Perez (25): −limit·built ≤ P ≤ limit·built."""
+    """Only a built line carries power: −limit·built ≤ P ≤ limit·built (Perez 2014, eq. 25)."""
     program = network.program
     flow = network.flow[lines]
     program.rows([(flow, -1.0), *_swing(program, limit, [(built, 1.0)])], 0.0, 0.0)
@@ -107,9 +107,10 @@ def limit_flows(network: NetworkBlock, lines: Ints, built: Ints, limit: Floats) 
 def obey_voltage_law(
     network: NetworkBlock, lines: Ints, built: Ints, widest: Floats, turn: Ints
 ) -> None:
-    """Perez (36): |Δθ − shift − φ − x·(P + u)| ≤ M·(1 − built).
+    """Only a built line ties the angles at its ends (Perez 2014, eq. 36, with devices added).
 
-    `turn` holds the columns of φ; -1 on a line with no phase shifter.
+    |Δθ − shift − φ − x·(P + u)| ≤ M·(1 − built). `turn` holds the columns of φ; -1 on a line with
+    no phase shifter.
     """
     c = network.circuit
     program = network.program
@@ -130,7 +131,7 @@ def obey_voltage_law(
 def control_susceptance(
     network: NetworkBlock, lines: Ints, built: Ints, widest: Floats, limit: Floats
 ) -> None:
-    """Perez (54)-(70): a built line's susceptance is anything from 0 to its own."""
+    """A built line's susceptance is anything from 0 to its own (Perez 2014, eq. 54-70)."""
     c = network.circuit
     program = network.program
     b = 1 / (c.x * c.tap)[lines]

@@ -21,7 +21,7 @@ def unmoved_outputs(circuit: Circuit, before: Ints, room: Room) -> Ints:
 
 
 def limit_ramps(network: NetworkBlock, before: Ints, room: Room, priced: bool = False) -> Ramps:
-    """Zhang (6.16): −down ≤ p − p_before ≤ up.
+    """A unit stays within its ramp: −down ≤ p − p_before ≤ up (Zhang 2017, eq. 7.15-7.18).
 
     To be `priced`, a move is split into a rise and a fall, which carry the limits.
     """

@@ -321,7 +321,7 @@ class Circuit:
         )
 
     def holding_reactive(self, units: Mask) -> "Circuit":
-        """Keep these units at their present reactive output (Zhang 4.37)."""
+        """Keep these units at their present reactive output (Zhang 2017, eq. 4.37)."""
         q = np.clip(self.q, self.qmin, self.qmax)
         return replace(
             self, q=q, qmin=np.where(units, q, self.qmin), qmax=np.where(units, q, self.qmax)

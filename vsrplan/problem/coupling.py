@@ -16,9 +16,10 @@ from vsrplan.grid.state import Outage
 
 @dataclass(frozen=True, eq=False)
 class Coupling:
-    """Corrective: after an outage the movable units redispatch within their ramps (Zhang 5.44-5.47).
+    """Corrective: after an outage the movable units redispatch within their ramps.
 
-    Arrays are by unit. DC terminals always move, and have no ramp.
+    The others keep their output (Zhang 2017, eq. 5.44-5.47). Arrays are by unit. DC terminals
+    always move, and have no ramp.
     """
 
     movable: Mask

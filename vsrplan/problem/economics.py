@@ -18,7 +18,8 @@ from vsrplan.run.context import Context
 DOLLARS = {"$": 1.0, "k$": 1e3, "M$": 1e6}
 PRICE_KEYS = ("device_cost", "device_cost_per_kva", "device_cost_curve")
 KVA_PER_MVA = 1e3
-# $ per kVAr, by falling power of the size in MVAr: Cai, Erlich and Stamtsis (2004).
+# $ per kVAr, by falling power of the size in MVAr. Ascribed to Cai, Erlich and Stamtsis (2004),
+# and not checked against that paper.
 TCSC_PRICE = (0.0015, -0.713, 153.75)
 TCSC_MOST_MVAR = -TCSC_PRICE[1] / (2 * TCSC_PRICE[0])  # past its lowest point the price rises again
 

@@ -1,4 +1,4 @@
-"""What are the settings now, after this outage? (Zhang 2017, 5.3.3 and 4.4.4)"""
+"""What are the settings now, after this outage? (Zhang 2017, sections 5.3.3 and 4.4.4)"""
 
 from pathlib import Path
 from typing import TypeAlias

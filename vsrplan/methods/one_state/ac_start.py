@@ -17,7 +17,10 @@ from vsrplan.run.context import Context
 
 
 def starting_point(problem: Problem, context: Context, circuit: Circuit) -> Point | None:
-    """Zhang 4.4.2: flat, a power flow before or after the outage, or an earlier answer."""
+    """Flat, a power flow before or after the outage, or an earlier answer.
+
+    Zhang (2017), section 4.4.2, calls a flat start cold, and one from a power flow hot.
+    """
     start = problem.options.start
     kind = start.lower() if isinstance(start, str) else ""
     if kind == "cold":

@@ -1,9 +1,9 @@
 """Proven siting, by decomposition over states.
 
 Once the sites are fixed the states are independent. A small master MILP proposes sites; each
-state's LP answers with a cut; the master's bound is a bound on the whole problem (Zhang
-5.26-5.40). The size of the grid never enters the master. Where only the worst state counts, a
-state enters it only once it has been the worst at some proposal.
+state's LP answers with a cut; the master's bound is a bound on the whole problem, which is the
+allocation model of Zhang (2017), eq. 5.26-5.40. The size of the grid never enters the master. Where
+only the worst state counts, a state enters it only once it has been the worst at some proposal.
 """
 
 import logging

@@ -105,8 +105,9 @@ class InformedMaster(Master):
             self.program.dense_rows(columns, np.append(saved, 1.0), lower=trade.cost)
 
     def _price_losses(self, condition: State, points: list[AcFlow], price: float) -> None:
-        """Gilles (1d), (19): each branch loses r·P²/V², linearised about every AC solution so far.
+        """Each branch loses r·P²/V², linearised about every AC solution so far.
 
+        Gilles (1986) linearises the losses in eq. 1d, and prices them in eq. 19.
         Tangents across its rating keep an unbuilt line, which has no AC flow yet, from looking free.
         """
         network = self.bases[condition].grid.network

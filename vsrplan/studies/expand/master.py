@@ -1,4 +1,4 @@
-"""The expansion MILP (Zhang 2017, 6.1-6.18), with the outage states that have been added so far."""
+"""The expansion MILP (Zhang 2017, eq. 6.1-6.18), with the outage states added so far."""
 
 from dataclasses import dataclass
 
@@ -65,7 +65,7 @@ class Master:
             self.bases[state] = self._add_base_state(state)
 
     def _investments(self, costs: Floats) -> Ints:
-        """(6.1), (6.17), (6.18): once built, always there; paid for in that stage."""
+        """Paid for in its stage, and there ever after (Zhang 2017, eq. 6.1 and 6.17-6.18)."""
         price = holding_prices(self.problem, costs)
         columns = self.program.variables(np.zeros(price.size), 1.0, price.ravel(), integer=True)
         columns = columns.reshape(price.shape)
@@ -79,7 +79,7 @@ class Master:
         self.program.rows([(first, 1.0), (second, -1.0)], lower=0.0)
 
     def _one_design_for_each_right_of_way(self) -> None:
-        """Gilles (1986), 2e."""
+        """Of the designs for one right-of-way, one at most is built (Gilles 1986, eq. 2e)."""
         expansion = self.expansion
         first = np.unique(expansion.entry, return_index=True)[1]
         for way in sorted({way for way in expansion.exclusive if way is not None}):
@@ -130,7 +130,7 @@ class Master:
         shared: Ints | None = None,
         like: EquippedGrid | None = None,
     ) -> EquippedGrid:
-        """(6.2)-(6.15)"""
+        """One state's flows, bus balances, ratings and output limits (Zhang 2017, eq. 6.2-6.15)."""
         expansion = self.expansion
         stage = stage_index(circuit.state)
         equipment = Equipment(
@@ -207,9 +207,9 @@ class Master:
         return BaseState(grid, cost)
 
     def add_outage(self, condition: State, outage: Outage) -> None:
-        """(6.16): only some units may move. Load shed beyond the base state's is paid for.
+        """Units that may not redispatch keep their base output (Zhang 2017, eq. 6.16).
 
-        A secure plan sheds none beyond it.
+        Load shed beyond the base state's is paid for. A secure plan sheds none beyond it.
         """
         rules = self.expansion.secure
         if rules and (condition, outage) in rules.dropped:

@@ -86,7 +86,10 @@ class PlanSearch:
         return found
 
     def zhang(self, critical: int) -> DcOutcome:
-        """6.1.3, one stage: plan for the critical outages, then mend the worst other one in turn."""
+        """Plan for the critical outages, then mend the worst other one in turn.
+
+        This is one stage of the decomposition in Zhang (2017), section 6.1.3.
+        """
         master = self._master
         program = master.program
         first = self._relax()
@@ -116,7 +119,7 @@ class PlanSearch:
         return self._found.best
 
     def _critical(self, x: Floats, count: int) -> list[tuple[State, Outage]]:
-        """The existing branches that carry most at the highest load, as in Zhang 6.2.1."""
+        """The existing branches that carry most at the highest load (Zhang 2017, section 6.2.1)."""
         master = self._master
         peak = most_loaded(master.bases)
         flow = np.abs(master.bases[peak].grid.network.flows(x))

@@ -1,4 +1,7 @@
-"""One outage under a given plan: Zhang (6.19), with shed load as the measure of a violation."""
+"""One outage under a given plan, with shed load as the measure of a violation.
+
+Zhang (2017), eq. 6.19, measures it by the sum of the overloads instead.
+"""
 
 from dataclasses import dataclass, field
 from functools import partial

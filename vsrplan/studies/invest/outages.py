@@ -115,7 +115,7 @@ class _OutageProgram:
         if not self._stands(relaxed):
             return None
         if relaxed.status == "infeasible":
-            # A feasibility cut takes the place of the penalty in Zhang (7.23).
+            # A feasibility cut, where Zhang (2017), eq. 7.23, puts a high price on imbalance.
             lack = subproblem.least_lack(point)
             relaxed = subproblem.solve_at(point, OVER_RAMP)
             if relaxed.status == "infeasible":

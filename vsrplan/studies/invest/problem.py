@@ -1,4 +1,4 @@
-"""The data of an investment study (Zhang 2017, 7.1)."""
+"""The data of an investment study (Zhang 2017, section 7.1)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

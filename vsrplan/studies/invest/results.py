@@ -148,7 +148,7 @@ def _cost_table(
     baseline: CheckedPlan | None,
     installed: CheckedPlan | None,
 ) -> list[CostRow]:
-    """Zhang's Table 7.2."""
+    """The year's cost by item, with and without the devices, as in Zhang (2017), table 7.2."""
     without = _cost_items(investment, baseline) if baseline else {}
     before = _cost_items(investment, installed) if installed else {}
     return [

@@ -15,9 +15,10 @@ from vsrplan.studies.invest.problem import Investment
 
 
 class DispatchBlock:
-    """Zhang (7.2)-(7.19). Its cost in $/h is `constant + coefficients @ x[columns]`.
+    """One state's cost, flows, limits, redispatch and shed load (Zhang 2017, eq. 7.2-7.19).
 
-    `before` holds the base state's output columns, if this is an outage state.
+    Its cost in $/h is `constant + coefficients @ x[columns]`. `before` holds the base state's
+    output columns, if this is an outage state.
     """
 
     def __init__(
