@@ -11,6 +11,8 @@ from threadpoolctl import threadpool_limits
 from vsrplan._version import __version__
 from vsrplan.commands import COMMANDS
 from vsrplan.grid.devices import REACTOR
+from vsrplan.grid.legend import legend
+from vsrplan.grid.switched import not_taken
 from vsrplan.io.files import require_writable
 from vsrplan.io.results import RESULT_FORMAT, RESULT_VERSION, plain, write_result
 from vsrplan.io.stored_options import stored_options
@@ -21,6 +23,7 @@ from vsrplan.problem.devices import require_sizes_in_use
 from vsrplan.problem.lists import monitored_record, warn_of_deviation, with_monitored
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.profiles import has_profiles
+from vsrplan.problem.states import outage_of, takes_all_outages
 from vsrplan.records.common import Json, Stamp
 from vsrplan.run.clock import Deadline, interrupted, stopping_on_interrupt
 from vsrplan.run.context import Context
@@ -73,6 +76,11 @@ def stamped(command: str, problem: Problem, context: Context, found: Mapping[str
     if edit := problem.options.edit_model:
         stamp["edited_by"] = getattr(edit, "__qualname__", type(edit).__name__)
     result: Json = plain({**stamp, **found})
+    if "states" in result and "splitting_outages" not in result and takes_all_outages(problem):
+        studied = set(map(outage_of, result["states"]))
+        result["outages_not_taken"] = [k + 1 for k in not_taken(problem.network, studied)]
+    if command != "info" and (names := legend(problem.network, result)):
+        result["names"] = plain(names)
     result["version"] = _format_version(result)
     return result
 

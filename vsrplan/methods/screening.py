@@ -66,6 +66,7 @@ def worst_outages(
         "kept": [entry["branch"] for entry in ranking[:count]],
         "islanding": [k + 1 for k in splitting],
         "infeasible": sorted(infeasible),
+        "unranked": sorted(outage.branches[0] + 1 for outage in found.keys() - set(ranked)),
     }
 
 

@@ -45,6 +45,30 @@ class BranchRecord(TypedDict):
     circuit: NotRequired[str]
 
 
+class NamedBranch(BranchRecord):
+    label: NotRequired[str]  # the case's own name for it
+
+
+class NamedBus(TypedDict):
+    bus: int
+    name: str
+
+
+class NamedUnit(TypedDict):
+    generator: int
+    bus: int
+    id: NotRequired[str]
+    label: NotRequired[str]
+
+
+class NamesRecord(TypedDict):
+    """Of the rows and buses that a result speaks of, where its tables of the grid do not say."""
+
+    buses: list[NamedBus]
+    branches: list[NamedBranch]
+    generators: list[NamedUnit]
+
+
 class DeviceRecord(BranchRecord):
     """A device's setting in one state."""
 
@@ -156,6 +180,9 @@ class Stamp(Heading):
     edited_by: NotRequired[str]
     monitored: NotRequired[MonitoredRecord]
     duty: NotRequired[list[DutyRecord]]  # of each device, if there is any
+    names: NotRequired[NamesRecord]
+    # Branches that "all" leaves out as they split the grid, unless `splitting_outages` has them.
+    outages_not_taken: NotRequired[list[int]]
     input: NotRequired[str | None]
     libraries: NotRequired[dict[str, str]]
     seconds: NotRequired[float]
@@ -402,6 +429,7 @@ class ScreeningRecord(TypedDict):
     kept: list[int]
     islanding: list[int]
     infeasible: list[int]
+    unranked: NotRequired[list[int]]  # for want of time, or of an answer
 
 
 class ObjectiveRecord(TypedDict):

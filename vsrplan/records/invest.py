@@ -17,6 +17,8 @@ from vsrplan.records.common import (
     Status,
 )
 
+SHED_COST = 1000.0  # $/MWh: the default, in a study of load levels that is not secure
+
 
 class PricedSite(SiteRecord):
     annual_cost: float

@@ -56,6 +56,13 @@ class Rules(Declared, total=False):
     outage_redispatch_mw: float  # from the base state's dispatch
 
 
+class Coverage(TypedDict, total=False):
+    inherited: list[str]  # the options that came from the plan
+    # By name: the states of the plan's own study that are not among `states`.
+    plan_outages_not_judged: list[str]
+    plan_bases_not_judged: list[str]
+
+
 class SavedAs(TypedDict):
     """A plan in the terms of vsrplan 0.1.0, which read its case differently."""
 
@@ -71,7 +78,7 @@ class OfAYear(TypedDict, total=False):
     chosen_hours: list[ChosenHour]
 
 
-class ValidateRecord(GridTables, Rules, Upgraded, OfAYear):
+class ValidateRecord(GridTables, Rules, Coverage, Upgraded, OfAYear):
     passed: bool
     verdicts: dict[Verdict, int]
     redispatch_mw: NotRequired[float]

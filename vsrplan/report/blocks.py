@@ -2,9 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 Row = Mapping[str, object]
 MOST_LISTED = 12  # items of a list that fit in a cell or a sentence
+SCREEN_ROWS = 40
+# What a column holds, if that is shown by name. For "circuit" the whole record is a branch's.
+Content = Literal[
+    "circuit", "branch", "bus", "substation", "unit", "outage", "state", "place", "term"
+]
 
 
 @dataclass(frozen=True)
@@ -12,6 +18,7 @@ class Column:
     heading: str
     key: str
     style: str = ""  # a format for numbers; a column that has one is aligned right
+    holds: Content | None = None
 
 
 @dataclass(frozen=True)
@@ -20,6 +27,7 @@ class Table:
     columns: Sequence[Column]
     records: Sequence[Row]
     note: str = ""
+    brief: int = SCREEN_ROWS  # the rows that a terminal shows
 
     def filled(self) -> list[Column]:
         """The columns that have something to show."""
@@ -66,7 +74,7 @@ def facts(title: str, values: Row, lines: Sequence[Column]) -> Table:
 def plural(count: int, noun: str) -> str:
     if count == 1:
         return f"1 {noun}"
-    return f"{count} {noun}es" if noun.endswith(("s", "ch")) else f"{count} {noun}s"
+    return f"{count:,} {noun}es" if noun.endswith(("s", "ch")) else f"{count:,} {noun}s"
 
 
 def number(row: Row, key: str) -> float | None:

@@ -7,6 +7,15 @@ from typing import ClassVar
 Coordinates = dict[int, tuple[float, float]]
 Values = Sequence[float | None]  # None leaves a gap
 MOST_STATES = 32  # rows of a chart that fit on a page
+MOST_BARS = 12  # each has a name of two lines
+
+# Both drawings of the network use these.
+LOADING_STEPS = [0, 50, 75, 90, 99.5, 100.5, 120]  # % of rating; the narrow band is "at limit"
+LOADING_COLOURS = ["#b8c4ce", "#6f9fc4", "#e9c46a", "#f08a3c", "#d1342f", "#7a0177"]
+INK = "#333333"
+NEW = "#2a9d6f"
+BINDS = "#ffd21f"
+PASSED = "#e57bd8"
 
 
 @dataclass(frozen=True)
@@ -16,19 +25,42 @@ class DrawnBranch:
     to_bus: int
     loading: float | None
     in_service: bool
+    name: str
+    facts: Sequence[str]  # a line each, under its name where it is pointed at
+
+
+@dataclass(frozen=True)
+class DrawnBus:
+    label: str  # beside it
+    name: str
+    facts: Sequence[str]
 
 
 @dataclass(frozen=True)
 class NetworkChart:
     kind: ClassVar[str] = "network"
     state: str
-    buses: Sequence[int]
+    buses: Mapping[int, DrawnBus]
     generator_buses: set[int]
     branches: Sequence[DrawnBranch]
     sites: set[int]
     new_lines: set[int]
     binding: Sequence[int]  # rows of the branches that limit the answer, the strongest first
     hosting_mw: Mapping[int, float | None] = field(default_factory=dict)  # by bus; None: no limit
+    binding_means: str = "limits the answer"
+    passed: Sequence[int] = ()  # rows of the branches that some state overloads, the worst first
+    outages: Sequence[int] = ()  # rows whose loss makes a branch bind or overloads it
+
+    def halos(self) -> list[tuple[str, str, set[int]]]:
+        """Each meaning, its colour and its rows."""
+        passed = set(self.passed)
+        binding = set(self.binding) - passed
+        halos = [
+            (self.binding_means, BINDS, binding),
+            ("overloaded in some state", PASSED, passed),
+            ("new circuit", NEW, self.new_lines),
+        ]
+        return [halo for halo in halos if halo[2]]
 
 
 @dataclass(frozen=True)
@@ -115,8 +147,35 @@ class MonthsChart:
     values: Values
 
 
+@dataclass(frozen=True)
+class Bar:
+    where: str
+    state: str
+    value: float
+
+
+@dataclass(frozen=True)
+class LimitsChart:
+    kind: ClassVar[str] = "limits"
+    title: str
+    quantity: str
+    style: str  # of the values
+    bars: Sequence[Bar]
+    total: int  # limits, of which the first are drawn
+    line: tuple[str, float] | None = None  # a value to compare them with
+
+
+@dataclass(frozen=True)
+class HostingChart:
+    kind: ClassVar[str] = "hosting"
+    fits_mw: Mapping[float, Sequence[float]]  # by base kV; the greatest first
+    unlimited: int  # buses
+
+
 Chart = (
     NetworkChart
+    | LimitsChart
+    | HostingChart
     | SweepChart
     | StatesChart
     | LoadingsChart

@@ -1,31 +1,42 @@
 """A result as one self-contained HTML page, and as a fragment for notebooks."""
 
 import json
+from base64 import b64encode
 from collections.abc import Sequence
-from html import escape
+from hashlib import sha256
 from importlib.resources import files
+from itertools import takewhile
 
 from vsrplan._version import __version__
-from vsrplan.report.blocks import Column, Table, printable, text
-from vsrplan.report.charts import Chart, Coordinates
-from vsrplan.report.summary import AnyResult, ac_verdict, charts, headline, tables, view_of
+from vsrplan.report import summary
+from vsrplan.report.appendix import appendix
+from vsrplan.report.blocks import Column, Table, text
+from vsrplan.report.charts import Chart, Coordinates, NetworkChart
+from vsrplan.report.html_tables import LONG, fitted, safe, section
+from vsrplan.report.summary import AnyResult, charts, tables
 from vsrplan.run.clock import interrupted
 
-MOST_ROWS = 60  # about a printed page
+MOST_BYTES = 4_900_000  # under the 5 MB that any mail server passes
 MOST_WARNINGS = 12  # they stand above the answer's tables, and must not bury them
 NOTEBOOK_ROWS = 15  # a notebook's output should fit in a window
 NOTEBOOK_WARNINGS = 10
-LEADING_TABLES = 2  # these come before the figures
-OFFLINE = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+LEADING_TABLES = 2  # these come before the figures, if they are short
+# Nothing is fetched, and only page.js runs. matplotlib's drawings need the inline styles.
+POLICY = (
+    "default-src 'none'; script-src 'sha256-{script}'; style-src 'unsafe-inline'; img-src data:; "
+    "base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'"
+)
 INTERRUPTED = "stopped by Ctrl-C: figures may be missing, and the check in AC unfinished"
+
+Part = str | Table  # a table is written last, when the room for it is known
 
 
 def fragment(result: AnyResult) -> str:
-    answer = f"<p><b>{escape(result['case'])}: {escape(headline(result))}</b></p>"
+    answer = f"<p><b>{safe(result['case'])}: {safe(summary.headline(result))}</b></p>"
     warnings = "".join(
-        f"<p>Warning: {escape(warning)}</p>" for warning in result["warnings"][:NOTEBOOK_WARNINGS]
+        f"<p>Warning: {safe(warning)}</p>" for warning in result["warnings"][:NOTEBOOK_WARNINGS]
     )
-    body = "".join(_table(table, NOTEBOOK_ROWS) for table in tables(result))
+    body = "".join(section(table, NOTEBOOK_ROWS, plain=True) for table in tables(result))
     return f"<div>{answer}{warnings}{body}</div>"
 
 
@@ -36,99 +47,107 @@ def page(
     coordinates: Coordinates | None,
 ) -> str:
     """`unchecked` says why there is no validation, if there is none."""
-    title = escape(printable(f"{view_of(result).title}: {result['case']}"))
-    banner = ac_verdict(result, validation, unchecked)
-    body = _answer(result, validation, coordinates)
-    warnings = list(result["warnings"])
-    if validation:
-        body += _plan_in_ac(validation)
-        warnings += validation["warnings"]
+    title = safe(f"{summary.view_of(result).title}: {result['case']}")
+    chapters: dict[str, Sequence[Part]] = {
+        "Findings": _findings(result, validation, coordinates),
+        "The plan in AC": _plan_in_ac(validation) if validation else [],
+        "To look up": appendix(result),
+        "To reproduce this": [_inputs(result)],
+    }
+    filled = [(heading, parts) for heading, parts in chapters.items() if parts]
+    links = "".join(f'<a href="#part{at}">{name}</a> ' for at, (name, _) in enumerate(filled))
+    warnings = [*result["warnings"], *(validation["warnings"] if validation else [])]
     if interrupted():
         warnings.insert(0, INTERRUPTED)
-    inputs = _inputs(result)
-    style = files("vsrplan.report").joinpath("page.css").read_text(encoding="utf-8")
-    return "\n".join(
-        [
-            '<!doctype html><html lang="en"><head><meta charset="utf-8">',
-            '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f'<meta http-equiv="Content-Security-Policy" content="{OFFLINE}">',
-            f"<title>{title}</title><style>{style}</style></head><body>",
-            f"<header><h1>{title}</h1><p class=answer>{escape(headline(result))}</p>",
-            f'<p class="verdict {banner.tone}">{escape(banner.words)}</p></header>',
-            _warnings(list(dict.fromkeys(warnings))),
-            *body,
-            "<h2>To reproduce this</h2>",
-            _table(inputs, len(inputs.records)),
-            "</body></html>\n",
-        ]
+    assumed = summary.assumptions(result)
+    script = _resource("page.js")
+    policy = POLICY.format(script=b64encode(sha256(script.encode()).digest()).decode())
+    parts: list[Part] = [
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{title}</title><style>{_resource('page.css')}</style></head><body>",
+        f"<header><h1>{title}</h1>{_opening(result, validation, unchecked)}</header>",
+        section(assumed) if assumed.records else "",
+        _warnings(list(dict.fromkeys(warnings))),
+        f"<nav>{links}</nav>",
+    ]
+    for at, (heading, content) in enumerate(filled):
+        parts += [f'<h2 id="part{at}">{heading}</h2>', *content]
+    return _written([*parts, f"<script>{script}</script></body></html>\n"])
+
+
+def _resource(name: str) -> str:
+    return files("vsrplan.report").joinpath(name).read_text(encoding="utf-8")
+
+
+def _written(parts: Sequence[Part]) -> str:
+    room = MOST_BYTES - sum(len(part.encode()) for part in parts if isinstance(part, str))
+    written = iter(fitted([part for part in parts if isinstance(part, Table)], room))
+    return "\n".join(part if isinstance(part, str) else next(written) for part in parts)
+
+
+def _opening(result: AnyResult, validation: AnyResult | None, unchecked: str) -> str:
+    banner = summary.ac_verdict(result, validation, unchecked)
+    caveats = [caveat for caveat in summary.caveats(result) if caveat not in banner.words]
+    verdict = safe(banner.words)
+    for caveat in [*summary.caveats(result), *(summary.caveats(validation) if validation else [])]:
+        verdict = verdict.replace(f" {safe(caveat)}", f"\n{safe(caveat)}")  # a line each
+    return (
+        f"<p class=question>{safe(summary.question(result))}</p>\n"
+        f"<p class=answer>{safe(summary.answer(result))}</p>\n"
+        f"<p class=caveats>{safe(' '.join(caveats))}</p>\n"
+        f'<p class="verdict {banner.tone}">{verdict}</p>'
     )
 
 
-def _answer(
+def _findings(
     result: AnyResult, validation: AnyResult | None, coordinates: Coordinates | None
-) -> list[str]:
-    own = [_table(table, MOST_ROWS) for table in tables(result)]
+) -> list[Part]:
+    own = tables(result)
     # The validation's chart of the states has DC beside AC, and so replaces the result's own.
     skip = ["states"] if validation and validation["comparison"] else []
-    figures = _figures(charts(result), coordinates, skip)
-    return [*own[:LEADING_TABLES], *figures, *own[LEADING_TABLES:]]
+    figures = _figures(result, coordinates, skip)
+    leading = list(takewhile(lambda table: len(table.records) <= LONG, own[:LEADING_TABLES]))
+    return [*leading, *figures, *own[len(leading) :]]
 
 
-def _plan_in_ac(validation: AnyResult) -> list[str]:
-    return [
-        "<h2>The plan in AC</h2>",
-        *_figures(charts(validation), None, skip=["network", "settings"]),
-        *(_table(table, MOST_ROWS) for table in tables(validation)),
-    ]
+def _plan_in_ac(validation: AnyResult) -> list[Part]:
+    return [*_figures(validation, None, skip=["network", "settings"]), *tables(validation)]
+
+
+def _list(items: Sequence[str]) -> str:
+    return f"<ul>{''.join(f'<li>{safe(item)}</li>' for item in items)}</ul>" if items else ""
 
 
 def _warnings(warnings: list[str]) -> str:
     if not warnings:
         return ""
-    items = warnings[:MOST_WARNINGS]
-    if len(warnings) > MOST_WARNINGS:
-        items.append(f"and {len(warnings) - MOST_WARNINGS} more")
-    lines = "".join(f"<li>{escape(printable(item))}</li>" for item in items)
-    return f"<section class=warnings><h3>Warnings</h3><ul>{lines}</ul></section>"
+    rest = warnings[MOST_WARNINGS:]
+    more = f"<details><summary>and {len(rest):,} more</summary>{_list(rest)}</details>"
+    first = _list(warnings[:MOST_WARNINGS])
+    return f"<section class=warnings><h3>Warnings</h3>{first}{more if rest else ''}</section>"
 
 
-def _table(table: Table, most: int) -> str:
-    columns = table.filled()
-    title = f"<h3>{escape(printable(table.title))}</h3>" if table.title else ""
-    headings = [printable(column.heading) for column in columns]
-    head = f"<thead>{_row('th', columns, headings)}</thead>" if any(headings) else ""
-    body = "".join(_row("td", columns, cells) for cells in table.cells(most))
-    words = table.note
-    if len(table.records) > most:
-        hidden = len(table.records) - most
-        words = f"{hidden} more rows are in the result and its Excel export. {words}"
-    note = f"<p class=note>{escape(words)}</p>" if words else ""
-    grid = f"<div class=wide><table>{head}<tbody>{body}</tbody></table></div>"
-    return f"<section>{title}{grid}{note}</section>"
-
-
-def _row(tag: str, columns: list[Column], cells: list[str]) -> str:
-    marked = [
-        f"<{tag}{' class=number' if column.style else ''}>{escape(cell)}</{tag}>"
-        for column, cell in zip(columns, cells, strict=True)
-    ]
-    return f"<tr>{''.join(marked)}</tr>"
-
-
-def _figures(
-    wanted: Sequence[Chart], coordinates: Coordinates | None, skip: list[str]
-) -> list[str]:
+def _figures(result: AnyResult, coordinates: Coordinates | None, skip: list[str]) -> list[str]:
     """Drawing is the slow part of a page, so Ctrl-C ends it."""
-    drawn = [chart for chart in wanted if chart.kind not in skip]
-    if not drawn or interrupted():
-        return []
-    from vsrplan.report.plots import svg_of  # matplotlib takes a second to load
-
     return [
-        f'<figure class="{chart.kind}">{svg_of(chart, coordinates)}</figure>'
-        for chart in drawn
-        if not interrupted()
+        figure
+        for chart in charts(result)
+        if chart.kind not in skip and not interrupted()
+        for figure in _drawn(chart, coordinates)
     ]
+
+
+def _drawn(chart: Chart, coordinates: Coordinates | None) -> list[str]:
+    """Imports late: SciPy and matplotlib each take a second to load."""
+    if isinstance(chart, NetworkChart):
+        from vsrplan.report.svg_diagram import figures
+
+        return figures(chart, coordinates)
+    from vsrplan.report.plots import svg_of
+
+    return [f'<figure class="{chart.kind}">{svg_of(chart)}</figure>']
 
 
 def _inputs(result: AnyResult) -> Table:

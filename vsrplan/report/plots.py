@@ -21,6 +21,8 @@ from vsrplan.report.charts import (
     Coordinates,
     CostsChart,
     DurationChart,
+    HostingChart,
+    LimitsChart,
     LoadingsChart,
     MonthsChart,
     NetworkChart,
@@ -33,8 +35,8 @@ from vsrplan.report.diagram import network
 from vsrplan.report.summary import AnyResult, charts
 
 CHARTS: tuple[str, ...] = tuple(chart.kind for chart in get_args(Chart))
-LONGEST_LABEL = 40  # characters; a longer name would squeeze the chart
-MOST_LEVEL_LABELS = 10  # more names than this overlap unless they stand upright
+LONGEST_LABEL = 64  # characters; a longer name would squeeze the chart
+LETTERS_ACROSS = 60  # of the names under a chart; more overlap unless they slant
 MOST_DAY_LABELS = 8  # dates that fit side by side
 WIDEST_LINEAR = 50  # ratio of budgets beyond which the small ones merge on a linear axis
 DC = "#3d7ab5"
@@ -64,11 +66,11 @@ def draw(result: AnyResult, kind: str, coordinates: Coordinates | None = None) -
     return None
 
 
-def svg_of(chart: Chart, coordinates: Coordinates | None) -> str:
+def svg_of(chart: Chart) -> str:
     """An element for a page: with no prologue, and no style that would reach the rest of it."""
     svg = io.StringIO()
     with matplotlib.rc_context(STYLE):
-        _figure(chart, coordinates).savefig(
+        _figure(chart, None).savefig(
             svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
         )
     drawing = re.sub(r"<style.*?</style>", "", svg.getvalue().partition("<svg")[2], flags=re.S)
@@ -79,6 +81,10 @@ def _figure(chart: Chart, coordinates: Coordinates | None) -> Figure:
     match chart:
         case NetworkChart():
             return network(chart, coordinates)
+        case LimitsChart():
+            return _limits(chart)
+        case HostingChart():
+            return _hosting(chart)
         case SweepChart():
             return _sweep(chart)
         case StatesChart():
@@ -115,9 +121,48 @@ def _colour(model: str) -> str:
     return AC if model == "ac" else DC
 
 
+def _label(name: str) -> str:
+    """A long name loses its middle, as its row number is at the end."""
+    half = LONGEST_LABEL // 2
+    return printable(name if len(name) <= LONGEST_LABEL else f"{name[:half]}…{name[1 - half :]}")
+
+
 def _label_rows(axes: Axes, names: Sequence[str]) -> None:
-    axes.set_yticks(range(len(names)), [printable(name)[:LONGEST_LABEL] for name in names])
+    axes.set_yticks(range(len(names)), [_label(name) for name in names])
     axes.set_ylim(len(names) - 0.5, -0.5)
+
+
+def _limits(chart: LimitsChart) -> Figure:
+    count = len(chart.bars)
+    part = f" (the first {count} of {chart.total:,})" if chart.total > count else ""
+    figure, axes = _blank("", 1.1 + 0.38 * count)
+    figure.suptitle(chart.title + part, x=0.01, ha="left", fontsize=10, fontweight="bold")
+    values = [bar.value for bar in chart.bars]
+    bars = axes.barh(range(count), values, 0.6, color=[AC if v < 0 else DC for v in values])
+    axes.bar_label(bars, [format(value, chart.style) for value in values], padding=3)
+    names = [f"{_label(bar.where)}\n{_label(bar.state)}".strip() for bar in chart.bars]
+    axes.set_yticks(range(count), names, fontsize=8)
+    axes.set(xlabel=chart.quantity, ylim=(count - 0.5, -0.5))
+    axes.margins(x=0.18)
+    axes.xaxis.set_major_locator(MaxNLocator(6))
+    axes.axvline(0, color=PLAIN, lw=1)
+    if chart.line:
+        axes.axvline(chart.line[1], color=AC, lw=1.2, ls="--", label=chart.line[0], zorder=0)
+        figure.legend(loc="outside lower right")
+    return figure
+
+
+def _hosting(chart: HostingChart) -> Figure:
+    part = f" (no rating limits {chart.unlimited:,} more)" if chart.unlimited else ""
+    figure, axes = _blank(f"Hosting capacity of the buses, by voltage{part}")
+    for base_kv, fits in chart.fits_mw.items():
+        label = f"{base_kv:g} kV ({len(fits):,})" if base_kv else f"kV not given ({len(fits):,})"
+        axes.step(np.linspace(0, 100, len(fits) + 1), [fits[0], *fits], where="pre", label=label)
+    axes.axhline(0, color=PLAIN, lw=1)
+    axes.set(xlabel="% of the buses at which this much fits, one at a time", ylabel="MW")
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside right upper")
+    return figure
 
 
 def _sweep(chart: SweepChart) -> Figure:
@@ -171,7 +216,10 @@ def _loadings(chart: LoadingsChart) -> Figure:
 def _settings(chart: SettingsChart) -> Figure:
     count = len(chart.names)
     part = f" (the first {count} of {chart.total})" if chart.total > count else ""
-    figure, axes = _blank(f"Settings by state{part}", 1.5 + 0.16 * count)
+    longest = min(max(map(len, chart.sites)), LONGEST_LABEL)
+    crowded = longest * len(chart.sites) > LETTERS_ACROSS
+    height = 1.5 + 0.16 * count + 0.035 * longest * crowded
+    figure, axes = _blank(f"Settings by state{part}", height)
     for quantity in dict.fromkeys(chart.quantities):  # each has a scale of its own
         name, factor = quantity
         own = np.array([other == quantity for other in chart.quantities])
@@ -188,19 +236,22 @@ def _settings(chart: SettingsChart) -> Figure:
             linewidth=0.6,
         )
         figure.colorbar(cells, ax=axes, label=f"{name} (0 is bypass)", aspect=30, pad=0.02)
-    rotation = 90 if len(chart.sites) > MOST_LEVEL_LABELS else 0
-    axes.set_xticks(range(len(chart.sites)), chart.sites, rotation=rotation)
+    sites = [_label(site) for site in chart.sites]
+    slanted: dict[str, Any] = (
+        {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    )
+    axes.set_xticks(range(len(sites)), sites, fontsize=8, **slanted)
     _label_rows(axes, chart.names)
     return figure
 
 
 def _costs(chart: CostsChart) -> Figure:
     figure, axes = _blank(chart.title, 1.0 + 0.3 * len(chart.names))
-    values = _floats(chart.values)
+    values = _floats(chart.values).round(3) + 0.0  # the solver's -1e-9 is no bar to the left
     colours = [AC if value > 0 else DC for value in values]
     bars = axes.barh(range(len(values)), values, 0.6, color=colours)
     axes.bar_label(bars, [f"{value:,.3f}" for value in values], padding=3)
-    axes.margins(x=0.12)
+    axes.margins(x=0.15)
     axes.axvline(0, color=PLAIN, lw=1)
     _label_rows(axes, chart.names)
     return figure
@@ -216,7 +267,7 @@ def _convergence(chart: ConvergenceChart) -> Figure:
         axes.step(steps, _floats(values), "o-", where="post", color=colour, ms=4, label=label)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set(xlabel="Step", ylabel=chart.quantity)
-    axes.legend()
+    figure.legend(loc="outside right upper")
     axes.grid(alpha=0.3)
     return figure
 

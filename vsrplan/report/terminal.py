@@ -1,39 +1,95 @@
 """Results in the terminal."""
 
+from textwrap import wrap
+
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
 from vsrplan.report.blocks import Table, printable
-from vsrplan.report.summary import AnyResult, headline, tables
+from vsrplan.report.summary import (
+    AnyResult,
+    alarms,
+    answer,
+    assumptions,
+    caveats,
+    question,
+    tables,
+)
 
-MOST_ROWS = 40  # about a screen
-PIPED_WIDTH = 160  # a file or a pipe has no width of its own, and 80 would fold the tables
+PIPED_WIDTH = 100  # a file or a pipe has no width of its own
+BETWEEN = 2  # blanks from one column to the next
 
 
 def show(result: AnyResult) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = PIPED_WIDTH
-    console.print(printable(f"{result['case']}: {headline(result)}"), style="bold", soft_wrap=True)
-    for table in tables(result):
-        console.print(f"\n{table.title}", style="bold")
-        console.print(_drawn(table))
-        if len(table.records) > MOST_ROWS:
-            console.print(f" ... and {len(table.records) - MOST_ROWS} more; --json has them all.")
-        if table.note:
-            console.print(f" {table.note}", style="dim")
+    _say(console, Text(printable(f"{result['case']}: {question(result)}".rstrip())))
+    first = alarms(result)
+    for sentence in [*first, answer(result)]:
+        _say(console, Text(printable(sentence), style="bold"))
+    for sentence in caveats(result)[len(first) :]:
+        _say(console, Text(printable(sentence)))
+    for table in [assumptions(result), *tables(result)]:
+        if table.records and table.brief:
+            _show_table(console, table)
 
 
-def _drawn(table: Table) -> RichTable:
+def _show_table(console: Console, table: Table) -> None:
+    console.print()
+    _say(console, Text(printable(table.title), style="bold"))
+    drawn, width = _drawn(table, console.width)
+    for line in console.render_lines(drawn, console.options.update_width(width), pad=False):
+        row = Text.assemble(*((part.text, part.style or "") for part in line))
+        row.rstrip()
+        console.print(" ", row, sep="", soft_wrap=True)
+    if (more := len(table.records) - table.brief) > 0:
+        _say(console, Text(f"... and {more:,} more; the report and --json have them all."), " ")
+    if table.note:
+        _say(console, Text(printable(table.note), style="dim"), " ")
+
+
+def _say(console: Console, words: Text, indent: str = "") -> None:
+    """A long word, such as a file's path, stays whole."""
+    width = max(console.width - len(indent), 1)
+    for line in wrap(words.plain, width, break_long_words=False, break_on_hyphens=False):
+        console.print(indent + line, style=words.style, soft_wrap=True)
+
+
+def _drawn(table: Table, room: int) -> tuple[RichTable, int]:
+    """And its width, which passes `room` only if a word or a number would else be cut in two."""
     columns = table.filled()
-    headed = any(column.heading for column in columns)
-    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, show_header=headed)
-    for column in columns:
-        drawn.add_column(
-            Text(column.heading), justify="right" if column.style else "left", overflow="fold"
-        )
-    for row in table.cells(MOST_ROWS):
+    rows = table.cells(table.brief)
+    headings = [printable(column.heading) for column in columns]
+    gaps = BETWEEN * (len(columns) - 1)
+    widths = _widths(headings, rows, room - 1 - gaps)
+    drawn = RichTable(
+        box=box.SIMPLE_HEAD,
+        show_edge=False,
+        show_header=any(headings),
+        padding=(0, BETWEEN - 1, 0, 0),  # the box adds one blank
+        pad_edge=False,
+    )
+    for column, heading, width in zip(columns, headings, widths, strict=True):
+        drawn.add_column(Text(heading), justify="right" if column.style else "left", width=width)
+    for row in rows:
         drawn.add_row(*map(Text, row))
-    return drawn
+    return drawn, sum(widths) + gaps + BETWEEN
+
+
+def _widths(headings: list[str], rows: list[list[str]], room: int) -> list[int]:
+    """Headings are wrapped first, and then the widest columns."""
+    columns = list(zip(headings, *rows, strict=True))
+    words = [max(map(cell_len, " ".join(column).split()), default=1) for column in columns]
+    cells = [max(word, *map(cell_len, c[1:])) for word, c in zip(words, columns, strict=True)]
+    widths = [max(cell, cell_len(c[0])) for cell, c in zip(cells, columns, strict=True)]
+    for least in (cells, words):
+        while sum(widths) > room:
+            loose = [at for at, width in enumerate(widths) if width > least[at]]
+            if not loose:
+                break
+            widths[max(loose, key=widths.__getitem__)] -= 1
+    return widths

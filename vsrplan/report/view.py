@@ -7,6 +7,7 @@ from typing import ClassVar, Generic, Literal, TypeVar, cast
 from vsrplan.records.common import Json, Stamp
 from vsrplan.report.blocks import Table
 from vsrplan.report.charts import Chart
+from vsrplan.report.names import Names
 
 R = TypeVar("R")
 
@@ -24,9 +25,11 @@ class View(ABC, Generic[R]):
 
     title: ClassVar[str]
     record: ClassVar[type]  # the TypedDict that a loaded result is checked against
+    solves: ClassVar[bool] = True  # and so has assumptions
 
     def __init__(self, result: R) -> None:
         self.result = result
+        self.names = Names(cast(Json, result))
 
     def required_keys(self) -> list[str]:
         """Optional in the record, but not in this result. `a.b` is key b of each row of a."""
@@ -35,8 +38,17 @@ class View(ABC, Generic[R]):
     def is_answer(self) -> bool:
         return True
 
+    def has_findings(self) -> bool:
+        """Whether there is anything for premises and omissions to be said of."""
+        return self.is_answer()
+
     @abstractmethod
-    def headline(self) -> str: ...
+    def question(self) -> str:
+        """In a planner's words."""
+
+    @abstractmethod
+    def findings(self) -> list[str]:
+        """The answer in one sentence, and then any that go with it."""
 
     def unserved(self) -> list[str]:
         """Sentences on what an answer does not serve, which must be read before it."""
@@ -51,7 +63,7 @@ class View(ABC, Generic[R]):
         return cast(Stamp, self.result)["options"]
 
     def omissions(self) -> list[str]:
-        """Sentences on what an answer leaves out, which follow it."""
+        """Sentences on what an answer leaves out, which follow it. Any one denies a green banner."""
         return []
 
     @abstractmethod

@@ -283,6 +283,9 @@ class ValidateResult(WithGrid):
     splitting_outages: list[int]
     base_redispatch_mw: float
     outage_redispatch_mw: float
+    inherited: list[str]
+    plan_outages_not_judged: list[str]
+    plan_bases_not_judged: list[str]
     insecure: DataFrame
     insecure_skipped: bool
     overloads: DataFrame

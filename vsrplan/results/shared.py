@@ -9,6 +9,7 @@ from vsrplan.records.common import (
     Json,
     Model,
     MonitoredRecord,
+    NamesRecord,
     ObjectiveKind,
     PlanRecord,
     ScreeningRecord,
@@ -32,6 +33,8 @@ class Stamped(Result):
     edited_by: str
     monitored: MonitoredRecord
     duty: DataFrame
+    names: NamesRecord
+    outages_not_taken: list[int]
     input: str | None
     libraries: dict[str, str]
     seconds: float

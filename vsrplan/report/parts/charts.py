@@ -1,10 +1,10 @@
 """Charts that several views share. Each is None if it would have nothing to show."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from vsrplan.records.common import (
-    BindingRecord,
-    GridTables,
     HistoryRecord,
     JudgedState,
     OptimumState,
@@ -12,17 +12,23 @@ from vsrplan.records.common import (
     PlanRecord,
 )
 from vsrplan.records.secure import SecureState
+from vsrplan.records.transfer import HostingRow
 from vsrplan.report.blocks import Row, number
 from vsrplan.report.charts import (
+    MOST_BARS,
     MOST_STATES,
+    Bar,
+    Chart,
     ConvergenceChart,
     CostsChart,
-    DrawnBranch,
     Gains,
-    NetworkChart,
+    HostingChart,
+    LimitsChart,
+    LoadingsChart,
     SettingsChart,
     StatesChart,
 )
+from vsrplan.report.names import Names
 from vsrplan.report.parts.devices import kind_of, set_value, terms_of
 
 MOST_SITES = 30  # columns of the chart of settings that fit across a page
@@ -30,34 +36,6 @@ MOST_SITES = 30  # columns of the chart of settings that fit across a page
 
 def quantity(key: str) -> str:
     return "Loadability" if key == "loadability" else "Cost, $/h"
-
-
-def network_chart(
-    grid: GridTables,
-    state: str,
-    plan: PlanRecord | None = None,
-    binding: Sequence[BindingRecord] = (),
-) -> NetworkChart | None:
-    plan = plan or PlanRecord(sites=[])
-    new_lines = {line["branch"] for line in plan.get("lines", [])}
-    branches = [
-        DrawnBranch(
-            row["branch"], row["from_bus"], row["to_bus"], row["loading"], row["in_service"]
-        )
-        for row in grid.get("branches", [])
-        if row["in_service"] or row["branch"] in new_lines
-    ]
-    if not branches:
-        return None
-    return NetworkChart(
-        state=state,
-        buses=[bus["bus"] for bus in grid["buses"]],
-        generator_buses={unit["bus"] for unit in grid["generators"] if unit["in_service"]},
-        branches=branches,
-        sites={site["branch"] for site in plan["sites"]},
-        new_lines=new_lines,
-        binding=[limit["branch"] for limit in binding if "branch" in limit],
-    )
 
 
 def drawn_state(name: str, states: Sequence[OptimumState]) -> str:
@@ -109,9 +87,60 @@ def settings_chart(
         settings.append([used.get((site["branch"], kind_of(site)), 0.0) for site in sites])
     names = [state["name"] for state in first]
     terms = [terms_of(site) for site in sites]
-    labels = [f"{site['name']} {own.unit}".strip() for site, own in zip(sites, terms, strict=True)]
+    labels = [
+        f"branch {site['branch']}{own.unit and ', '}{own.unit}"
+        for site, own in zip(sites, terms, strict=True)
+    ]
     axes = [(own.axis, own.scale) for own in terms]
     return SettingsChart(names, labels, settings, len(solved), axes)
+
+
+def limits_chart(
+    title: str, quantity: str, style: str, limits: Sequence[Row], key: str
+) -> LimitsChart | None:
+    """`key` is that of each limit's value. They are drawn in the order given."""
+    bars = [
+        Bar(str(limit["where"]), str(limit.get("state", "")), value)
+        for limit in limits
+        if (value := number(limit, key)) is not None
+    ]
+    if len(bars) < 2:  # one number needs no chart
+        return None
+    return LimitsChart(title, quantity, style, bars[:MOST_BARS], len(bars))
+
+
+def hosting_chart(hosting: Sequence[HostingRow]) -> HostingChart | None:
+    fits = defaultdict(list)
+    for row in hosting:
+        if row["transfer_mw"] is not None:
+            fits[row["base_kv"]].append(row["transfer_mw"])
+    limited = sum(map(len, fits.values()))
+    if limited < 2:
+        return None
+    falling = {kv: sorted(fits[kv], reverse=True) for kv in sorted(fits, reverse=True)}
+    return HostingChart(falling, len(hosting) - limited)
+
+
+def in_state(state: str, names: Names) -> str:
+    if state == "base":
+        return "in the base state"
+    return f"with {names.state(state)}" if state.endswith(" out") else f"in state {state}"
+
+
+def named_chart(chart: Chart, names: Names) -> Chart:
+    """With its states and limits called as the tables call them."""
+    if isinstance(chart, LimitsChart):
+        bars = [
+            Bar(names.where(b.where), b.state and in_state(b.state, names), b.value)
+            for b in chart.bars
+        ]
+        return replace(chart, bars=bars)
+    if isinstance(chart, SettingsChart):
+        sites = (site.partition(", ") for site in chart.sites)
+        chart = replace(chart, sites=[names.where(at) + comma + unit for at, comma, unit in sites])
+    if isinstance(chart, StatesChart | LoadingsChart | SettingsChart):
+        return replace(chart, names=[names.state(name) for name in chart.names])
+    return chart
 
 
 def costs_chart(title: str, costs: Mapping[str, float | None]) -> CostsChart | None:

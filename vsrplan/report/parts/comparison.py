@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 
 from vsrplan.report.blocks import Column, Row, Table, facts
-from vsrplan.report.parts.tables import STATUS
+from vsrplan.report.parts.tables import SITES, STATUS
 
 
 def comparison_table(rows: Sequence[Row], values: Sequence[Column], cost_unit: str) -> Table:
     """`values` are the study's own measures."""
     columns = [
-        Column("Kind", "kind"),
+        Column("Kind", "kind", holds="term"),
         STATUS,
         *values,
-        Column("Sites", "sites"),
+        SITES,
         Column("Devices or modules", "modules", "d"),
         Column("Size", "size"),
         Column(f"Capital cost, {cost_unit}", "capital_cost", ",.4f"),
@@ -23,6 +23,6 @@ def comparison_table(rows: Sequence[Row], values: Sequence[Column], cost_unit: s
 def allocation_tables(result: Row, rows: Sequence[Row], style: str) -> list[Table]:
     """What an allocation costs, and what the other kinds would do."""
     unit = str(result.get("cost_unit", ""))
-    values = [Column("Objective", "objective", style), Column("Gain", "gain", style)]
+    values = [Column("Result", "objective", style), Column("Gain", "gain", style)]
     total = [Column(f"Capital cost of the new devices, {unit}", "capital_cost", ",.4f")]
     return [facts("Cost", result, total), comparison_table(rows, values, unit)]

@@ -7,10 +7,11 @@ from typing import Any
 
 from vsrplan.records.common import SET_BY
 from vsrplan.report.blocks import Column, Row, Table, number, text
+from vsrplan.report.names import Names
 from vsrplan.report.parts.tables import BRANCH
 
 DEFAULT_KIND = "reactor"  # of a record that names none
-KIND = Column("Kind", "kind")
+KIND = Column("Kind", "kind", holds="term")
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ SHARE = Terms(
     "",
     "Added reactance, %",
     100,
-    "Added reactance, as a share of the branch's own.",
+    "Setting: the added reactance, as a share of the branch's own.",
 )
 VOLTAGE = Terms(
     "injected_kv", "+.2f", "kV", "Injected kV", 1, "kV: injected in each phase; + is inductive."
@@ -40,8 +41,8 @@ ANGLE = Terms("shift_deg", "+.2f", "deg", "Degrees", 1, "Degrees: beyond the cas
 TERMS = {terms.key: terms for terms in (SHARE, VOLTAGE, ANGLE)}
 
 _SIZE = [
-    Column("Least", "low", "+.1%"),
-    Column("Most", "high", "+.1%"),
+    Column("Least added x", "low", "+.1%"),
+    Column("Most added x", "high", "+.1%"),
     Column("Modules", "modules", "d"),
     Column("kV a module", "voltage_kv", ".4g"),
     Column("Least, deg", "low_deg", "+.4g"),
@@ -111,7 +112,7 @@ def settings_table(
     more: Sequence[Column] = (),
     note: str = "",
 ) -> Table:
-    used = [terms for terms in (VOLTAGE, ANGLE) if terms in map(terms_of, devices)]
+    used = [terms for terms in TERMS.values() if terms in map(terms_of, devices)]
     return Table(
         title,
         [*places, *_kinds(devices), *_SETTING, *more],
@@ -120,7 +121,7 @@ def settings_table(
     )
 
 
-def duty_table(result: Mapping[str, Any]) -> Table:
+def duty_table(result: Mapping[str, Any], names: Names) -> Table:
     """One row for each figure, since each has a state of its own."""
     duties = result.get("duty", [])
     rows = [
@@ -134,19 +135,24 @@ def duty_table(result: Mapping[str, Any]) -> Table:
         for figure in _DUTIES
         if duty[figure.key]
     ]
-    notes = ["Current counts bypassed states too; kV are in each phase."]
+    notes = [
+        "What a device must be rated for, over all states, also those in which it is bypassed. "
+        "kV are in each phase."
+    ]
     if result.get("model") == "dc":
         notes.append("In DC, currents are at 1 pu and unity power factor.")
     if result.get("loadability") or result.get("objective_kind") in ("mean", "worst"):
         notes.append("The flows are those of the greatest load.")
     if left_out := [*dict.fromkeys(name for duty in duties for name in duty["states_left_out"])]:
-        notes.append(f"NOT COUNTED, for want of an answer that holds: state {text(left_out)}.")
+        notes.append(
+            f"NOT COUNTED, for want of an answer that holds: state {names.states(left_out)}."
+        )
     columns = [
         *BRANCH,
         *_kinds(duties),
         Column("Greatest", "figure"),
         Column("Value", "value", "s"),
-        Column("In state", "state"),
+        Column("In state", "state", holds="state"),
     ]
     return Table("Duty", columns, rows, " ".join(notes))
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from vsrplan.records.common import BindingRecord, EachStateRecord, OptimumRecord
-from vsrplan.report.blocks import Column, Row, Table, number, plural, text
+from vsrplan.report.blocks import Column, Row, Table, number
 from vsrplan.report.charts import Chart
 from vsrplan.report.parts import security, words
-from vsrplan.report.parts.charts import drawn_state, network_chart, settings_chart, states_chart
+from vsrplan.report.parts.charts import drawn_state, settings_chart, states_chart
 from vsrplan.report.parts.devices import settings_table
-from vsrplan.report.parts.tables import states_table
+from vsrplan.report.parts.network import network_chart
+from vsrplan.report.parts.tables import LIMIT_KIND, WHERE, states_table
 from vsrplan.report.view import Banner, View
 
 R = TypeVar("R", bound=EachStateRecord)
@@ -48,18 +49,21 @@ class EachStateView(View[R]):
     def is_answer(self) -> bool:
         return words.answers(self.result["status"], number(self.result, self.measure().key))
 
-    def headline(self) -> str:
+    def findings(self) -> list[str]:
         r: EachStateRecord = self.result
         if not self.is_answer():
-            return words.no_answer(r["status"], r["message"], r["states"])
+            return words.no_answer(self.names, r["status"], r["message"], r["states"])
         quality = words.quality(r["model"], r["status"], r.get("gap"))
-        return f"{self.sentence(self._compared())} {quality}."
+        return [f"{self.sentence(self._compared())} {quality}."]
 
     def unserved(self) -> list[str]:
-        return words.own_load_unserved(self._named())
+        return words.own_load_unserved(self.names, self._named())
 
     def omissions(self) -> list[str]:
-        return [*words.load_cut_off(self._named()), *words.settings_unknown(self._named())]
+        return [
+            *words.load_cut_off(self.names, self.result["states"]),
+            *words.settings_unknown(self.names, self._named()),
+        ]
 
     def premises(self) -> list[str]:
         return security.own_dispatch(self.options(), self.result["states"])
@@ -67,7 +71,17 @@ class EachStateView(View[R]):
     def banner(self, unchecked: str) -> Banner:
         if not self.is_answer():
             return words.NO_ANSWER
-        return words.solved_banner(self.result["model"], unchecked, self._named())
+        return words.solved_banner(self.names, self.result["model"], unchecked, self._named())
+
+    def with_devices(self) -> str:
+        """The end of the question."""
+        options = self.options()
+        states = words.in_states(self.result["states"])
+        if any(options.get(key) is not None for key in words.CHOOSING):
+            return f"{states}, and where do devices help most?"
+        return (
+            f"{states}, with these devices and without?" if options.get("sites") else f"{states}?"
+        )
 
     def devices_table(self, gain_style: str) -> Table:
         r: EachStateRecord = self.result
@@ -84,8 +98,8 @@ class EachStateView(View[R]):
 
     def limits_table(self, gain_style: str) -> Table:
         columns = [
-            Column("Kind", "kind"),
-            Column("Where", "where"),
+            LIMIT_KIND,
+            WHERE,
             Column("Limit", "limit", ".5g"),
             Column("Unit", "unit"),
             Column("Gain per unit", "multiplier", ".3g"),
@@ -94,8 +108,9 @@ class EachStateView(View[R]):
         return Table(
             "What limits the answer",
             columns,
-            _grouped(self.result["binding"])[:MOST_LIMITS],
-            "Gain: first-order effect of relaxing the limit.",
+            _grouped(self.result["binding"]),
+            "Gain: how much better the answer gets if the limit is eased by one unit, or by 1%.",
+            MOST_LIMITS,
         )
 
     def network_chart(self) -> Chart | None:
@@ -115,15 +130,17 @@ class EachStateView(View[R]):
         r = self.result
         value = self._value("")
         if "dispatch_mw" not in r and r["sites"]:
-            return f"{value} with devices on branch rows {text(r['sites'])}"
+            return f"{value} with {words.devices_on(self.names, r['sites'])}"
         if not r["devices"]:
             return f"{value} with no device in use"
         without = self._value("baseline_")
+        used = [device["branch"] for device in r["devices"]]
         if f"installed_{self.measure().key}" not in r:
-            return f"{value} with {plural(len(r['devices']), 'device')}, against {without} without"
-        new = sum(device["branch"] not in r["installed"] for device in r["devices"])
+            return f"{value} with {words.devices_on(self.names, used)}, against {without} without"
+        rows = [row for row in used if row not in r["installed"]]
+        new = words.devices_on(self.names, rows, "new") if rows else "no new device"
         return (
-            f"{value} with {plural(new, 'new device')}, against {self._value('installed_')} "
+            f"{value} with {new}, against {self._value('installed_')} "
             f"with the installed ones alone and {without} with none"
         )
 

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from vsrplan.errors import listing
 from vsrplan.report.blocks import Column, Table
+from vsrplan.report.names import Names
+from vsrplan.report.parts.tables import IN_STATE, WHERE
 
 NOUNS = {"shunts": "switched shunts", "taps": "tap changers"}
-MOST_NAMED = 3  # states
 
 
 def let_move(result: Mapping[str, Any]) -> list[str]:
@@ -17,10 +17,13 @@ def let_move(result: Mapping[str, Any]) -> list[str]:
     how = "were let move in each state, and rounded to real steps"
     if result["command"] in ("powerflow", "validate", "expand"):
         how = "were let move in each state, on real steps"
-    sentences = [f"{which} {how}."]
-    if names := [state["name"] for state in result.get("states", []) if state.get("unsettled")]:
-        sentences.append(f"They DID NOT SETTLE in state {listing(names, MOST_NAMED)}.")
-    return sentences
+    return [f"{which} {how}."]
+
+
+def unsettled(result: Mapping[str, Any], names: Names) -> list[str]:
+    states = result.get("states", []) if result.get("adjusted") else []
+    hunting = names.states(state["name"] for state in states if state.get("unsettled"))
+    return [f"Switched shunts or taps DID NOT SETTLE in state {hunting}."] if hunting else []
 
 
 def positions_table(result: Mapping[str, Any]) -> Table:
@@ -33,8 +36,8 @@ def positions_table(result: Mapping[str, Any]) -> Table:
         for row, tap in state.get("taps", {}).items():
             records.append({"state": name, "where": f"branch {row}", "mvar": None, "tap": tap})
     columns = [
-        Column("State", "state"),
-        Column("Where", "where"),
+        IN_STATE,
+        WHERE,
         Column("MVAr at 1 pu", "mvar", ",.2f"),
         Column("Tap", "tap", ".5f"),
     ]

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from vsrplan.records.common import Json
 from vsrplan.records.secure import ExcessRecord, MoveRecord, SecurityRecord
 from vsrplan.report.blocks import Column, Row, Table, plural
+from vsrplan.report.names import Names
 from vsrplan.report.parts.devices import settings_table
-from vsrplan.report.parts.tables import BRANCH
+from vsrplan.report.parts.tables import BRANCH, IN_STATE, LIMIT_KIND, WHERE
 
 MOST_NAMED = 3  # outages or pairs in a sentence; the tables and the result have the rest
-AFTER = Column("State", "state")
-LIMIT = [AFTER, Column("Kind", "kind"), Column("Where", "where")]
+LIMIT = [IN_STATE, LIMIT_KIND, WHERE]
 EXCESS = [*LIMIT, Column("Excess MW", "excess_mw", ",.2f"), Column("Excess pu", "voltage", ".4f")]
 
 
@@ -21,45 +21,36 @@ def survives(record: SecurityRecord, subject: str = "One dispatch") -> str:
     return f"{subject} survives {plural(record['outage_count'], 'outage')}{but}."
 
 
-def omissions(record: SecurityRecord, charge: str = "") -> list[str]:
+def omissions(names: Names, record: SecurityRecord, charge: str = "") -> list[str]:
     """All that an answer leaves out or lets move. `charge` is for the overloads, with its unit."""
     sentences = []
     if record["insecure_skipped"]:
         skipped = record["insecure"]
         sentences.append(
-            f"INSECURE AND LEFT OUT: {plural(len(skipped), 'limit')}: {_worst(skipped)}."
+            f"INSECURE AND LEFT OUT: {plural(len(skipped), 'limit')}: {_worst(names, skipped)}."
         )
     if overloads := record["overloads"]:
         passed_mw = sum(overload["excess_mw"] or 0 for overload in overloads)
         sentences.append(
-            f"OVERLOADED AT A PRICE: {plural(len(overloads), 'pair')} of state and branch, by "
+            f"OVERLOADED AT A PRICE: {plural(len(overloads), 'overload')} over all states, of "
             f"{passed_mw:,.1f} MW in all{f', charged {charge}' if charge else ''}."
         )
-    sentences += splitting(record["splitting_outages"])
     if record["ramp"]:
         sentences.append(f"After an outage a unit may move by {_of_pmax(record['ramp'])}.")
     return sentences
 
 
-def splitting(rows: list[int]) -> list[str]:
-    if not rows:
-        return []
-    verb = "splits" if len(rows) == 1 else "split"
-    names = _first([str(row) for row in rows], ", ")
-    return [f"Not studied: {plural(len(rows), 'outage')} that {verb} the grid (branch {names})."]
-
-
-def no_dispatch(record: SecurityRecord) -> str | None:
-    """The headline of a study with no answer, if the limits that prevent one are known."""
+def no_dispatch(names: Names, record: SecurityRecord) -> list[str]:
+    """The findings of a study with no answer, if the limits that prevent one are known."""
     insecure = record["insecure"]
     if not insecure:
-        return None
-    return (
-        f"No answer: infeasible. No dispatch is secure against "
-        f"{plural(record['outage_count'], 'outage')}. It would take passing "
-        f"{plural(len(insecure), 'limit')}: {_worst(insecure)}. "
-        "--skip-insecure leaves such limits out, and solves the rest."
-    )
+        return []
+    outages = plural(record["outage_count"], "outage")
+    return [
+        f"No answer: infeasible, as no dispatch is secure against {outages}.",
+        f"It would take passing {plural(len(insecure), 'limit')}: {_worst(names, insecure)}.",
+        "--skip-insecure leaves such limits out, and solves the rest.",
+    ]
 
 
 def own_dispatch(options: Json, states: Sequence[Row]) -> list[str]:
@@ -85,7 +76,7 @@ def tables(record: SecurityRecord, gain_style: str = ",.2f", unit: str = "$/h") 
 
 def excess_tables(record: SecurityRecord) -> list[Table]:
     title = "Insecure, and left out" if record["insecure_skipped"] else "Insecure"
-    note = "Excess: how far the limit is passed, where the sum of all excesses is the least found."
+    note = "Excess: how far the limit is passed, at the dispatch that passes the limits least."
     return [
         Table(title, EXCESS, _excess_rows(record["insecure"]), note),
         Table("Overloads, at a price", EXCESS, _excess_rows(record["overloads"])),
@@ -102,13 +93,13 @@ def binding_table(record: SecurityRecord, gain_style: str, unit: str) -> Table:
         Column("Price", "multiplier", ".4g"),
         Column("Gain per 1%", "gain_per_percent", gain_style),
     ]
-    note = f"Price: what one more unit of the limit would gain, in {unit}, to first order."
+    note = f"Price: what easing the limit by one unit would gain, in {unit}."
     return Table("What binds, and after which outage", columns, in_grid or record["binding"], note)
 
 
 def moves_table(moves: Sequence[MoveRecord]) -> Table:
     note = "After any other outage, every device stays as it is in the base state."
-    return settings_table("What each device must go to", moves, [AFTER, *BRANCH], note=note)
+    return settings_table("What each device must go to", moves, [IN_STATE, *BRANCH], note=note)
 
 
 def _excess_rows(excesses: Sequence[ExcessRecord]) -> list[Row]:
@@ -118,17 +109,19 @@ def _excess_rows(excesses: Sequence[ExcessRecord]) -> list[Row]:
     ]
 
 
-def _worst(excesses: Sequence[ExcessRecord]) -> str:
+def _worst(names: Names, excesses: Sequence[ExcessRecord]) -> str:
     """A record lists them greatest first."""
-    return _first([_pair(excess) for excess in excesses], "; ")
+    return _first([_pair(names, excess) for excess in excesses], "; ")
 
 
-def _pair(excess: ExcessRecord) -> str:
+def _pair(names: Names, excess: ExcessRecord) -> str:
     mw = excess["excess_mw"]
     amount = f"{excess['excess_pu']:.4f} pu" if mw is None else f"{mw:,.2f} MW"
     placed = excess["branch"] is not None or excess["kind"] == "interface"
     kind = "" if placed else f"{excess['kind'].replace('_', ' ')} at "
-    return f"{kind}{excess['where']} by {amount} in state {excess['state']}"
+    return (
+        f"{kind}{names.where(excess['where'])} by {amount} in state {names.state(excess['state'])}"
+    )
 
 
 def _first(names: list[str], joint: str) -> str:

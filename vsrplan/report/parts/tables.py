@@ -4,22 +4,28 @@ from collections.abc import Sequence
 
 from vsrplan.records.common import OptimumState
 from vsrplan.report.blocks import Column, Row, Table, text
+from vsrplan.report.parts import words
 
-STATE = Column("State", "name")
+STATE = Column("State", "name", holds="state")
+IN_STATE = Column("State", "state", holds="state")
 LOST = Column("Lost", "outage_ids")
-STATUS = Column("Status", "status")
-BRANCH = [Column("Row", "branch", "d"), Column("Branch", "name"), Column("Circuit", "circuit")]
+STATUS = Column("Status", "status", holds="term")
+LIMIT_KIND = Column("Kind", "kind", holds="term")
+WHERE = Column("Where", "where", holds="place")
+SITES = Column("Sites", "sites", holds="branch")
+KINDS = Column("Kinds", "kinds", holds="term")
+BRANCH = [Column("Branch", "name", holds="circuit"), Column("Row", "branch", "d")]
 
 
 def violations_table(title: str, records: Sequence[Row]) -> Table:
     columns = [
-        Column("State", "state"),
-        Column("Kind", "kind"),
-        Column("Where", "where"),
+        IN_STATE,
+        LIMIT_KIND,
+        WHERE,
         Column("Value", "value", ".5g"),
         Column("Limit", "limit", ".5g"),
         Column("Unit", "unit"),
-        Column("From", "origin"),
+        Column("Due to", "origin"),
     ]
     return Table(title, columns, records)
 
@@ -34,7 +40,7 @@ def states_table(states: Sequence[OptimumState], key: str, style: str) -> Table:
         Column("No devices", f"baseline_{key}", style),
         Column("Installed alone", f"installed_{key}", style),
         Column("With devices", key, style),
-        Column("In use", "in_use"),
+        Column("In use", "in_use", holds="branch"),
         Column("Splits grid", "split"),
     ]
     records = [
@@ -47,4 +53,15 @@ def states_table(states: Sequence[OptimumState], key: str, style: str) -> Table:
         }
         for state in states
     ]
-    return Table("States", columns, records)
+    return Table("States", columns, records, words.LOADABILITY if key == "loadability" else "")
+
+
+def candidates_table(rows: Sequence[int]) -> Table:
+    """Of a shortlist that the study made itself. The assumptions say how long it is."""
+    return Table(
+        "Candidates, shortlisted by their effect",
+        [Column("Branch", "branch", holds="branch")],
+        [{"branch": row} for row in dict.fromkeys(rows)],
+        "The proven bound holds for these lines.",
+        brief=0,
+    )

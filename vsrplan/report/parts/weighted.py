@@ -4,18 +4,24 @@ from typing import TypeVar
 
 from vsrplan.records.common import OptimumRecord
 from vsrplan.records.operate import OperateRecord
-from vsrplan.report.blocks import Column, Row, Table, plural, text
+from vsrplan.report.blocks import MOST_LISTED, Column, Row, Table, plural
 from vsrplan.report.charts import Chart
 from vsrplan.report.parts import security, words
-from vsrplan.report.parts.charts import drawn_state, network_chart, settings_chart, states_chart
+from vsrplan.report.parts.charts import drawn_state, settings_chart, states_chart
 from vsrplan.report.parts.devices import set_value, terms_of
 from vsrplan.report.parts.each_state import Measure
+from vsrplan.report.parts.network import network_chart
 from vsrplan.report.parts.tables import STATE, states_table
 from vsrplan.report.view import Banner, View
 
 R = TypeVar("R", bound=OperateRecord)
 MOST_SITES = 12  # columns of settings that fit across a page
 OBJECTIVES = {"mean": "mean loadability", "worst": "worst loadability", "cost": "mean cost"}
+AIMS = {
+    "mean": "let the grid carry the most load on average",
+    "worst": "let the grid carry the most load in its worst state",
+    "cost": "give the lowest cost of generation on average",
+}
 
 
 class WeightedView(View[R]):
@@ -43,29 +49,25 @@ class WeightedView(View[R]):
             f"against {without} {words.quality(r['model'], r['status'], gap)}."
         )
 
+    def aim(self) -> str:
+        """The end of the question."""
+        return f"{AIMS[self.result['objective_kind']]}{words.in_states(self.result['states'])}?"
+
     def remedy(self) -> str:
         """What was tried on the states that are left out."""
         return "settings"
 
     def unserved(self) -> list[str]:
-        sentences = words.own_load_unserved(self._named())
+        sentences = words.own_load_unserved(self.names, self._named())
         if self.result["infeasible_states"]:
-            names = text(self.result["infeasible_states"])
+            names = self.names.states(self.result["infeasible_states"], MOST_LISTED)
             left_out = f"INFEASIBLE AND LEFT OUT: no {self.remedy()} can save state {names}."
             sentences.insert(0, left_out)
         return sentences
 
     def omissions(self) -> list[str]:
-        r = self.result
-        sentences = words.load_cut_off(self._named())
-        if "screening" in r:
-            studied = [state["outage"] for state in r["states"]]
-            dropped = [row for row in r["screening"]["infeasible"] if [row] not in studied]
-            if dropped:
-                sentences.append(
-                    f"Infeasible with no devices and not studied: outage {text(dropped)}."
-                )
-        return sentences + words.settings_unknown(self._named())
+        sentences = words.load_cut_off(self.names, self.result["states"])
+        return sentences + words.settings_unknown(self.names, self._named())
 
     def premises(self) -> list[str]:
         return security.own_dispatch(self.options(), self.result["states"])
@@ -75,9 +77,9 @@ class WeightedView(View[R]):
         if not self.is_answer():
             return words.NO_ANSWER
         if r["model"] == "ac" and r["infeasible_states"]:
-            names = text(r["infeasible_states"])
+            names = self.names.states(r["infeasible_states"])
             return Banner("bad", f"In AC no operating point was found in: {names}")
-        return words.solved_banner(r["model"], unchecked, self._named())
+        return words.solved_banner(self.names, r["model"], unchecked, self._named())
 
     def state_tables(self) -> list[Table]:
         measure = self.measure()
@@ -107,7 +109,7 @@ class WeightedView(View[R]):
         shown = [(site, terms_of(site)) for site in sites[:MOST_SITES]]
         columns = [
             Column(
-                f"{site['branch']}: {site['name']} {terms.unit}".strip(),
+                f"{self.names.branch(site['branch'])} {terms.unit}".strip(),
                 str(site["branch"]),
                 terms.style,
             )

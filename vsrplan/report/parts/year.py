@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 from vsrplan.records.simulate import HourRow, MonthRow, YearPair
 from vsrplan.report.blocks import Column, Table, number
-from vsrplan.report.charts import CongestionChart, DurationChart, MonthsChart
+from vsrplan.report.charts import CongestionChart, DurationChart, LimitsChart, MonthsChart
+from vsrplan.report.parts.charts import limits_chart
+from vsrplan.report.parts.tables import IN_STATE, LIMIT_KIND, WHERE
 
 HOURS_A_DAY = 24
 MOST_PAIRS = 10  # in each ranking; the result has them all
@@ -14,26 +16,19 @@ _TIME = re.compile(r"(.*-\d\d) ([01]\d|2[0-3]):\d\d.*")
 
 def pair_tables(pairs: Sequence[YearPair], unit: str) -> list[Table]:
     columns = [
-        Column("Where", "where"),
-        Column("Kind", "kind"),
-        Column("State", "state"),
+        WHERE,
+        LIMIT_KIND,
+        IN_STATE,
         Column("Hours", "hours", ",d"),
         Column(f"Rent, {unit}", "rent", ",.4f"),
         Column("Highest $/MWh", "max_price", ",.2f"),
     ]
-    note = "Rent: the limit's shadow price times its flow, summed over the hours."
+    note = "Rent: what one more MW of the limit would save, times its flow, summed over the hours."
+    by_rent = Table("Binding limits, by rent", columns, pairs, note, MOST_PAIRS)
     if len(pairs) <= MOST_PAIRS:
-        return [Table("Binding limits, by rent", columns, pairs, note)]
-    longest = sorted(pairs, key=lambda pair: pair["rank_by_hours"])
-    return [
-        Table("Binding limits, by rent", columns, pairs[:MOST_PAIRS], note),
-        Table(
-            "Binding limits, by hours",
-            columns,
-            longest[:MOST_PAIRS],
-            f"The result has all {len(pairs):,} pairs.",
-        ),
-    ]
+        return [by_rent]
+    longest = sorted(pairs, key=lambda pair: pair["rank_by_hours"])[:MOST_PAIRS]
+    return [by_rent, Table("Binding limits, by hours", columns, longest)]
 
 
 def months_table(months: Sequence[MonthRow], unit: str) -> Table:
@@ -46,6 +41,10 @@ def months_table(months: Sequence[MonthRow], unit: str) -> Table:
         Column("Curtailed MWh", "curtailed_mwh", ",.0f"),
     ]
     return Table("Months", columns, months if len(months) > 1 else [])
+
+
+def rent_chart(pairs: Sequence[YearPair], unit: str) -> LimitsChart | None:
+    return limits_chart("Binding limits, by congestion rent", unit, ",.4f", pairs, "rent")
 
 
 def duration_chart(hours: Sequence[HourRow]) -> DurationChart | None:

@@ -1,36 +1,31 @@
 """The view of `allocate`."""
 
+from dataclasses import replace
+
 from vsrplan.records.allocate import AllocateRecord
-from vsrplan.report.blocks import Column, Row, Table, facts, text
+from vsrplan.report.blocks import Column, Row, Table, facts
 from vsrplan.report.charts import Chart, SweepChart
 from vsrplan.report.parts import words
 from vsrplan.report.parts.charts import convergence_chart, quantity
 from vsrplan.report.parts.comparison import allocation_tables
 from vsrplan.report.parts.devices import site_cost, sites_table
-from vsrplan.report.parts.tables import STATUS
-from vsrplan.report.parts.weighted import WeightedView
-
-CHOICES = [
-    Column("Candidates, by sensitivity", "candidates", "d"),
-    Column("Outages, the worst of N-1", "kept", "d"),
-    Column("Not taken: they split the grid", "islanding", "d"),
-    Column("Infeasible with no devices", "infeasible", "d"),
-    Column("Of those, beyond the number screened", "dropped", "d"),
-]
+from vsrplan.report.parts.tables import KINDS, SITES, STATUS, candidates_table
+from vsrplan.report.parts.weighted import OBJECTIVES, WeightedView
 
 
 class AllocateView(WeightedView[AllocateRecord]):
     title = "Device allocation"
     record = AllocateRecord
 
-    def headline(self) -> str:
+    def question(self) -> str:
+        return f"Which sites for new devices {self.aim()}"
+
+    def findings(self) -> list[str]:
         r = self.result
         if not self.is_answer():
             message = r.get("message")  # it names the states that matter
-            return words.no_answer(r["status"], message, [] if message else r["states"])
-        if not r["sites"]:
-            return f"No new device is chosen, which gives {self.objective(r['gap'])}"
-        return f"New devices on branch rows {text(r['sites'])} give {self.objective(r['gap'])}"
+            return words.no_answer(self.names, r["status"], message, [] if message else r["states"])
+        return [f"{words.new_devices_give(self.names, r['sites'])} {self.objective(r['gap'])}"]
 
     def remedy(self) -> str:
         return "candidates" if self.result.get("hopeless_states") else "settings"
@@ -38,7 +33,7 @@ class AllocateView(WeightedView[AllocateRecord]):
     def tables(self) -> list[Table]:
         r = self.result
         style = ",.2f" if r["objective_kind"] == "cost" else ".6f"
-        objective = Column("Objective", "objective", style)
+        objective = Column(OBJECTIVES[r["objective_kind"]].capitalize(), "objective", style)
         bound = Column("Proven bound", "bound", style)
         quality = [
             objective,
@@ -47,8 +42,9 @@ class AllocateView(WeightedView[AllocateRecord]):
             Column("With the installed devices alone", "installed_objective", style),
             Column("With no devices", "baseline_objective", style),
         ]
+        shortlist = r["candidates"] if r["candidates_chosen"] and r["model"] == "dc" else []
         dc_choice = [
-            Column("Sites", "sites", "d"),
+            Column("Sites", "sites", "s"),
             Column("In DC", "dc_objective", style),
             Column("In AC", "ac_objective", style),
         ]
@@ -57,16 +53,16 @@ class AllocateView(WeightedView[AllocateRecord]):
             STATUS,
             objective,
             bound,
-            Column("Sites", "sites"),
-            Column("Kinds", "kinds"),
+            SITES,
+            KINDS,
             Column("Modules", "modules"),
         ]
         return [
             sites_table("New devices", r["new_devices"], site_cost(r)),
-            facts("Quality", r, quality),
+            replace(facts("Quality", r, quality), note=words.BOUND),
             *allocation_tables(r, r.get("comparison", []), style),
-            facts("Chosen by the program (the bound holds for these)", self._chosen(), CHOICES),
-            facts("The DC choice", r.get("dc_choice") or {}, dc_choice),
+            candidates_table(shortlist),
+            facts("The sites that DC would choose", self._dc_choice(), dc_choice),
             Table("Sweep", sweep, r.get("sweep", [])),
             *self.state_tables(),
         ]
@@ -79,18 +75,9 @@ class AllocateView(WeightedView[AllocateRecord]):
             convergence_chart(self.result["history"], quantity(self.measure().key)),
         ]
 
-    def _chosen(self) -> Row:
-        r = self.result
-        chosen: dict[str, list[int] | None] = {}
-        if r["candidates_chosen"] and r["model"] == "dc":
-            chosen["candidates"] = r["candidates"]
-        if "screening" in r:
-            screening = r["screening"]
-            chosen["kept"] = screening["kept"]
-            chosen["islanding"] = screening["islanding"] or None
-            chosen["infeasible"] = screening["infeasible"] or None
-            chosen["dropped"] = sorted({*screening["infeasible"]} - {*screening["kept"]}) or None
-        return chosen
+    def _dc_choice(self) -> Row:
+        choice = self.result.get("dc_choice")
+        return {**choice, "sites": self.names.branches(choice["sites"])} if choice else {}
 
     def _sweep(self) -> Chart | None:
         points = self.result.get("sweep")

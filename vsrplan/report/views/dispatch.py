@@ -11,7 +11,7 @@ FACTS = [
     Column("Cost, $/h", "cost", ",.2f"),
     Column("With no devices, $/h", "baseline_cost", ",.2f"),
     Column("With the installed devices alone, $/h", "installed_cost", ",.2f"),
-    Column("Transport model, $/h", "transport_cost", ",.2f"),
+    Column("If every flow could be steered, $/h", "transport_cost", ",.2f"),
     Column("Proven bound, $/h", "bound", ",.2f"),
     Column("Losses, MW", "loss_mw", ",.3f"),
     Column("Lowest price, $/MWh", "lowest", ",.2f"),
@@ -25,6 +25,10 @@ class DispatchView(EachStateView[DispatchRecord]):
 
     def measure(self) -> Measure:
         return LOSSES if "baseline_loss_mw" in self.result else COST
+
+    def question(self) -> str:
+        aim = "has the least losses" if self.measure() is LOSSES else "is the cheapest"
+        return f"Which dispatch {aim} within the grid's limits{self.with_devices()}"
 
     def sentence(self, value: str) -> str:
         if self.measure() is LOSSES:

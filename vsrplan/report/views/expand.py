@@ -2,18 +2,16 @@
 
 from typing import cast
 
+from vsrplan.records.common import DeviceRecord
 from vsrplan.records.expand import ExpandRecord
 from vsrplan.records.secure import SecurityRecord
 from vsrplan.report.blocks import Column, Row, Table, number, plural, text
 from vsrplan.report.charts import Chart
+from vsrplan.report.names import Names
 from vsrplan.report.parts import security, words
-from vsrplan.report.parts.charts import (
-    convergence_chart,
-    costs_chart,
-    network_chart,
-    settings_chart,
-)
+from vsrplan.report.parts.charts import convergence_chart, costs_chart, settings_chart
 from vsrplan.report.parts.devices import set_value, sites_table, terms_of
+from vsrplan.report.parts.network import network_chart
 from vsrplan.report.parts.tables import BRANCH, STATE
 from vsrplan.report.view import Banner, View
 
@@ -23,15 +21,15 @@ COST = Column("Cost", "cost", ",.3f")
 GROWTH = Column("Modules added, by stage", "modules_by_stage", "d")
 LINES = [*BRANCH, STAGE, Column("x pu", "x_pu", ".4f"), Column("Rating", "rating_mw", ",.0f"), COST]
 BANKS = [
-    Column("Bus", "bus", "d"),
+    Column("Bus", "bus", holds="bus"),
     STAGE,
     Column("MVAr a step", "mvar", "+g"),
     Column("Steps", "steps", "d"),
     Column("Cost a step", "cost", ",.3f"),
 ]
 CORRIDORS = [
-    Column("From", "from_bus", "d"),
-    Column("To", "to_bus", "d"),
+    Column("From", "from_bus", holds="bus"),
+    Column("To", "to_bus", holds="bus"),
     Column("Circuits", "circuits", "d"),
 ]
 COSTS = {
@@ -64,13 +62,21 @@ class ExpandView(View[ExpandRecord]):
         r = self.result
         return words.answers(r["status"], r["total_cost"]) and r.get("ac_secure", True)
 
-    def headline(self) -> str:
+    def question(self) -> str:
+        held = ", with one dispatch for all outages" if self._held_to() else ""
+        return f"Which circuits and devices should be built to serve the load at least cost{held}?"
+
+    def findings(self) -> list[str]:
         r = self.result
         if not self.is_answer():
             held = self._held_to()
-            if held and r["status"] == "infeasible" and (why := security.no_dispatch(held)):
-                return f"{why} This is at the least insecure plan found; {CANDIDATE_ROWS}."
-            return words.no_answer(r["status"], r.get("message"), r["states"])
+            if (
+                held
+                and r["status"] == "infeasible"
+                and (why := security.no_dispatch(self.names, held))
+            ):
+                return [*why, f"This is at the least insecure plan found; {CANDIDATE_ROWS}."]
+            return words.no_answer(self.names, r["status"], r.get("message"), r["states"])
         parts = [plural(len(r["lines"]), "circuit"), plural(len(r["sites"]), "device")]
         if r.get("banks"):
             parts.append(plural(sum(bank["steps"] for bank in r["banks"]), "shunt step"))
@@ -86,19 +92,19 @@ class ExpandView(View[ExpandRecord]):
             extra = f"{r['extra_investment']:,.3f} {unit}"
             sentences.append(f"It holds in AC, for {extra} of equipment above the DC plan.")
         if r["heuristic"]:
-            sentences.append("The method is heuristic.")
-        if r["shed_mw"]:
-            sentences.append(f"LOAD IS SHED: up to {r['shed_mw']:,.2f} MW.")
-        return " ".join(sentences)
+            sentences.append("The method is heuristic: a cheaper plan may exist.")
+        return sentences
 
     def omissions(self) -> list[str]:
         r = self.result
+        sentences = words.load_shed(self.names, r["states"])
+        sentences += words.load_cut_off(self.names, r["states"])
         held = self._held_to()
-        if held is None or not self.is_answer():
-            return []
-        charge = f"{r.get('overload_charge', 0.0):,.3f} {r['cost_unit']}"
-        sentences = security.omissions(held, charge)
-        if r["lines"] and not r.get("new_outages", True):
+        if held:
+            charge = f"{r.get('overload_charge', 0.0):,.3f} {r['cost_unit']}"
+            sentences += security.omissions(self.names, held, charge)
+        new_outages = r.get("new_outages", self.options().get("new_outages", True))
+        if r["lines"] and not new_outages and (held or words.in_states(r["states"])):
             sentences.append("Not studied: the loss of a new circuit.")
         return sentences
 
@@ -110,7 +116,7 @@ class ExpandView(View[ExpandRecord]):
     def banner(self, unchecked: str) -> Banner:
         if not self.is_answer():
             return words.NO_ANSWER
-        return words.solved_banner(self.result["model"], unchecked)
+        return words.solved_banner(self.names, self.result["model"], unchecked)
 
     def tables(self) -> list[Table]:
         r = self.result
@@ -167,7 +173,7 @@ class ExpandView(View[ExpandRecord]):
     def _states(self) -> Table:
         columns = [
             STATE,
-            Column("AC verdict", "verdict"),
+            Column("AC verdict", "verdict", holds="term"),
             Column("Highest loading", "max_loading", ".1%"),
             Column("Shed MW", "shed", ",.2f"),
             Column("Settings", "in_use"),
@@ -175,7 +181,7 @@ class ExpandView(View[ExpandRecord]):
         records = [
             {
                 **state,
-                "in_use": [_in_use(device) for device in state.get("devices", [])],
+                "in_use": [_in_use(self.names, device) for device in state.get("devices", [])],
                 "shed": state["shed_mw"] or None,
             }
             for state in sorted(self.result["states"], key=lambda state: -(state["shed_mw"] or 0))
@@ -183,7 +189,9 @@ class ExpandView(View[ExpandRecord]):
         return Table("States", columns, records)
 
 
-def _in_use(device: Row) -> str:
+def _in_use(names: Names, device: DeviceRecord) -> str:
     terms = terms_of(device)
     style = terms.style if terms.unit else "+.0%"
-    return f"{device['branch']}: {text(set_value(device), style)} {terms.unit}".strip()
+    return (
+        f"{names.branch(device['branch'])}: {text(set_value(device), style)} {terms.unit}".strip()
+    )

@@ -8,9 +8,13 @@ from vsrplan.report.view import Banner, View
 class FilesView(View[FilesRecord]):
     title = "Files written"
     record = FilesRecord
+    solves = False
 
-    def headline(self) -> str:
-        return f"Wrote {text(self.result['files'])}"
+    def question(self) -> str:
+        return ""
+
+    def findings(self) -> list[str]:
+        return [f"Wrote {text(self.result['files'])}"]
 
     def banner(self, unchecked: str) -> Banner:
         return Banner("open", "Nothing was solved.")

@@ -22,13 +22,17 @@ CONTENTS = [
 class InfoView(View[InfoRecord]):
     title = "Case summary"
     record = InfoRecord
+    solves = False
 
-    def headline(self) -> str:
+    def question(self) -> str:
+        return "What does the case hold, and is anything wrong with its data?"
+
+    def findings(self) -> list[str]:
         r = self.result
-        return (
+        return [
             f"{plural(r['buses'], 'bus')}, {plural(r['generators'], 'generator')}, "
             f"{plural(r['branches'], 'branch')} and {r['load_mw']:,.1f} MW of load."
-        )
+        ]
 
     def banner(self, unchecked: str) -> Banner:
         problems = plural(len(self.result["problems"]), "problem")

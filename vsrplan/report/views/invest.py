@@ -5,18 +5,14 @@ from typing import ClassVar, cast
 
 from vsrplan.records.invest import InvestRecord
 from vsrplan.records.secure import SecureInvestRecord, SecurityRecord
-from vsrplan.report.blocks import Column, Table, facts, text
+from vsrplan.report.blocks import Column, Table, facts
 from vsrplan.report.charts import Chart
 from vsrplan.report.parts import security, words
-from vsrplan.report.parts.charts import (
-    convergence_chart,
-    costs_chart,
-    network_chart,
-    settings_chart,
-    states_chart,
-)
+from vsrplan.report.parts.charts import convergence_chart, costs_chart, settings_chart, states_chart
 from vsrplan.report.parts.comparison import comparison_table
 from vsrplan.report.parts.devices import sites_table
+from vsrplan.report.parts.network import network_chart
+from vsrplan.report.parts.tables import candidates_table
 from vsrplan.report.view import Banner, View
 
 PRICES = [
@@ -53,19 +49,28 @@ class InvestView(View[InvestRecord]):
     def is_answer(self) -> bool:
         return words.answers(self.result["status"], self.result["total_cost"])
 
-    def headline(self) -> str:
+    def question(self) -> str:
+        return "Which new devices pay for themselves in a year of operation, and what do they save?"
+
+    def findings(self) -> list[str]:
         r = self.result
         if not self.is_answer():
-            return words.no_answer(r["status"], r["message"], r["states"])
+            return words.no_answer(self.names, r["status"], r["message"], r["states"])
         unit = f"{r['cost_unit']} a year"
         total = f"{r['total_cost']:,.4f} {unit} {words.quality(r['model'], r['status'], r['gap'])}"
         if not r["sites"]:
-            return f"No new device was found to pay for itself; the cost is {total}."
+            return [f"No new device was found to pay for itself; the cost is {total}."]
+        s, their = ("s", "its") if len(r["sites"]) == 1 else ("", "their")
         if r["saving"] is None:
-            gain = "make the grid operable"
+            gain = f"make{s} the grid operable"
         else:
-            gain = f"save {r['saving']:,.4f} {unit} after their own cost"
-        return f"Devices on branch rows {text(r['sites'])} {gain}; the total is {total}."
+            gain = f"save{s} {r['saving']:,.4f} {unit} after {their} own cost"
+        devices = words.capital(words.devices_on(self.names, r["sites"], "new"))
+        return [f"{devices} {gain}; the total is {total}."]
+
+    def omissions(self) -> list[str]:
+        states = self.result["states"]
+        return [*words.load_shed(self.names, states), *words.load_cut_off(self.names, states)]
 
     def premises(self) -> list[str]:
         return security.own_dispatch(self.options(), self.result["states"])
@@ -73,13 +78,20 @@ class InvestView(View[InvestRecord]):
     def banner(self, unchecked: str) -> Banner:
         if not self.is_answer():
             return words.NO_ANSWER
-        return words.solved_banner(self.result["model"], unchecked)
+        return words.solved_banner(self.names, self.result["model"], unchecked)
 
     def tables(self) -> list[Table]:
         r = self.result
         if r["total_cost"] is None:
             return self._kinds()
-        return [self._devices(), *self._kinds(), self._costs(), self._quality(), self._outages()]
+        return [
+            self._devices(),
+            *self._kinds(),
+            self._costs(),
+            self._quality(),
+            self._outages(),
+            self._shortlist(),
+        ]
 
     def charts(self) -> list[Chart | None]:
         r = self.result
@@ -138,12 +150,14 @@ class InvestView(View[InvestRecord]):
                 Column(f"Curtailed with {self.baseline_name()}", "baseline_curtailed_mwh", ",.0f"),
                 *self._if_installed(installed),
             ]
-        if r["candidates_chosen"]:
-            lines.append(Column("Candidates, chosen by sensitivity", "candidates", "d"))
-        return facts("Quality", r, lines)
+        return replace(facts("Quality", r, lines), note=words.BOUND)
+
+    def _shortlist(self) -> Table:
+        r = self.result
+        return candidates_table(r["candidates"] if r["candidates_chosen"] else [])
 
     def _outages(self) -> Table:
-        columns = [Column("Outage", "outage"), Column("Hours", "hours", ",.1f")]
+        columns = [Column("Outage", "outage", holds="outage"), Column("Hours", "hours", ",.1f")]
         for name, key in (("Shed", "shed_mwh"), ("Moved", "redispatch_mwh")):
             columns += [
                 Column(name, key, ",.1f"),
@@ -173,9 +187,14 @@ class SecureInvestView(InvestView):
     title = "Secure device investment"
     record = SecureInvestRecord
 
-    def headline(self) -> str:
+    def question(self) -> str:
+        return "Which new devices pay for themselves in a year, if one dispatch must survive every outage?"
+
+    def findings(self) -> list[str]:
         infeasible = self.result["status"] == "infeasible"
-        return (infeasible and security.no_dispatch(self._security())) or super().headline()
+        return (
+            security.no_dispatch(self.names, self._security()) if infeasible else []
+        ) or super().findings()
 
     def premises(self) -> list[str]:
         return [security.survives(self._security(), "At each load level one dispatch")]
@@ -183,26 +202,28 @@ class SecureInvestView(InvestView):
     def omissions(self) -> list[str]:
         r = self.result
         states = r["states"]
-        sentences = words.load_cut_off([(state["name"], state) for state in states])
         bases = [state for state in states if not (state["outage"] or state["generator_outage"])]
-        if shed := [state for state in bases if state.get("shed_mw")]:
-            most = max(state["shed_mw"] for state in shed)
-            names = text([state["name"] for state in shed])
-            sentences.append(
-                f"LOAD IS SHED: up to {most:,.1f} MW, before any outage, in state {names}."
-            )
+        sentences = words.load_cut_off(self.names, states)
+        sentences += words.load_shed(self.names, bases, ", before any outage,")
         costs = {row["item"]: row["with_devices"] for row in r.get("costs", [])}
         charge = (
             f"{costs['overloads']:,.4f} {r['cost_unit']} a year" if "overloads" in costs else ""
         )
-        return [*sentences, *security.omissions(self._security(), charge)]
+        return [*sentences, *security.omissions(self.names, self._security(), charge)]
 
     def tables(self) -> list[Table]:
         r = self.result
         secure = security.tables(self._security())
         if r["total_cost"] is None:
             return [*self._kinds(), *secure]
-        return [self._devices(), *self._kinds(), self._costs(), self._quality(), *secure]
+        return [
+            self._devices(),
+            *self._kinds(),
+            self._costs(),
+            self._quality(),
+            *secure,
+            self._shortlist(),
+        ]
 
     def _security(self) -> SecurityRecord:
         return cast(SecurityRecord, self.result)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import cast
 
 from vsrplan.records.invest_year import YearInvestRecord
-from vsrplan.report.blocks import Column, Table, plural, text
+from vsrplan.report.blocks import Column, Table, plural
 from vsrplan.report.charts import Chart
 from vsrplan.report.parts import year
 from vsrplan.report.parts.charts import convergence_chart
@@ -27,9 +27,11 @@ class YearInvestView(InvestView):
         own = ["overload_mwh", "shed_mwh", "binding_pairs", "device_use", "months", "hours"]
         return keys and [*keys, *own]
 
-    def headline(self) -> str:
-        first = [] if self.is_answer() else self._unservable()
-        return " ".join([*first, super().headline()])
+    def question(self) -> str:
+        return "Which new devices pay for themselves over these hours, and what do they save?"
+
+    def findings(self) -> list[str]:
+        return [*super().findings(), *([] if self.is_answer() else self._unservable())]
 
     def unserved(self) -> list[str]:
         r = self._year()
@@ -37,7 +39,9 @@ class YearInvestView(InvestView):
         if r.get("shed_mwh", 0.0) > LEAST_MWH:
             sentences.append(f"LOAD IS SHED: {r['shed_mwh']:,.1f} MWh a year.")
         if names := r["states_cutting_load"]:
-            sentences.append(f"LOAD IS CUT OFF, and not counted, in state {text(names)}.")
+            sentences.append(
+                f"LOAD IS CUT OFF, and not counted, in state {self.names.states(names)}."
+            )
         return sentences
 
     def premises(self) -> list[str]:
@@ -67,10 +71,6 @@ class YearInvestView(InvestView):
             sentences.append(
                 f"OVERLOADED AT A PRICE: {r['overload_mwh']:,.1f} MWh a year, over all states."
             )
-        if rows := r["splitting_outages"]:
-            sentences.append(
-                f"Not studied, as it splits the grid: the loss of branch {text(rows)}."
-            )
         if r["outage_count"] and (ramp := self.options().get("ramp")):
             sentences.append(f"After an outage a unit may move by {100 * ramp:g}% of its Pmax.")
         return sentences
@@ -92,6 +92,7 @@ class YearInvestView(InvestView):
         return [
             self._changes(),
             year.months_chart(r.get("months", []), r["cost_unit"]),
+            year.rent_chart(r.get("binding_pairs", []), r["cost_unit"]),
             year.duration_chart(r.get("hours", [])),
             year.congestion_chart(r.get("hours", [])),
             convergence_chart(r["history"], r["cost_unit"]),

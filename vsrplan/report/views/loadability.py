@@ -3,14 +3,15 @@
 from vsrplan.records.loadability import LoadabilityRecord
 from vsrplan.report.blocks import Column, Table
 from vsrplan.report.charts import Chart, SweepChart
+from vsrplan.report.parts import words
 from vsrplan.report.parts.each_state import EachStateView, Measure
-from vsrplan.report.parts.tables import STATUS
+from vsrplan.report.parts.tables import SITES, STATUS
 
 SWEEP = [
     Column("Budget", "budget", "g"),
     STATUS,
     Column("Loadability", "loadability", ".4f"),
-    Column("Sites", "sites"),
+    SITES,
 ]
 
 
@@ -21,9 +22,14 @@ class LoadabilityView(EachStateView[LoadabilityRecord]):
     def measure(self) -> Measure:
         return Measure("loadability", ".4f", "")
 
+    def question(self) -> str:
+        return f"How many times its present load can the grid carry{self.with_devices()}"
+
     def sentence(self, value: str) -> str:
         r = self.result
-        where = f" in the worst state, {r['state']}" if len(r["states"]) > 1 else ""
+        where = (
+            f" in the worst state, {self.names.state(r['state'])}" if len(r["states"]) > 1 else ""
+        )
         return f"Loadability is {value}{where}"
 
     def tables(self) -> list[Table]:
@@ -57,7 +63,7 @@ class LoadabilityView(EachStateView[LoadabilityRecord]):
             Column("Load MW", "mw", ",.1f"),
             Column("Margin MW", "margin", "+,.1f"),
         ]
-        return Table("Loadability", columns, records)
+        return Table("Loadability", columns, records, words.LOADABILITY)
 
     def _sweep(self) -> Chart | None:
         # An unlimited budget has no place on the axis.

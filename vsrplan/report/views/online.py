@@ -20,24 +20,31 @@ class OperatorView(View[OperatorRecord]):
         r = self.result
         return words.answers(r["status"], r.get("loadability", r.get("cost")))
 
-    def headline(self) -> str:
+    def question(self) -> str:
+        return "How should the devices be set in the grid as it is now?"
+
+    def findings(self) -> list[str]:
         r = self.result
         if not self.is_answer():
-            return words.no_answer(r["status"], r["message"])
+            return words.no_answer(self.names, r["status"], r["message"])
         devices = plural(len(r["devices"]), "device")
         quality = words.quality(r["model"], r["status"], r.get("gap"))
-        return f"State {r['state']}: {self._value()} with {devices} on {quality}."
+        state = self.names.state(r["state"])
+        return [f"State {state}: {self._value()} with {devices} on {quality}."]
 
     def unserved(self) -> list[str]:
-        return words.own_load_unserved(self._named())
+        return words.own_load_unserved(self.names, self._named())
 
     def omissions(self) -> list[str]:
-        return [*words.load_cut_off(self._named()), *words.settings_unknown(self._named())]
+        return [
+            *words.load_cut_off(self.names, [{**self.result, "name": self.result["state"]}]),
+            *words.settings_unknown(self.names, self._named()),
+        ]
 
     def banner(self, unchecked: str) -> Banner:
         if not self.is_answer():
             return words.NO_ANSWER
-        return words.solved_banner(self.result["model"], unchecked, self._named())
+        return words.solved_banner(self.names, self.result["model"], unchecked, self._named())
 
     def tables(self) -> list[Table]:
         places = [*BRANCH, Column("On", "on")]

@@ -11,11 +11,15 @@ class OperateView(WeightedView[OperateRecord]):
     title = "Device settings"
     record = OperateRecord
 
-    def headline(self) -> str:
+    def question(self) -> str:
+        return f"Which settings of these devices {self.aim()}"
+
+    def findings(self) -> list[str]:
         r = self.result
         if not self.is_answer():
-            return words.no_answer(r["status"], r.get("message"), r["states"])
-        return f"The best settings give {self.objective(gap=None)}"
+            return words.no_answer(self.names, r["status"], r.get("message"), r["states"])
+        of = f" of {words.devices_on(self.names, r['sites'])}" if r["sites"] else ""
+        return [f"The best settings{of} give {self.objective(gap=None)}"]
 
     def tables(self) -> list[Table]:
         return self.state_tables()

@@ -4,7 +4,7 @@ from vsrplan.records.powerflow import PowerflowRecord
 from vsrplan.report.blocks import Column, Table, plural, text
 from vsrplan.report.charts import Chart
 from vsrplan.report.parts import words
-from vsrplan.report.parts.charts import network_chart
+from vsrplan.report.parts.network import network_chart
 from vsrplan.report.parts.tables import BRANCH, LOST, STATE, violations_table
 from vsrplan.report.view import Banner, View
 
@@ -21,17 +21,28 @@ class PowerflowView(View[PowerflowRecord]):
     def is_answer(self) -> bool:
         return self.result["converged"]
 
-    def headline(self) -> str:
+    def question(self) -> str:
+        return f"What are the flows at the case's own dispatch{words.in_states(self.result['states'])}?"
+
+    def findings(self) -> list[str]:
         r = self.result
         if not r["converged"]:
             names = [state["name"] for state in r["states"] if not state["converged"]]
-            return f"The power flow did not converge in state {text(names)}."
-        if r["model"] == "dc":
-            return f"Solved in DC, with {plural(len(r['violations']), 'limit')} broken."
-        return (
-            f"Converged: {text(r['loss_mw'], ',.3f')} MW of losses, "
-            f"voltages from {text(r['vmin_pu'], '.4f')} to {text(r['vmax_pu'], '.4f')} pu."
+            return [f"The power flow did not converge in state {self.names.states(names)}."]
+        broken = plural(self._broken(), "limit")
+        broken += (
+            f" broken in {plural(len(r['states']), 'state')}" if len(r["states"]) > 1 else " broken"
         )
+        if r["model"] == "dc":
+            return [f"Solved in DC, with {broken}."]
+        return [
+            f"Converged, with {broken}: {text(r['loss_mw'], ',.3f')} MW of losses, and "
+            f"voltages from {text(r['vmin_pu'], '.4f')} to {text(r['vmax_pu'], '.4f')} pu"
+            f"{' in the base state' if len(r['states']) > 1 else ''}."
+        ]
+
+    def omissions(self) -> list[str]:
+        return words.load_cut_off(self.names, self.result["states"])
 
     def banner(self, unchecked: str) -> Banner:
         r = self.result
@@ -39,7 +50,7 @@ class PowerflowView(View[PowerflowRecord]):
             return words.NO_ANSWER
         if r["model"] == "dc":
             return words.unchecked_banner(unchecked)
-        broken = sum(len(state["violations"]) for state in r["states"])
+        broken = self._broken()
         return Banner(
             "bad" if broken else "good",
             f"In AC, {plural(broken, 'limit')} broken in {plural(len(r['states']), 'state')}.",
@@ -59,6 +70,9 @@ class PowerflowView(View[PowerflowRecord]):
 
     def charts(self) -> list[Chart | None]:
         return [network_chart(self.result, "base")]
+
+    def _broken(self) -> int:
+        return sum(len(state["violations"]) for state in self.result["states"])
 
     def _states(self) -> Table:
         columns = [

@@ -1,25 +1,33 @@
 """The view of a secure `loadability`, `dispatch`, `allocate`, `operate` or on-line answer."""
 
+from dataclasses import replace
+
 from vsrplan.records.secure import SecureRecord
-from vsrplan.report.blocks import Column, Row, Table, facts, number, plural, text
+from vsrplan.report.blocks import Column, Row, Table, facts, number
 from vsrplan.report.charts import Chart, SweepChart
 from vsrplan.report.parts import security, words
 from vsrplan.report.parts.charts import (
     convergence_chart,
     costs_chart,
-    network_chart,
+    limits_chart,
     quantity,
     settings_chart,
 )
 from vsrplan.report.parts.comparison import allocation_tables
 from vsrplan.report.parts.devices import settings_table, site_cost, sites_table
 from vsrplan.report.parts.each_state import Measure
-from vsrplan.report.parts.tables import BRANCH, STATE, STATUS
+from vsrplan.report.parts.network import network_chart
+from vsrplan.report.parts.tables import BRANCH, KINDS, SITES, STATE, STATUS, candidates_table
 from vsrplan.report.view import Banner, View
 
 LOADABILITY = Measure("loadability", ".4f", "")
 MEASURES = {"cost": Measure("cost", ",.2f", " $/h"), "losses": Measure("loss_mw", ",.3f", " MW")}
 NAMES = {"loadability": "loadability", "cost": "cost", "loss_mw": "loss"}
+AIMS = {
+    "loadability": "the greatest load with a dispatch",
+    "cost": "the cheapest dispatch",
+    "loss_mw": "the dispatch with the least losses",
+}
 LEAST_MOVE_MW = 0.005  # less would be written as 0.00
 
 
@@ -33,18 +41,26 @@ class SecureView(View[SecureRecord]):
     def is_answer(self) -> bool:
         return words.answers(self.result["status"], self.result["objective"])
 
-    def headline(self) -> str:
+    def question(self) -> str:
+        r = self.result
+        aim = AIMS[self._measure().key]
+        if "new_devices" in r or any(self.options().get(key) is not None for key in words.CHOOSING):
+            return f"Which sites for new devices give {aim} that survives every outage?"
+        devices = ", with these devices" if r["sites"] else ""
+        return f"What is {aim} that survives every outage{devices}?"
+
+    def findings(self) -> list[str]:
         r = self.result
         if not self.is_answer():
-            why = security.no_dispatch(r) if r["status"] == "infeasible" else None
+            why = security.no_dispatch(self.names, r) if r["status"] == "infeasible" else []
             if why and r["model"] == "ac":
-                why += " In AC this is a local finding, and not a proof."
-            return why or words.no_answer(r["status"], r["message"])
+                why.append("In AC this is a local finding, and not a proof.")
+            return why or words.no_answer(self.names, r["status"], r["message"])
         quality = words.quality(r["model"], r["status"], r.get("gap"))
         sentences = [f"{self._answer()} {quality}.", security.survives(r)]
         if (extra := r.get("cost_of_security")) is not None:
             sentences.insert(1, f"The cost of security is {extra:,.2f} $/h.")
-        return " ".join(sentences)
+        return sentences
 
     def unserved(self) -> list[str]:
         r = self.result
@@ -56,8 +72,8 @@ class SecureView(View[SecureRecord]):
         r = self.result
         charge = r.get("overload_charge")
         charged = "" if charge is None else f"{charge:,.2f} $/h"
-        cut_off = words.load_cut_off([(state["name"], state) for state in r["states"]])
-        return [*cut_off, *security.omissions(r, charged)]
+        cut_off = words.load_cut_off(self.names, r["states"])
+        return [*cut_off, *security.omissions(self.names, r, charged)]
 
     def banner(self, unchecked: str) -> Banner:
         r = self.result
@@ -69,24 +85,26 @@ class SecureView(View[SecureRecord]):
             return Banner("bad", "Solved in AC, but the study's own load is not carried securely.")
         if r["overloads"] or r["insecure_skipped"]:
             return Banner("bad", "Solved with the full AC equations, but not within all limits.")
-        return words.solved_banner("ac", unchecked)
+        return words.solved_banner(self.names, "ac", unchecked)
 
     def tables(self) -> list[Table]:
         r = self.result
         measure = self._measure()
         gain_style = ".5f" if measure is LOADABILITY else measure.style
+        shortlisted = r.get("candidates_chosen") and r["model"] == "dc"
         return [
             sites_table("New devices", r.get("new_devices", []), site_cost(r)),
             self._values(),
             *allocation_tables(r, r.get("comparison", []), measure.style),
             *security.tables(r, gain_style, measure.unit.strip() or "loadability"),
             settings_table(
-                f"Settings in state {r['state']}",
+                f"Settings in state {self.names.state(r['state'])}",
                 r.get("settings", []),
                 [*BRANCH, Column("On", "on")],
             ),
             self._unit_moves(),
             self._sweep_table(),
+            candidates_table(r.get("candidates", []) if shortlisted else []),
         ]
 
     def charts(self) -> list[Chart | None]:
@@ -94,7 +112,9 @@ class SecureView(View[SecureRecord]):
         measure = self._measure()
         state = r["state"] + (", at its greatest secure load" if measure is LOADABILITY else "")
         return [
-            network_chart(r, state, r["plan"], r["binding"]),
+            network_chart(r, state, r["plan"], r["binding"], [*r["insecure"], *r["overloads"]]),
+            self._excess_chart(),
+            self._worth_chart(),
             self._sweep_chart(),
             self._security_chart(),
             settings_chart(r["plan"], r["states"]),
@@ -112,11 +132,14 @@ class SecureView(View[SecureRecord]):
             name = "total cost"
             value += f" ({self._value(r.get('cost'))} of it for generation)"
         if "new_devices" in r:
-            chosen = f"New devices on branch rows {text(r['sites'])} give"
-            chosen = chosen if r["sites"] else "No new device is chosen, which gives"
+            chosen = words.new_devices_give(self.names, r["sites"])
             return f"{chosen} a secure {name} of {value}{self._against()}"
-        subject = f"State {r['state']}: the" if r["outage"] or r["generator_outage"] else "The"
-        devices = f" with {plural(len(r['sites']), 'device')}" if r["sites"] else ""
+        subject = (
+            f"State {self.names.state(r['state'])}: the"
+            if r["outage"] or r["generator_outage"]
+            else "The"
+        )
+        devices = f" with {words.devices_on(self.names, r['sites'])}" if r["sites"] else ""
         return f"{subject} secure {name} is {value}{devices}{self._against()}"
 
     def _against(self) -> str:
@@ -163,9 +186,14 @@ class SecureView(View[SecureRecord]):
             lines.append(Column("Losses, MW", "loss_mw", ",.3f"))
         if "candidates" in r or r["status"] != "optimal":
             lines += [Column(f"Proven bound{unit}", "bound", style), Column("Gap", "gap", ".4%")]
-        if r.get("candidates_chosen") and r["model"] == "dc":
-            lines.append(Column("Shortlist (the bound holds for it)", "candidates", "d"))
-        return facts("The secure answer", {**r, **self._derived()}, lines)
+        notes = [words.LOADABILITY] if measure is LOADABILITY else []
+        if r.get("cost_of_security") is not None:
+            notes.append("Cost of security: what surviving the outages adds to the cost.")
+        if "candidates" in r:
+            notes.append(words.BOUND)
+        return replace(
+            facts("The secure answer", {**r, **self._derived()}, lines), note=" ".join(notes)
+        )
 
     def _derived(self) -> Row:
         r = self.result
@@ -192,11 +220,11 @@ class SecureView(View[SecureRecord]):
             Column("Count", "count", "d"),
             Column("Budget", "budget", "g"),
             STATUS,
-            Column("Objective", "objective", style),
+            Column(NAMES[self._measure().key].capitalize(), "objective", style),
             Column("Loadability", "loadability", style),
             Column("Proven bound", "bound", style),
-            Column("Sites", "sites"),
-            Column("Kinds", "kinds"),
+            SITES,
+            KINDS,
             Column("Modules", "modules"),
         ]
         return Table("Sweep", columns, self.result.get("sweep", []))
@@ -214,6 +242,19 @@ class SecureView(View[SecureRecord]):
             r["model"], name, by_count, [x for x, _ in placed], [y for _, y in placed]
         )
 
+    def _excess_chart(self) -> Chart | None:
+        r = self.result
+        passed = [*r["insecure"], *r["overloads"]]
+        return limits_chart("Limits that are passed", "MW over", ",.2f", passed, "excess_mw")
+
+    def _worth_chart(self) -> Chart | None:
+        measure = self._measure()
+        limits = [limit for limit in self.result["binding"] if "generator" not in limit]
+        limits.sort(key=lambda limit: -abs(limit["gain_per_percent"]))
+        gain = f"Gain from 1% more of the limit, {measure.unit.strip() or 'loadability'}"
+        style = ".5f" if measure is LOADABILITY else measure.style
+        return limits_chart("What binds, by its worth", gain, style, limits, "gain_per_percent")
+
     def _security_chart(self) -> Chart | None:
         """The totals would dwarf what the devices change, so this shows the differences."""
         r = self.result
@@ -226,4 +267,6 @@ class SecureView(View[SecureRecord]):
             "With the devices": r["objective"],
         }
         extra = {name: total - unsecured for name, total in totals.items() if total is not None}
-        return costs_chart("Cost above that with the devices and no outages, $/h", extra)
+        return costs_chart(
+            "What security adds, $/h, to the cost with the devices and no outages", extra
+        )

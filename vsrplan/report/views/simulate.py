@@ -22,10 +22,14 @@ class SimulateView(View[SimulateRecord]):
     def is_answer(self) -> bool:
         return words.answers(self.result["status"], self.result["total_cost"])
 
-    def headline(self) -> str:
+    def question(self) -> str:
+        devices = ", and what do the devices save" if self.result["sites"] else ""
+        return f"What does it cost to run the grid through these hours{devices}?"
+
+    def findings(self) -> list[str]:
         r = self.result
         if not self.is_answer():
-            return " ".join([words.no_answer(r["status"], None), *self.unserved()])
+            return [*words.no_answer(self.names, r["status"], None), *self.unserved()]
         served = _hours(r["hours_served"])
         if r["hours_served"] < len(r["hours"]):
             served = f"{r['hours_served']:,} of {_hours(len(r['hours']))}"
@@ -34,7 +38,12 @@ class SimulateView(View[SimulateRecord]):
             f"The cost of {served} is {self._money(r['total_cost'])} {quality}, of which "
             f"congestion is {self._money(r['congestion_cost'])}."
         )
-        return " ".join([cost, *self._saving()]) if r["sites"] else cost
+        if not r["sites"]:
+            return [cost]
+        if r["hours_compared"] == r["hours_served"] == r["baseline_hours_served"]:
+            against = f"against a cost of {self._money(r['baseline_cost'])} with none"
+            return [f"{self._saves()} in {served}, {against} {quality}.", cost]
+        return [cost, *self._partial_saving()]
 
     def unserved(self) -> list[str]:
         r = self.result
@@ -52,7 +61,9 @@ class SimulateView(View[SimulateRecord]):
                 f"charged {self._money(r['shed_charge'])}."
             )
         if names := r["states_cutting_load"]:
-            sentences.append(f"LOAD IS CUT OFF, and not counted, in state {text(names)}.")
+            sentences.append(
+                f"LOAD IS CUT OFF, and not counted, in state {self.names.states(names)}."
+            )
         return sentences
 
     def premises(self) -> list[str]:
@@ -75,12 +86,6 @@ class SimulateView(View[SimulateRecord]):
                 f"OVERLOADED AT A PRICE in {self._hours_with('overload_mw')}: "
                 f"{r['overload_mwh']:,.1f} MWh over all states, "
                 f"charged {self._money(r['overload_charge'])}."
-            )
-        if rows := r["splitting_outages"]:
-            verb = "splits" if len(rows) == 1 else "split"
-            sentences.append(
-                f"Not studied: {plural(len(rows), 'outage')} that {verb} the grid "
-                f"(branch {text(rows)})."
             )
         if r["ramp"] and r["outage_count"]:
             sentences.append(
@@ -109,6 +114,7 @@ class SimulateView(View[SimulateRecord]):
     def charts(self) -> list[Chart | None]:
         r = self.result
         return [
+            year.rent_chart(r["binding_pairs"], r["cost_unit"]),
             year.duration_chart(r["hours"]),
             year.congestion_chart(r["hours"]),
             year.months_chart(r["months"], r["cost_unit"]),
@@ -126,14 +132,18 @@ class SimulateView(View[SimulateRecord]):
         more = f" and {len(hours) - HOURS_NAMED:,} more" if len(hours) > HOURS_NAMED else ""
         return f"hour {', '.join(names)}{more}"
 
-    def _saving(self) -> list[str]:
+    def _saves(self) -> str:
+        rows = self.result["sites"]
+        devices = words.capital(words.devices_on(self.names, rows))
+        return f"{devices} {'saves' if len(rows) == 1 else 'save'} {self._money(self.result['saving'])}"
+
+    def _partial_saving(self) -> list[str]:
         r = self.result
-        saving = f"The devices on branch rows {text(r['sites'])} save {self._money(r['saving'])}"
-        if r["hours_compared"] == r["hours_served"] == r["baseline_hours_served"]:
-            return [f"{saving}, against {self._money(r['baseline_cost'])} with none."]
         sentences = ["No hour is served both with the devices and without, so there is no saving."]
         if r["hours_compared"]:
-            sentences = [f"{saving} in the {_hours(r['hours_compared'])} served without them too."]
+            sentences = [
+                f"{self._saves()} in the {_hours(r['hours_compared'])} served without devices too."
+            ]
         if lost := r["baseline_infeasible_hours"]:
             sentences.append(f"Without them there is no feasible dispatch in {_hours(len(lost))}.")
         return sentences
@@ -173,16 +183,13 @@ class SimulateView(View[SimulateRecord]):
         units = [unit for unit in r["units"] if (unit["curtailed_mwh"] or 0) > LEAST_MWH]
         units.sort(key=lambda unit: -(unit["curtailed_mwh"] or 0))
         columns = [
-            Column("Generator", "generator", "d"),
-            Column("Name", "name"),
-            Column("Bus", "bus", "d"),
+            Column("Generator", "generator", holds="unit"),
             Column("Made, MWh", "energy_mwh", ",.0f"),
             Column("Curtailed, MWh", "curtailed_mwh", ",.1f"),
         ]
         if r["sites"]:
             columns.append(Column("With no devices", "baseline_curtailed_mwh", ",.1f"))
-        note = f"The result has all {len(units)} units." if len(units) > MOST_UNITS else ""
-        return Table("Curtailment", columns, units[:MOST_UNITS], note)
+        return Table("Curtailment", columns, units, brief=MOST_UNITS)
 
 
 def _hours(count: int) -> str:

@@ -1,29 +1,31 @@
 """The view of `transfer`."""
 
-from collections import Counter
 from dataclasses import replace
 
 from vsrplan.records.transfer import TransferLimit, TransferRecord
 from vsrplan.report.blocks import Column, Table, facts, plural, text
 from vsrplan.report.charts import Chart
+from vsrplan.report.names import Names
 from vsrplan.report.parts import security, words
-from vsrplan.report.parts.charts import network_chart
+from vsrplan.report.parts.charts import hosting_chart, limits_chart
 from vsrplan.report.parts.devices import settings_table, sites_table
-from vsrplan.report.parts.tables import BRANCH
+from vsrplan.report.parts.network import network_chart, with_hosting
+from vsrplan.report.parts.tables import BRANCH, IN_STATE, LIMIT_KIND, WHERE, candidates_table
 from vsrplan.report.view import Banner, View
 
+MOST_MARKED = 5  # limits on the diagram
 TRANSFER = Column("Transfer MW", "transfer_mw", ",.1f")
 FACTOR = Column("Factor", "factor", "+.3f")
-PLACE = [Column("Where", "where"), Column("State", "state")]
+PLACE = [WHERE, IN_STATE]
 BEFORE = [Column("Flow before, MW", "flow_mw", ",.1f"), Column("Limit", "limit", ",.5g")]
-LIMITS = [TRANSFER, Column("Kind", "kind"), *PLACE, FACTOR, *BEFORE]
+LIMITS = [TRANSFER, LIMIT_KIND, *PLACE, FACTOR, *BEFORE]
 HOSTING = [
-    Column("Bus", "bus", "d"),
     Column("Name", "name"),
+    Column("Bus", "bus", "d"),
     Column("Area", "area", "d"),
     Column("kV", "base_kv", "g"),
     Column("Fits, MW", "transfer_mw", ",.1f"),
-    Column("Limited by", "limited_by"),
+    Column("Limited by", "limited_by", holds="term"),
     *PLACE,
     FACTOR,
 ]
@@ -32,7 +34,6 @@ FACTS = [
     Column("With no devices, MW", "baseline_transfer_mw", ",.2f"),
     Column("Proven bound, MW", "bound_mw", ",.2f"),
     Column("Least factor that counts", "cutoff", "g"),
-    Column("Candidates", "candidates", "d"),
 ]
 CAUSES = {
     "rating": "the rating of {where}",
@@ -53,51 +54,55 @@ class TransferView(View[TransferRecord]):
         r = self.result
         return "hosting" in r or words.answers(r["status"], r["transfer_mw"])
 
-    def headline(self) -> str:
+    def question(self) -> str:
+        r = self.result
+        outages = ", with all in service and after each outage" if r["outage_count"] else ""
+        if "hosting" in r:
+            return f"How much {self._what()} can connect at each bus{outages}?"
+        sites = ", and where do new devices raise that most" if "new_devices" in r else ""
+        return f"How many more MW can move from {self._ends()}{outages}{sites}?"
+
+    def findings(self) -> list[str]:
         r = self.result
         if not self.is_answer():
-            return words.no_answer(r["status"], r["message"])
+            return words.no_answer(self.names, r["status"], r["message"])
         outages = plural(r["outage_count"], "outage")
         if "hosting" in r:
-            return f"{self._hosting()}, with {outages} respected (DC)."
+            return [f"{self._hosting()}, with {outages} respected (DC)."]
         how = f"({r['model'].upper()})"
         devices = ""
         if "baseline_transfer_mw" in r:
             how = words.quality(r["model"], r["status"], r.get("gap"))
-            new = "new " if "new_devices" in r else ""
+            new = "new" if "new_devices" in r else ""
             placed = (
-                f"{new}devices on branch rows {text(r['sites'])}" if r["sites"] else "no new device"
+                words.devices_on(self.names, r["sites"], new) if r["sites"] else "no new device"
             )
             devices = (
                 f" with {placed}, against {text(r['baseline_transfer_mw'], ',.1f')} MW with none"
             )
-        limit = f" The limit is {_cause(r['limits'][0])}." if r["limits"] else ""
-        return (
-            f"{r['transfer_mw']:,.1f} MW more can move from {r['source']} to {r['sink']}{devices}, "
-            f"with {outages} respected {how}.{limit}"
-        )
+        return [
+            f"{r['transfer_mw']:,.1f} MW more can move from {self._ends()}{devices}, "
+            f"with {outages} respected {how}.",
+            *(f"The limit is {_cause(self.names, limit)}." for limit in r["limits"][:1]),
+        ]
 
     def unserved(self) -> list[str]:
         negative = (self.result["transfer_mw"] or 0) < 0
         return ["A LIMIT IS PASSED ALREADY, so the transfer must fall."] if negative else []
 
     def premises(self) -> list[str]:
-        cutoff = self.result["cutoff"]
-        return (
-            [f"A branch limits only if it carries {100 * cutoff:g}% of the transfer."]
-            if cutoff
-            else []
-        )
+        return [] if self.result["model"] == "ac" else self._cutoff()
 
     def omissions(self) -> list[str]:
         r = self.result
-        sentences = security.splitting(r["splitting_outages"])
+        # A DC answer turns green only by a validation, which knows no cutoff.
+        sentences = self._cutoff() if r["model"] == "ac" else []
         if r["existing_overloads"]:
             count = plural(len(r["existing_overloads"]), "limit")
             sentences.append(f"OVERLOADED BEFORE THE TRANSFER, in DC: {count}.")
         if unsolved := r.get("unsolved_states"):
             sentences.append(
-                f"NO POWER FLOW EVEN BEFORE THE TRANSFER, and left out: state {text(unsolved)}."
+                f"NO POWER FLOW EVEN BEFORE THE TRANSFER, and left out: state {self.names.states(unsolved)}."
             )
         return sentences
 
@@ -134,23 +139,56 @@ class TransferView(View[TransferRecord]):
                 "A negative figure: a branch is overloaded already.",
             ),
             Table("Overloaded before the transfer", overloads, r["existing_overloads"]),
+            candidates_table(r.get("candidates", []) if r.get("candidates_chosen") else []),
         ]
 
     def charts(self) -> list[Chart | None]:
         r = self.result
-        chart = network_chart(r, "base" if "hosting" in r else "base, at the transfer", r["plan"])
-        if chart is None:
-            return []
-        limiting = r.get("hosting") or r["limits"]
-        rows = [limit["branch"] for limit in limiting if limit["branch"]]
-        fits = {row["bus"]: row["transfer_mw"] for row in r.get("hosting", [])}
-        if fits:
-            rows = [row for row, _ in Counter(rows).most_common()]
-        return [replace(chart, binding=rows, hosting_mw=fits)]
+        if "hosting" in r:
+            chart = network_chart(r, "base")
+            return [
+                chart and with_hosting(chart, r["hosting"], self.names),
+                hosting_chart(r["hosting"]),
+            ]
+        first = [limit for limit in r["limits"] if limit["transfer_mw"] is not None][:MOST_MARKED]
+        chart = network_chart(
+            r, "base, at the transfer", r["plan"], first, binds="Reaches its limit"
+        )
+        return [
+            chart and replace(chart, binding_means="among the first limits"),
+            self._limits_chart(),
+        ]
+
+    def _limits_chart(self) -> Chart | None:
+        """With devices, the limits all bind at once; those without them have an order."""
+        r = self.result
+        devices = "baseline_limits" in r
+        chart = limits_chart(
+            f"Limits{' with no devices' if devices else ''}, in the order in which they are reached",
+            "Transfer, MW",
+            ",.1f",
+            r.get("baseline_limits", r["limits"]),
+            "transfer_mw",
+        )
+        if chart and devices and r["transfer_mw"] is not None:
+            return replace(chart, line=("with the devices", r["transfer_mw"]))
+        return chart
+
+    def _cutoff(self) -> list[str]:
+        percent = 100 * self.result["cutoff"]
+        return (
+            [f"A branch limits only if it carries {percent:g}% of the transfer."] if percent else []
+        )
+
+    def _ends(self) -> str:
+        return f"{self.names.end(self.result['source'])} to {self.names.end(self.result['sink'])}"
+
+    def _what(self) -> str:
+        return "new generation" if self.result["source"] == "each" else "new load"
 
     def _hosting(self) -> str:
         r = self.result
-        what = "new generation" if r["source"] == "each" else "new load"
+        what = self._what()
         fits = sorted(row["transfer_mw"] for row in r["hosting"] if row["transfer_mw"] is not None)
         buses = plural(len(r["hosting"]), "bus")
         if not fits:
@@ -160,9 +198,13 @@ class TransferView(View[TransferRecord]):
         return f"At one of {buses} at a time, {what} fits from {fits[0]:,.1f} to {fits[-1]:,.1f} MW{more}"
 
 
-def _cause(limit: TransferLimit) -> str:
-    cause = CAUSES[limit["kind"]].format(where=limit["where"])
+def _cause(names: Names, limit: TransferLimit) -> str:
+    cause = CAUSES[limit["kind"]].format(where=names.where(limit["where"]))
     if limit["kind"] in ("source", "sink"):
         return cause
-    factor = "" if limit["factor"] is None else f", with a factor of {abs(limit['factor']):.3f}"
-    return f"{cause} in state {limit['state']}{factor}"
+    factor = (
+        ""
+        if limit["factor"] is None
+        else f", where it takes {abs(limit['factor']):.1%} of the transfer"
+    )
+    return f"{cause} in state {names.state(limit['state'])}{factor}"

@@ -6,9 +6,12 @@ from vsrplan.records.secure import ExcessRecord
 from vsrplan.records.validate import ValidatedState, ValidateRecord
 from vsrplan.report.blocks import Column, Row, Table, plural
 from vsrplan.report.charts import MOST_STATES, Chart, LoadingsChart
-from vsrplan.report.parts.charts import network_chart, settings_chart, states_chart
+from vsrplan.report.names import Names
+from vsrplan.report.parts import words
+from vsrplan.report.parts.charts import settings_chart, states_chart
 from vsrplan.report.parts.devices import DEFAULT_KIND, kind_of
-from vsrplan.report.parts.tables import LOST, STATE, violations_table
+from vsrplan.report.parts.network import network_chart
+from vsrplan.report.parts.tables import IN_STATE, LOST, STATE, WHERE, violations_table
 from vsrplan.report.view import Banner, View
 
 MOST_FAILING = 5  # states that the banner names; the table has them all
@@ -21,8 +24,8 @@ ORIGINS = {True: "the case", False: "the plan", None: None}  # by a violation's 
 VERDICTS = [
     STATE,
     LOST,
-    Column("Verdict", "verdict"),
-    Column("Cause", "cause"),
+    Column("Verdict", "verdict", holds="term"),
+    Column("Cause", "cause", holds="term"),
     Column("To shed MW", "shed", ",.2f"),
     Column("DC loading", "dc_max_loading", ".1%"),
     Column("AC loading", "max_loading", ".1%"),
@@ -31,9 +34,9 @@ VERDICTS = [
     Column("AC $/h", "ac_cost", ",.0f"),
 ]
 ADJUSTMENTS = [
-    Column("State", "state"),
-    Column("Control", "kind"),
-    Column("Where", "where"),
+    IN_STATE,
+    Column("Control", "kind", holds="term"),
+    WHERE,
     Column("Planned", "planned", ".4g"),
     Column("Adjusted", "adjusted", ".4g"),
     Column("Unit", "unit"),
@@ -47,7 +50,15 @@ class ValidateView(View[ValidateRecord]):
     def is_answer(self) -> bool:
         return self.result["passed"]
 
-    def headline(self) -> str:
+    def has_findings(self) -> bool:
+        return True
+
+    def question(self) -> str:
+        r = self.result
+        subject = "the plan" if r["made_by"] or self.options().get("plan") else "the grid"
+        return f"Does {subject} keep every limit in AC{words.in_states(r['states'])}?"
+
+    def findings(self) -> list[str]:
         r = self.result
         counts = ", ".join(
             f"{count} {COUNTED_AS.get(verdict, verdict)}"
@@ -64,15 +75,30 @@ class ValidateView(View[ValidateRecord]):
         if r.get("load_factor", 1) != 1:
             load = f", at its loadability of {r['load_factor']:.4f}"
         states = plural(len(r["states"]), "state")
-        sentences = [f"{subject} {outcome} in AC{load}. Of {states}: {counts}."]
+        sentences = [f"{subject} {outcome} in AC{load} (of {states}: {counts})."]
+        sentences += self._secure_moves() if r.get("secure") else self._corrective_moves()
+        return sentences + ([] if "chosen_hours" in r else self._remedy())  # which knows no hours
+
+    def omissions(self) -> list[str]:
+        r = self.result
+        sentences = []
         if hours := r.get("chosen_hours"):
             chosen = "; ".join(f"{hour['name']}: {', '.join(hour['reasons'])}" for hour in hours)
             sentences.append(f"Only the hardest hours are judged: {chosen}.")
-        sentences += self._secure_moves() if r.get("secure") else self._corrective_moves()
+        if bases := r.get("plan_bases_not_judged"):
+            sentences.append(
+                f"NOT JUDGED, though the plan has it: state {self.names.states(bases)}."
+            )
         if r.get("planned_shed_mw"):
             sentences.append(f"The plan itself sheds up to {r['planned_shed_mw']:,.1f} MW of load.")
-        remedy = [] if hours else self._remedy()  # its command knows no hours
-        return " ".join([*sentences, *self._exceptions(), *self._not_taken(), *remedy])
+        passing = [state for state in r["states"] if state["verdict"].startswith("holds")]
+        sentences += words.load_cut_off(self.names, passing)
+        if open_states := [s["name"] for s in r["states"] if s["verdict"] == "undetermined"]:
+            why = "no solver reached a verdict in the time given"
+            if self.options().get("flows_only"):
+                why = "--flows-only looks for no adjustment"
+            sentences.append(f"UNDETERMINED, as {why}: state {self.names.states(open_states)}.")
+        return sentences + self._exceptions()
 
     def banner(self, unchecked: str) -> Banner:
         if self.result["passed"] and self._exceptions():
@@ -87,7 +113,7 @@ class ValidateView(View[ValidateRecord]):
 
     def banner_of_plan(self) -> Banner:
         """For the page of the study that made the plan, whose headline is another."""
-        return Banner(self.banner("").tone, f"{self.headline()} {self._failures()}".strip())
+        return Banner(self.banner("").tone, " ".join([*self.findings(), self._failures()]).strip())
 
     def tables(self) -> list[Table]:
         r = self.result
@@ -173,25 +199,20 @@ class ValidateView(View[ValidateRecord]):
         judged = {state["name"] for state in r["states"]}
         if lifted := [pair for pair in skipped if pair["state"] in judged]:
             count = plural(len(lifted), "limit")
-            sentences.append(f"NOT CHECKED, as the plan skips them: {count} ({_pairs(lifted)}).")
+            sentences.append(
+                f"NOT CHECKED, as the plan skips them: {count} ({_pairs(self.names, lifted)})."
+            )
         if left := list(dict.fromkeys(p["state"] for p in skipped if p["state"] not in judged)):
             count = plural(len(left), "state")
-            names = listing(left, MOST_PAIRS)
+            names = self.names.states(left)
             sentences.append(f"NOT JUDGED, as the plan skips them: {count} ({names}).")
         if priced := r.get("overloads"):
             most = max(pair["excess_mw"] or 0.0 for pair in priced)
             sentences.append(
                 f"PLANNED, and allowed that far: {plural(len(priced), 'overload')} "
-                f"of up to {most:,.1f} MW ({_pairs(priced)})."
+                f"of up to {most:,.1f} MW ({_pairs(self.names, priced)})."
             )
         return sentences
-
-    def _not_taken(self) -> list[str]:
-        rows = self.result.get("splitting_outages")
-        if not rows:
-            return []
-        count = plural(len(rows), "outage")
-        return [f"Left out for splitting the grid: {count} (branch {listing(rows)})."]
 
     def _remedy(self) -> list[str]:
         r = self.result
@@ -209,7 +230,7 @@ class ValidateView(View[ValidateRecord]):
         if not names:
             return ""
         more = " ..." if len(names) > MOST_FAILING else ""
-        return f"It fails in: {'; '.join(names[:MOST_FAILING])}{more}"
+        return f"It fails in: {'; '.join(map(self.names.state, names[:MOST_FAILING]))}{more}"
 
 
 def _site_flags(sites: list[SiteRecord]) -> str | None:
@@ -232,8 +253,11 @@ def _size_flags(site: SiteRecord) -> str:
     return f" --device {kind.name} --{kind.size_option.replace('_', '-')} {size:g}{modules}"
 
 
-def _pairs(pairs: list[ExcessRecord]) -> str:
-    return listing((f"{pair['where']} in state {pair['state']}" for pair in pairs), MOST_PAIRS)
+def _pairs(names: Names, pairs: list[ExcessRecord]) -> str:
+    return listing(
+        (f"{names.where(pair['where'])} in state {names.state(pair['state'])}" for pair in pairs),
+        MOST_PAIRS,
+    )
 
 
 def _dc_beside_ac(key: str, style: str) -> list[Column]:

@@ -19,11 +19,10 @@ from vsrplan.problem.economics import DOLLARS, capital_costs, recovery_factor
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.states import read_states
 from vsrplan.records.common import ScreeningRecord
-from vsrplan.records.invest import InvestState
+from vsrplan.records.invest import SHED_COST, InvestState
 from vsrplan.run.context import Context
 from vsrplan.solve.program import LEAST_OBJECTIVE
 
-SHED_COST = 1000.0  # $/MWh
 LEAST_GAP = 1e-7  # of the total: as near as the LPs' tolerances allow, however small the saving
 
 

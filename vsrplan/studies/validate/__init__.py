@@ -19,10 +19,11 @@ from vsrplan.problem.problem import Problem
 from vsrplan.problem.soundness import require_sound_limits
 from vsrplan.problem.states import States, outage_of, read_states, takes_all_outages
 from vsrplan.records.common import DutyRecord, Json, MonitoredRecord
-from vsrplan.records.validate import ValidateRecord
+from vsrplan.records.validate import Coverage, ValidateRecord
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
 from vsrplan.studies.validate.assess import AssessedState, assess
+from vsrplan.studies.validate.coverage import bases_not_judged, outages_not_judged
 from vsrplan.studies.validate.given import (
     given_plan,
     planned_operations,
@@ -59,7 +60,9 @@ def run(problem: Problem, context: Context) -> ValidateRecord:
     given = given_plan(problem)
     if given.saved_as:
         context.warn(_UPGRADED)
+    stated = problem.options.model_fields_set
     problem = inherit_options(problem, context, given.result)
+    inherited = sorted(problem.options.model_fields_set - stated)
     problem = with_monitored(problem, context)
     if is_of_a_year(given):
         given = with_states_of_hours(problem, given)
@@ -92,7 +95,17 @@ def run(problem: Problem, context: Context) -> ValidateRecord:
         with Workers(own, apart) as workers:
             judge = ResumableJudge(workers, assess_state, context.deadline, checkpoint, done)
             judged += judge_all(own, apart, validation, bases, states.outages, operations, judge)
-    found = validate_record(problem, context, given, judged, _not_taken(problem, network, states))
+    coverage = Coverage(
+        inherited=inherited,
+        plan_outages_not_judged=outages_not_judged(
+            problem, context, network, given.result, states.outages
+        ),
+        plan_bases_not_judged=bases_not_judged(
+            given.result, {state["name"] for _, state in judged}
+        ),
+    )
+    splitting = _not_taken(problem, network, states)
+    found = validate_record(problem, context, given, judged, splitting, coverage)
     record = cast(_WithOptions, {**found, "options": stored_options(problem.options)})
     if duties := _duty(problem, context, found):
         record["duty"] = duties

@@ -13,7 +13,14 @@ from vsrplan.methods.verdict.setup import StateToJudge
 from vsrplan.problem.plans import PlanInput, plan_record
 from vsrplan.problem.problem import Problem
 from vsrplan.records.common import Verdict
-from vsrplan.records.validate import Margins, OfAYear, Upgraded, ValidatedState, ValidateRecord
+from vsrplan.records.validate import (
+    Coverage,
+    Margins,
+    OfAYear,
+    Upgraded,
+    ValidatedState,
+    ValidateRecord,
+)
 from vsrplan.run.context import Context
 from vsrplan.studies.validate.assess import AssessedState
 from vsrplan.studies.validate.hours import chosen_hours, is_of_a_year
@@ -36,6 +43,7 @@ def validate_record(
     given: PlanInput,
     judged: Sequence[tuple[StateToJudge, AssessedState]],
     not_taken: list[int],
+    coverage: Coverage,
 ) -> ValidateRecord:
     bases = [(task.state, record) for task, record in judged if not task.state.outage]
     _, peak = max(bases, key=lambda pair: pair[0].load_scale)
@@ -67,6 +75,7 @@ def validate_record(
         "made_by": given.result.get("command"),
         **upgraded,
         **hours,
+        **coverage,
         "plan": plan_record(given.plan, problem.network),
         "comparison": _mean_margins(states),
         "states": states,
