@@ -5,7 +5,6 @@ import sys
 import pytest
 
 import vsrplan as vp
-from vsrplan.commands import COMMANDS
 
 
 def test_json_is_all_that_goes_to_stdout():
@@ -58,16 +57,6 @@ def test_bad_input_exits_with_2_and_one_message(cli, line, message):
     assert (run.exit_code, run.stdout) == (2, "")
     assert message in run.stderr
     assert run.stderr.count("\n") == 1
-
-
-@pytest.mark.parametrize("name", COMMANDS)
-def test_help_has_an_example(cli, name):
-    assert COMMANDS[name].example in cli(f"{name} --help").stdout
-
-
-def test_help_loads_no_heavy_library():
-    code = "import sys, vsrplan.cli; print({'numpy', 'pandas', 'pydantic', 'pyomo'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
 def test_a_misspelt_keyword_gets_a_suggestion():

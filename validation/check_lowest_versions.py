@@ -27,8 +27,7 @@ FAILED_PLAN = "The plan FAILS in AC"  # the right answer to the example of `vali
 LINES = [
     "vsrplan --help",
     "vsrplan allocate --help",
-    *(command.example for command in COMMANDS.values()),
-    "vsrplan report plan.json --out tables.xlsx",
+    *(line for command in COMMANDS.values() for line in command.examples),
     "vsrplan allocate corridor --count 1 --outages 2,3 --model dc --solver appsi_highs",
     "vsrplan operate corridor --sites 4,7 --outages 2,3 --jobs 2",
     "vsrplan info pglib_opf_case14_ieee",

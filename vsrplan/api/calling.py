@@ -6,7 +6,7 @@ from importlib import import_module
 from inspect import cleandoc, signature
 from typing import ParamSpec, TypeVar
 
-from vsrplan.commands import COMMANDS, FLAGS
+from vsrplan.commands import COMMANDS, Flag
 from vsrplan.errors import InputError, suggestion
 from vsrplan.records.common import Json
 
@@ -36,9 +36,14 @@ def known_options_only(name: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
 def command(function: Callable[P, R]) -> Callable[P, R]:
     """Check the keywords, and explain them in help()."""
     name = function.__name__
-    lines = [f"{key}: {FLAGS[key].help}" for key in COMMANDS[name].options]
+    lines = [f"{key}: {_explained(COMMANDS[name].flag(key))}" for key in COMMANDS[name].options]
     function.__doc__ = "\n".join([cleandoc(function.__doc__ or ""), "", *lines])
     return known_options_only(name)(function)
+
+
+def _explained(flag: Flag) -> str:
+    choices = (f"    {word}: {meaning}" for word, meaning in flag.choices.items())
+    return "\n".join([flag.sentences, *choices])
 
 
 def given(name: str, arguments: Mapping[str, object]) -> dict[str, object]:

@@ -8,9 +8,11 @@ from inspect import Parameter, Signature
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 import vsrplan
-from vsrplan.commands import COMMANDS, FLAGS, Command
+from vsrplan.cli.help import command_help, overview, usage
+from vsrplan.commands import COMMANDS, PRINTING, Command, Flag, spelt
 from vsrplan.run.clock import stopping_on_interrupt
 
 # Exit statuses
@@ -19,9 +21,25 @@ NO_ANSWER = 1
 BAD_INPUT = 2
 WORKERS_LOST = 3
 
+
+class _Program(TyperGroup):
+    def get_usage(self, ctx: object) -> str:
+        return usage()
+
+    def get_help(self, ctx: object) -> str:
+        return overview()
+
+
+class _Subcommand(TyperCommand):
+    def get_usage(self, ctx: object) -> str:
+        return usage(str(self.name))
+
+    def get_help(self, ctx: object) -> str:
+        return command_help(str(self.name))
+
+
 app = typer.Typer(
-    help="Plan and operate variable series reactors on transmission grids.",
-    epilog="Example: vsrplan loadability corridor --budget 0.1",
+    cls=_Program,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -38,20 +56,19 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _common(
     version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+        bool, typer.Option("--version", callback=_show_version, is_eager=True)
     ] = False,
 ) -> None:
     pass
 
 
-def _option(name: str, flag: str, value: str, text: str) -> Parameter:
-    option = typer.Option(flag, help=text, metavar=value or None, show_default=False)
-    kind: Any = str | None if value else bool
+def _option(name: str, key: str, flag: Flag) -> Parameter:
+    option = typer.Option(spelt(key))
+    kind: Any = str | None if flag.value else bool
     return Parameter(
         name,
         Parameter.KEYWORD_ONLY,
-        default=None if value else False,
+        default=None if flag.value else False,
         annotation=Annotated[kind, option],
     )
 
@@ -60,19 +77,16 @@ def _register(name: str, command: Command) -> None:
     def call(given_input: str, as_json: bool, quiet: bool, **flags: object) -> None:
         raise typer.Exit(_execute(name, given_input, as_json, quiet, flags))
 
-    source = typer.Argument(metavar="INPUT", help=command.takes)
+    source = typer.Argument(metavar="INPUT")
     parameters = [
         Parameter("given_input", Parameter.KEYWORD_ONLY, annotation=Annotated[str, source]),
-        *(
-            _option(key, "--" + key.replace("_", "-"), FLAGS[key].value, FLAGS[key].help)
-            for key in command.flags
-        ),
-        _option("as_json", "--json", "", "Print one JSON object and nothing else."),
-        _option("quiet", "--quiet", "", "Show no progress."),
+        *(_option(key, key, command.flag(key)) for key in command.flags),
+        _option("as_json", "json", PRINTING["json"]),
+        _option("quiet", "quiet", PRINTING["quiet"]),
     ]
     call.__dict__["__signature__"] = Signature(parameters)
     call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    app.command(name, help=command.help, epilog=f"\b\nExample:\n  {command.example}")(call)
+    app.command(name, cls=_Subcommand)(call)
 
 
 class _Notes(logging.Handler):
