@@ -7,8 +7,11 @@ import openpyxl
 import pytest
 
 import vsrplan as vp
-from vsrplan.report.summary import ac_verdict, headline, tables
+from vsrplan.report.names import Names
+from vsrplan.report.summary import ac_verdict, answer, headline, tables
 
+SEVEN = "North Town - Harbour (row 7)"
+EIGHT = "City - Harbour (row 8)"
 CHEAPEST = {"objective": "cost", "emergency_rating": "B"}
 PRICED = {"load_scale": 1.4, "overload_cost": 500, "sites": [4]}
 YEAR = {
@@ -64,7 +67,7 @@ def test_a_saved_result_gives_a_page_tables_and_plots(name, tmp_path):
     assert said(result) == said(run(name))
     vp.report(result, out=tmp_path / "study.html", validation="none")
     page = (tmp_path / "study.html").read_text(encoding="utf-8")
-    assert said(result)[:40] in page
+    assert answer(result.to_dict()) in page
     assert set(RUNS[name][2]) <= set(re.findall(r'<figure class="(\w+)"', page))
     assert all(result.plot(kind).axes for kind in RUNS[name][2])
     book = openpyxl.load_workbook(result.export(tmp_path / "study.xlsx")[0])
@@ -78,25 +81,31 @@ def test_the_headline_counts_the_outages_and_names_those_left_out():
     free = vp.dispatch("corridor").cost
     assert f"The cost of security is {result.cost - free:,.2f} $/h" in said(result)
     assert said(result).endswith(
-        "One dispatch survives 11 outages. Not studied: 1 outage that splits the grid (branch 12)."
+        "One dispatch survives 11 outages. Not studied: 1 outage that splits the grid: "
+        "Harbour - Point (row 12)."
     )
     (binding,) = rows(result, "What binds, and after which outage")
-    assert binding[:4] == ["1 out", "rating", "branch 4 (4-5)", "125"]
+    assert binding[:4] == [
+        "North Plant - Midway (row 1) out",
+        "rating",
+        "North Town - Lakeside (row 4)",
+        "125",
+    ]
 
 
 def test_no_secure_dispatch_names_the_pair_and_the_way_on():
     """The loss of branch 8 leaves 110 MW of load behind a line of 100."""
     result = run("insecure")
     assert not result.ok
-    assert "branch 7 (4-8) by 10.00 MW in state 8 out" in said(result)
+    assert f"{SEVEN} by 10.00 MW in state {EIGHT} out" in said(result)
     assert "--skip-insecure" in said(result)
     assert "survives" not in said(result)
-    assert rows(result, "Insecure") == [["8 out", "overload", "branch 7 (4-8)", "10.00"]]
+    assert rows(result, "Insecure") == [[f"{EIGHT} out", "overload", SEVEN, "10.00"]]
 
 
 def test_skipped_pairs_and_a_ramp_are_in_the_headline():
     words = said(run("skipped"))
-    assert "INSECURE AND LEFT OUT: 1 limit: branch 7 (4-8) by 10.00 MW in state 8 out." in words
+    assert f"INSECURE AND LEFT OUT: 1 limit: {SEVEN} by 10.00 MW in state {EIGHT} out." in words
     assert "a unit may move by 5% of Pmax" in words
 
 
@@ -105,15 +114,22 @@ def test_priced_overloads_are_in_the_headline_and_apart_from_generation():
     passed_mw = result.overloads.excess_mw.sum()
     total = result.cost + 500 * passed_mw
     assert f"total cost is {total:,.2f} $/h ({result.cost:,.2f} $/h of it" in said(result)
-    assert f"{len(result.overloads)} pairs of state and branch" in said(result)
+    assert f"{len(result.overloads)} overloads over all states" in said(result)
     assert f"by {passed_mw:,.1f} MW in all, charged {500 * passed_mw:,.2f} $/h" in said(result)
 
 
 def test_the_operators_table_has_each_state_whose_settings_differ():
     result = run("priced")
     settings = {s["name"]: s["settings"][0]["setting"] for s in result.to_dict()["states"]}
+    names = Names(result.to_dict())
     expected = [
-        [name, "4", "4-5", f"{settings['base']:+.1%}", f"{setting:+.1%}"]
+        [
+            names.state(name),
+            "North Town - Lakeside",
+            "4",
+            f"{settings['base']:+.1%}",
+            f"{setting:+.1%}",
+        ]
         for name, setting in settings.items()
         if setting != settings["base"] and name != "4 out"
     ]
@@ -122,7 +138,9 @@ def test_the_operators_table_has_each_state_whose_settings_differ():
 
 
 def test_load_that_an_outage_cuts_off_is_in_the_headline():
-    assert re.search(r"LOAD IS CUT OFF.* MW in state 7\+8 out", said(run("cut off")))
+    assert f"CUT OFF, and not counted: up to 110.0 MW in state {SEVEN} and {EIGHT} out" in said(
+        run("cut off")
+    )
 
 
 def test_a_load_that_is_too_light_to_be_secure_is_said_first():
@@ -149,12 +167,12 @@ def test_the_banner_is_not_green_when_something_is_left_out(name, key):
 
 def test_an_investment_says_what_it_gives_up_at_each_level():
     """At the peak, the loss of branch 8 leaves 132 MW behind a line of 115."""
-    assert "(4-8) by 17.00 MW in state peak, 8 out" in said(run("invest insecure"))
+    assert f"{SEVEN} by 17.00 MW in state peak, {EIGHT} out" in said(run("invest insecure"))
     charge = 17 * 300 * 2000 / 1e6
     assert f"by 17.0 MW in all, charged {charge:.4f} M$ a year" in said(run("invest priced"))
     words = said(run("invest shedding"))
     assert "one dispatch survives 11 outages" in words
-    assert "LOAD IS SHED: up to 17.0 MW, before any outage, in state peak, base." in words
+    assert "LOAD IS SHED: up to 17.00 MW, before any outage, in state peak, base." in words
 
 
 def test_an_ac_answer_claims_no_proof_and_no_more_load_than_it_carries():
@@ -168,7 +186,7 @@ def test_an_ac_answer_claims_no_proof_and_no_more_load_than_it_carries():
 def test_the_operator_names_the_state_and_compares_with_nothing():
     operator = vp.Operator("corridor", sites=[4], secure=True, **CHEAPEST)
     words = said(operator.solve(outages=[10], load_scale=0.6))
-    assert words.startswith("State 10 out: the secure cost is")
+    assert words.startswith("State South Hub - City #1 (row 10) out: the secure cost is")
     assert "against" not in words
 
 

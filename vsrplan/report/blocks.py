@@ -47,6 +47,8 @@ class Table:
 
 def printable(words: str) -> str:
     """Names from a user's file must not steer the terminal."""
+    if words.isprintable():
+        return words
     return "".join(char if char.isprintable() else " " for char in words)
 
 

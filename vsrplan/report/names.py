@@ -74,6 +74,11 @@ class Names:
             for part in outage.split("+")
         )
 
+    def given(self, outage: str) -> str:
+        """As a user wrote it: FROM-TO is named too, if there is one such branch."""
+        parts = (part.strip() for part in outage.split("+"))
+        return self.lost("+".join(self._rows.get(part, part) for part in parts))
+
     def state(self, name: str) -> str:
         parts = _OUTAGE.fullmatch(name)
         return f"{parts[1] or ''}{self.lost(parts[2])} out" if parts else name
@@ -116,7 +121,10 @@ class Names:
         return listing(map(self.lost, lost), MOST_NAMED)
 
     def states(self, names: Iterable[str], most: int = MOST_NAMED) -> str:
-        return listing(map(self.state, names), most)
+        """A state's name may hold commas."""
+        every = list(names)
+        more = f" and {len(every) - most:,} more" if len(every) > most else ""
+        return "; ".join(map(self.state, every[:most])) + more
 
     @cached_property
     def _buses(self) -> dict[int, Json]:
@@ -127,6 +135,10 @@ class Names:
         plan = self._result.get("plan") or {}
         planned = {each["branch"]: each for key in ("lines", "sites") for each in plan.get(key, [])}
         return planned | self._known("branches")
+
+    @cached_property
+    def _rows(self) -> dict[str, str]:
+        return {branch["name"]: str(row) for row, branch in self._branches.items()}
 
     @cached_property
     def _generators(self) -> dict[int, Json]:

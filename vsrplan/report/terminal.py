@@ -1,5 +1,6 @@
 """Results in the terminal."""
 
+import re
 from textwrap import wrap
 
 from rich import box
@@ -20,6 +21,9 @@ from vsrplan.report.summary import (
 )
 
 PIPED_WIDTH = 100  # a file or a pipe has no width of its own
+# Stands for the blank in "(row 4)" while lines are wrapped. No printable text holds it.
+_GLUE = "\ue000"
+_NUMBERED = re.compile(r"(\((?:row|bus|gen)) (?=[0-9]+\))")
 BETWEEN = 2  # blanks from one column to the next
 
 
@@ -43,7 +47,7 @@ def _show_table(console: Console, table: Table) -> None:
     _say(console, Text(printable(table.title), style="bold"))
     drawn, width = _drawn(table, console.width)
     for line in console.render_lines(drawn, console.options.update_width(width), pad=False):
-        row = Text.assemble(*((part.text, part.style or "") for part in line))
+        row = Text.assemble(*((part.text.replace(_GLUE, " "), part.style or "") for part in line))
         row.rstrip()
         console.print(" ", row, sep="", soft_wrap=True)
     if (more := len(table.records) - table.brief) > 0:
@@ -55,15 +59,19 @@ def _show_table(console: Console, table: Table) -> None:
 def _say(console: Console, words: Text, indent: str = "") -> None:
     """A long word, such as a file's path, stays whole."""
     width = max(console.width - len(indent), 1)
-    for line in wrap(words.plain, width, break_long_words=False, break_on_hyphens=False):
-        console.print(indent + line, style=words.style, soft_wrap=True)
+    for line in wrap(_glued(words.plain), width, break_long_words=False, break_on_hyphens=False):
+        console.print(indent + line.replace(_GLUE, " "), style=words.style, soft_wrap=True)
+
+
+def _glued(words: str) -> str:
+    return _NUMBERED.sub(rf"\1{_GLUE}", words)
 
 
 def _drawn(table: Table, room: int) -> tuple[RichTable, int]:
     """And its width, which passes `room` only if a word or a number would else be cut in two."""
     columns = table.filled()
-    rows = table.cells(table.brief)
-    headings = [printable(column.heading) for column in columns]
+    rows = [[_glued(cell) for cell in row] for row in table.cells(table.brief)]
+    headings = [_glued(printable(column.heading)) for column in columns]
     gaps = BETWEEN * (len(columns) - 1)
     widths = _widths(headings, rows, room - 1 - gaps)
     drawn = RichTable(

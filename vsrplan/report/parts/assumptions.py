@@ -11,9 +11,16 @@ from vsrplan.report.named import term
 from vsrplan.report.names import MOST_NAMED, Names
 from vsrplan.report.parts import left_out
 from vsrplan.report.parts.devices import DEFAULT_KIND, kind_of
+from vsrplan.report.parts.words import CHOOSING
 
 AnyResult = Mapping[str, Any]
 PLANNING = ("invest", "expand")
+UNSERVED_HOURS = {
+    "infeasible_hours": "with no feasible dispatch",
+    "unservable_hours": "with no feasible dispatch",
+    "unsolved_hours": "for which no answer was reached",
+}
+OWN_SIZE = ("kind", "low", "high", "voltage_kv", "modules", "shift_range")
 MODELS = {
     "dc": "DC power flow: MW only, without losses, voltages or reactive power",
     "ac": "AC power flow, with losses, voltage limits and reactive limits",
@@ -27,14 +34,14 @@ def assumed(result: AnyResult, names: Names) -> dict[str, str]:
         "Model": study.model(),
         "Ratings": study.ratings(),
         "Outages": study.outages(),
-        "Left out": "; ".join(group.counted() for group in left_out.groups(result)),
+        "Left out": study.left_out(),
         "After an outage": study.after_an_outage(),
         "Units": study.units(),
         "Load": study.load(),
         "Devices": study.devices(),
         "Taps, shunts": study.adjusted(),
         "Prices": study.prices(),
-        "From the plan": listing(f"--{k}".replace("_", "-") for k in result.get("inherited", [])),
+        "From the plan": ", ".join(key.replace("_", " ") for key in result.get("inherited", [])),
     }
 
 
@@ -94,11 +101,9 @@ class _Study:
                 f"{monitored['file']} monitors {watched:,} of {monitored['branches']:,} branches "
                 f"and {interfaces}"
             )
-        elif self.result.get("cutoff"):
-            parts.append(
-                f"a branch counts if it takes {100 * self.result['cutoff']:g}% of the transfer"
-            )
-        else:
+        if cutoff := self.result.get("cutoff"):
+            parts.append(f"a branch counts if it takes {100 * cutoff:g}% of the transfer")
+        if not (monitored or cutoff):
             parts.append("every rated branch is monitored")
         return "; ".join(parts)
 
@@ -109,7 +114,7 @@ class _Study:
         if not self.count:
             return "none" if r.get("states") or "outage_count" in r else ""
         entries = [str(entry.get("outage")) for entry in self.options["outages"] or []]
-        parts = [self.names.lost(e) for e in entries if e.lower() not in ("all", "none")]
+        parts = [self._entry(e) for e in entries if e.lower() not in ("all", "none")]
         parts = [listing(parts, MOST_NAMED)] if parts else []
         by_default = self.options["outages"] is None and (self.secure or self.command == "transfer")
         if by_default or "all" in map(str.lower, entries):
@@ -125,6 +130,10 @@ class _Study:
             parts.append("the loss of each new circuit")
         return f"{self.count:,} studied: {'; '.join(parts)}{self._weights()}"
 
+    def _entry(self, entry: str) -> str:
+        suffix = PurePath(entry).suffix
+        return f"those of {_file(entry)}" if suffix[1:].isalpha() else self.names.given(entry)
+
     def _weights(self) -> str:
         o = self.options
         if self.secure or self.hourly:
@@ -139,6 +148,24 @@ class _Study:
             equal = len({state["weight"] for state in self.result["states"]}) == 1
             return "; each weighs as much as the base state" if equal else "; weighted as given"
         return ""
+
+    def left_out(self) -> str:
+        r = self.result
+        parts = [group.listed(self.names) for group in left_out.groups(r)]
+        if states := r.get("infeasible_states") if r.get("objective") is not None else None:
+            parts.append(
+                f"{plural(len(states), 'state')} with no feasible dispatch: {self.names.states(states)}"
+            )
+        if states := r.get("unsolved_states"):
+            parts.append(
+                f"{plural(len(states), 'state')} with no power flow: {self.names.states(states)}"
+            )
+        if r.get("insecure_skipped"):
+            parts.append(f"{plural(len(r['insecure']), 'limit')} that no dispatch can keep")
+        for key, why in UNSERVED_HOURS.items():
+            if r.get(key):
+                parts.append(f"{plural(len(r[key]), 'hour')} {why}")
+        return "; ".join(parts)
 
     def after_an_outage(self) -> str:
         if not self.count:
@@ -189,6 +216,10 @@ class _Study:
             who = "all share" if o["distributed_slack"] else "the reference bus takes"
             return f"at the case's outputs; {who} the imbalance"
         parts = [self._dispatch()]
+        if fixed := [entry["name"] for entry in self._scenarios() if entry.get("dispatch_mw")]:
+            parts[0] = f"{parts[0]}, except where a scenario fixes their output ({listing(fixed)})"
+        if any(e.get("available_mw") or e.get("available_share") for e in self._scenarios()):
+            parts.append("a scenario limits the output that is available")
         if self.hourly:
             relaxed = self.result["commitment"] == "relaxed"
             parts.append("any may run from 0 MW" if relaxed else "each keeps its Pmin")
@@ -208,12 +239,17 @@ class _Study:
             if self.options["flows_only"]:
                 return f"{start}, and balanced to the load"
             start += ", and redispatched only where that breaks a limit"
-            return start if movable is None else f"{start}; {self._who(movable)} may move"
+            when = " after an outage" if self.result["made_by"] in (*PLANNING, "simulate") else ""
+            return start if movable is None else f"{start}; {self._who(movable)} may move{when}"
         if movable is None:
             return "those in service are dispatched freely within their limits"
         if self.command in PLANNING or self.hourly:
             return f"dispatched freely before an outage; after one, {self._who(movable)} may move"
         return f"{self._who(movable)} may leave the case's output"
+
+    def _scenarios(self) -> list[Mapping[str, Any]]:
+        wanted = self.options["scenarios"]
+        return [e for e in self.options["scenario"] or [] if not wanted or e["name"] in wanted]
 
     def _who(self, movable: list[str]) -> str:
         shown = (self.names.unit(int(name)) if name.isdecimal() else name for name in movable)
@@ -234,15 +270,17 @@ class _Study:
         elif "chosen_hours" in r:
             parts = [f"that of the plan's {plural(len(r['chosen_hours']), 'hardest hour')}"]
         elif o["levels"]:
-            levels = (f"{e['load_scale']:g} of it for {e['hours']:,g} h" for e in o["levels"])
+            levels = (
+                f"{100 * e['load_scale']:g}% of that for {e['hours']:,g} h" for e in o["levels"]
+            )
             parts.append(listing(levels))
         elif self.command == "invest":
             parts.append("the same all year")
         if o["stages"]:
             factors = listing(f"{stage.get('load_scale', 1):g}" for stage in o["stages"])
             parts.append(f"{plural(len(o['stages']), 'stage')}, at {factors} times that")
-        if scenarios := o["scenarios"] or [entry["name"] for entry in o["scenario"] or []]:
-            parts.append(f"scenarios {listing(scenarios)}")
+        if scenarios := [f"'{entry['name']}'" for entry in self._scenarios()]:
+            parts.append(f"{plural(len(scenarios), 'scenario')}: {listing(scenarios)}")
         if r.get("load_factor", 1) != 1:
             parts.append(f"grown to {r['load_factor']:.4f} times that, the plan's loadability")
         if r.get("made_by") == "transfer":
@@ -266,8 +304,9 @@ class _Study:
             parts[MOST_NAMED:] = [f"and {len(parts) - MOST_NAMED} more sizes"]
         if not parts and self.command == "operator" and r["sites"]:
             parts.append(f"on {self.names.branches(r['sites'])}")
-        if not parts and (o["sites"] or r.get("candidates")):
-            parts.append(f"of kind {term(o['device'])}, unless an entry says otherwise")
+        offered = any(o[key] for key in ("sites", *CHOOSING)) or r.get("candidates")
+        if offered and not self.sites:
+            parts.append(self._offered())
         if candidates := r.get("candidates"):
             how = ", shortlisted by their effect" if r.get("candidates_chosen") else ""
             parts.append(f"chosen among {plural(len(set(candidates)), 'line')}{how}")
@@ -279,6 +318,22 @@ class _Study:
             if o["budget"] is not None:
                 parts.append(f"in all, {100 * o['budget']:g}% of what the candidates could add")
         return "; ".join(parts) or "none"
+
+    def _offered(self) -> str:
+        """For a result whose plan has no device to take the size from."""
+        o = self.options
+        low, high = o["range"]
+        size = _size({"low": low, "high": high})
+        if o["device"] != DEFAULT_KIND:
+            most = o["shift_range"] or 0.0
+            site = {"kind": o["device"], "low": -most, "high": most, "modules": o["modules"]}
+            site |= {"voltage_kv": o["voltage_kv"]} if o["voltage_kv"] else {}
+            size = _size(site) if most or o["voltage_kv"] else term(o["device"])
+        elif o["range_unit"] != "fraction":
+            size = f"reactor adding {low:g} to {high:g} {o['range_unit']}"
+        entries = [*(o["sites"] or []), *(o["candidates"] or [])]
+        own = any(entry.get(key) is not None for entry in entries for key in OWN_SIZE)
+        return f"{size}, unless a site has a size of its own" if own else size
 
     def adjusted(self) -> str:
         if not self.in_ac:

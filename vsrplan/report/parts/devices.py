@@ -41,8 +41,8 @@ ANGLE = Terms("shift_deg", "+.2f", "deg", "Degrees", 1, "Degrees: beyond the cas
 TERMS = {terms.key: terms for terms in (SHARE, VOLTAGE, ANGLE)}
 
 _SIZE = [
-    Column("Least added x", "low", "+.1%"),
-    Column("Most added x", "high", "+.1%"),
+    Column("Added reactance, from", "low", "+.1%"),
+    Column("to", "high", "+.1%"),
     Column("Modules", "modules", "d"),
     Column("kV a module", "voltage_kv", ".4g"),
     Column("Least, deg", "low_deg", "+.4g"),

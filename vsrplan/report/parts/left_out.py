@@ -46,7 +46,7 @@ def groups(result: AnyResult) -> list[LeftOut]:
     unserved = "with no feasible dispatch without devices, beyond the number that --screen keeps"
     ranked = "that --screen ranked as milder than those it kept"
     unranked = "that the screening got no answer for"
-    unjudged = "of the plan's own study"
+    unjudged = "that the plan's own study took or screened"
     every = [
         LeftOut(screened(infeasible), unserved, unserved),
         LeftOut(screened(screening.get("unranked", [])), unranked, unranked),

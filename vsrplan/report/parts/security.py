@@ -32,7 +32,7 @@ def omissions(names: Names, record: SecurityRecord, charge: str = "") -> list[st
     if overloads := record["overloads"]:
         passed_mw = sum(overload["excess_mw"] or 0 for overload in overloads)
         sentences.append(
-            f"OVERLOADED AT A PRICE: {plural(len(overloads), 'overload')} over all states, of "
+            f"OVERLOADED AT A PRICE: {plural(len(overloads), 'overload')} over all states, by "
             f"{passed_mw:,.1f} MW in all{f', charged {charge}' if charge else ''}."
         )
     if record["ramp"]:

@@ -70,7 +70,10 @@ class WeightedView(View[R]):
         return sentences + words.settings_unknown(self.names, self._named())
 
     def premises(self) -> list[str]:
-        return security.own_dispatch(self.options(), self.result["states"])
+        states = self.result["states"]
+        short = self.names.states(s["name"] for s in states if (s.get("loadability") or 1) < 1)
+        sentences = [f"Even the present load cannot be carried in state {short}."] if short else []
+        return sentences + security.own_dispatch(self.options(), states)
 
     def banner(self, unchecked: str) -> Banner:
         r = self.result

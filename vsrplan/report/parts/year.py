@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from vsrplan.records.simulate import HourRow, MonthRow, YearPair
-from vsrplan.report.blocks import Column, Table, number
+from vsrplan.report.blocks import Column, Row, Table, number
 from vsrplan.report.charts import CongestionChart, DurationChart, LimitsChart, MonthsChart
 from vsrplan.report.parts.charts import limits_chart
 from vsrplan.report.parts.tables import IN_STATE, LIMIT_KIND, WHERE
@@ -24,10 +24,12 @@ def pair_tables(pairs: Sequence[YearPair], unit: str) -> list[Table]:
         Column("Highest $/MWh", "max_price", ",.2f"),
     ]
     note = "Rent: what one more MW of the limit would save, times its flow, summed over the hours."
-    by_rent = Table("Binding limits, by rent", columns, pairs, note, MOST_PAIRS)
+    # The limit of an overload is a rating, and here it is reached, not passed.
+    rows: list[Row] = [{**p, "kind": "rating"} if p["kind"] == "overload" else p for p in pairs]
+    by_rent = Table("Binding limits, by rent", columns, rows, note, MOST_PAIRS)
     if len(pairs) <= MOST_PAIRS:
         return [by_rent]
-    longest = sorted(pairs, key=lambda pair: pair["rank_by_hours"])[:MOST_PAIRS]
+    longest = sorted(rows, key=lambda row: number(row, "rank_by_hours") or 0)[:MOST_PAIRS]
     return [by_rent, Table("Binding limits, by hours", columns, longest)]
 
 
@@ -77,6 +79,6 @@ def congestion_chart(hours: Sequence[HourRow]) -> CongestionChart | None:
 
 def months_chart(months: Sequence[MonthRow], unit: str) -> MonthsChart | None:
     savings = [month["saving"] for month in months]
-    if all(saving is None for saving in savings):
+    if len(months) < 2 or all(saving is None for saving in savings):
         return None
     return MonthsChart(f"Saving, {unit}", [month["month"] for month in months], savings)

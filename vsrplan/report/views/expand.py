@@ -80,11 +80,13 @@ class ExpandView(View[ExpandRecord]):
         parts = [plural(len(r["lines"]), "circuit"), plural(len(r["sites"]), "device")]
         if r.get("banks"):
             parts.append(plural(sum(bank["steps"] for bank in r["banks"]), "shunt step"))
+        rows = [*dict.fromkeys([*(line["branch"] for line in r["lines"]), *r["sites"]])]
+        where = f": {self.names.branches(rows)}" if rows else ""
         unit = r["cost_unit"]
         quality = words.quality(r["model"], r["status"], r["gap"])
         sentences = [
             f"Build {', '.join(parts[:-1])} and {parts[-1]}, "
-            f"at a total cost of {r['total_cost']:,.3f} {unit} {quality}."
+            f"at a total cost of {r['total_cost']:,.3f} {unit} {quality}{where}."
         ]
         if held := self._held_to():
             sentences.append(security.survives(held, "In each base state, one dispatch"))

@@ -33,7 +33,6 @@ FACTS = [
     Column("Transfer, MW", "transfer_mw", ",.2f"),
     Column("With no devices, MW", "baseline_transfer_mw", ",.2f"),
     Column("Proven bound, MW", "bound_mw", ",.2f"),
-    Column("Least factor that counts", "cutoff", "g"),
 ]
 CAUSES = {
     "rating": "the rating of {where}",
@@ -189,13 +188,18 @@ class TransferView(View[TransferRecord]):
     def _hosting(self) -> str:
         r = self.result
         what = self._what()
-        fits = sorted(row["transfer_mw"] for row in r["hosting"] if row["transfer_mw"] is not None)
+        fits = sorted(
+            (row["transfer_mw"], row["bus"])
+            for row in r["hosting"]
+            if row["transfer_mw"] is not None
+        )
         buses = plural(len(r["hosting"]), "bus")
         if not fits:
             return f"No rating limits {what} at any of {buses}"
         unlimited = len(r["hosting"]) - len(fits)
         more = f" and without limit at {unlimited}" if unlimited else ""
-        return f"At one of {buses} at a time, {what} fits from {fits[0]:,.1f} to {fits[-1]:,.1f} MW{more}"
+        least, most = (f"{mw:,.1f} MW at {self.names.bus(bus)}" for mw, bus in (fits[0], fits[-1]))
+        return f"At one of {buses} at a time, {what} fits from {least} to {most}{more}"
 
 
 def _cause(names: Names, limit: TransferLimit) -> str:

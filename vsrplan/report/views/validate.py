@@ -61,7 +61,7 @@ class ValidateView(View[ValidateRecord]):
     def findings(self) -> list[str]:
         r = self.result
         counts = ", ".join(
-            f"{count} {COUNTED_AS.get(verdict, verdict)}"
+            f"{count:,} {COUNTED_AS.get(verdict, verdict)}"
             for verdict, count in r["verdicts"].items()
             if count
         )
@@ -164,8 +164,8 @@ class ValidateView(View[ValidateRecord]):
         if r.get("redispatch_mw"):
             sentences.append(f"Up to {r['redispatch_mw']:,.1f} MW is redispatched in a state.")
         if any(state["outage"] or state["generator_outage"] for state in r["states"]):
-            moved = r.get("outage_redispatch_mw")
-            away = "" if moved is None else f", up to {moved:,.1f} MW from the base state's"
+            moved = r.get("outage_redispatch_mw", 0.0)
+            away = f", up to {moved:,.1f} MW from the base state's" if moved >= SHOWN_MW else ""
             sentences.append(
                 f"Each outage has its own dispatch{away}; --secure holds one dispatch to them all."
             )
