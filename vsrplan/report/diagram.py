@@ -19,7 +19,7 @@ from vsrplan.report.charts import (
 from vsrplan.report.layout import close_up
 
 HEAVY = 90  # % of rating; such a branch is drawn over the others
-CROWDED = 45  # buses; from here on their names are written smaller
+CROWDED = 45  # buses; from here on they have small numbers in place of names
 
 
 def network(chart: NetworkChart, coordinates: Coordinates | None) -> Figure:
@@ -75,7 +75,7 @@ def _draw_buses(axes: Axes, chart: NetworkChart, buses: list[int], place: Floats
     axes.scatter(place[:, 0], place[:, 1], s=22, c=fill, edgecolors=INK, linewidths=0.8, zorder=4)
     for bus, point in zip(buses, place, strict=True):
         axes.annotate(
-            chart.buses[bus].label,
+            chart.buses[bus].label if len(buses) < CROWDED else str(bus),
             point,
             (3, 3),
             textcoords="offset points",

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from html import escape
 from math import isnan
 
@@ -99,7 +100,11 @@ def _key(value: object) -> _Key | None:
     """Numbers, and text that opens with one, come first. In text, bus 9 is before bus 10."""
     if isinstance(value, int | float):
         return None if isnan(value) else (value, ())
-    words = text(value).casefold()
+    return _key_of_text(text(value).casefold())
+
+
+@lru_cache(maxsize=4096)  # a long table repeats its states and places
+def _key_of_text(words: str) -> _Key | None:
     if words in ("", "-"):
         return None
     opening = _NUMBER.match(words)

@@ -8,6 +8,8 @@ const WHEEL_RATE = 0.002; // for each pixel that the wheel would scroll
 const WHEEL_LINE = 30; // pixels, where the wheel counts in lines
 const KEY_STEP = 60; // pixels that an arrow key pans
 const FOUND_ZOOM = 8; // at most; a small grid needs less
+const NEAR_ZOOM = 2.5; // from here on, a large grid has room for lines of full width
+const BATCH = 400; // rows laid out at a time; ten thousand take seconds
 const REACH = [0, 3, 6, 9]; // pixels around the pointer; a line is too thin to hit
 
 function add(parent, tag, properties = {}) {
@@ -26,11 +28,13 @@ function wordsOf(box) {
 
 function enliven(section) {
   const body = section.querySelector("tbody");
+  const scroller = section.querySelector(".rows");
   const headings = [...section.querySelectorAll("th")];
   const rows = [...body.rows];
   const count = section.querySelector(".count");
   const unfiltered = count?.textContent;
   let order = rows.map((_, at) => at);
+  let kept = order;
   let texts = null;
   let filter = null;
 
@@ -39,14 +43,18 @@ function enliven(section) {
     return `${words}\n${words.replaceAll(",", "")}`; // 1234 finds 1,234
   }
 
+  function layOut(most) {
+    for (const at of kept.slice(body.rows.length, most)) body.append(rows[at]);
+  }
+
   // Rows that do not match leave the table, so that the style sheet can count those it prints.
   function show() {
     const wanted = filter ? wordsOf(filter) : [];
     if (wanted.length) texts ??= rows.map(textOf);
-    const kept = order.filter((at) => wanted.every((word) => texts[at].includes(word)));
+    kept = order.filter((at) => wanted.every((word) => texts[at].includes(word)));
     body.replaceChildren();
-    for (const at of kept) body.append(rows[at]);
-    body.closest(".rows").scrollTop = 0;
+    layOut(section.classList.contains("whole") ? Infinity : BATCH);
+    scroller.scrollTop = 0;
     section.classList.toggle("fits", kept.length <= Number(section.dataset.printed));
     if (count) {
       const matching = `${kept.length.toLocaleString("en")} of ${unfiltered} match “${filter.value}”`;
@@ -78,12 +86,20 @@ function enliven(section) {
   const tools = add(count.parentNode, "span", { className: "tools" });
   if (section.dataset.printed) {
     const label = add(tools, "label");
-    const onchange = (event) => section.classList.toggle("whole", event.target.checked);
+    const onchange = (event) => {
+      section.classList.toggle("whole", event.target.checked);
+      show();
+    };
     add(label, "input", { type: "checkbox", onchange });
     label.append(" print every row");
   }
   filter = searchBox(tools, "Filter rows");
   filter.oninput = show;
+  scroller.onscroll = () => {
+    const below = scroller.scrollHeight - scroller.scrollTop;
+    if (below < 3 * scroller.clientHeight) layOut(body.rows.length + BATCH);
+  };
+  for (const row of rows.slice(BATCH)) row.remove();
 }
 
 // Diagrams
@@ -136,6 +152,7 @@ function explore(figure) {
     svg.style.setProperty("--shrink", 1 / view.zoom);
     svg.dataset.level = Math.floor(Math.log2(view.zoom));
     svg.classList.toggle("zoomed", view.zoom > 1);
+    svg.classList.toggle("near", view.zoom >= NEAR_ZOOM);
     point(null);
   }
 

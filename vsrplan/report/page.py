@@ -91,8 +91,9 @@ def _opening(result: AnyResult, validation: AnyResult | None, unchecked: str) ->
     banner = summary.ac_verdict(result, validation, unchecked)
     caveats = [caveat for caveat in summary.caveats(result) if caveat not in banner.words]
     verdict = safe(banner.words)
-    for caveat in [*summary.caveats(result), *(summary.caveats(validation) if validation else [])]:
-        verdict = verdict.replace(f" {safe(caveat)}", f"\n{safe(caveat)}")  # a line each
+    every = [*summary.caveats(result), *(summary.caveats(validation) if validation else [])]
+    for caveat in dict.fromkeys(map(safe, every)):
+        verdict = verdict.replace(f" {caveat}", f" <span>{caveat}</span>")  # a line each
     return (
         f"<p class=question>{safe(summary.question(result))}</p>\n"
         f"<p class=answer>{safe(summary.answer(result))}</p>\n"

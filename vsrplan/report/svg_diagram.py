@@ -35,7 +35,6 @@ LONGEST_LABEL = 24  # letters; the title has them all
 LOADINGS = ["under 50%", "50–75%", "75–90%", "over 90%", "at its rating", "over its rating"]
 WIDTHS = [1.4, 1.8, 2.3, 2.8, 3.2, 3.2]  # for each of those
 HALO = 11
-THIN = 0.55  # of those widths, and of a bus, in a large grid
 HOSTING_COLOURS = ["#f2f7c4", "#b8e08f", "#5fb96c", "#1e7a41"]
 NOTHING_FITS = "#d1342f"
 UNLIMITED = "#0b3d6b"
@@ -53,24 +52,24 @@ def figures(chart: NetworkChart, coordinates: Coordinates | None) -> list[str]:
 
 def _figure(chart: NetworkChart, drawing: Drawing, placed: bool) -> str:
     drawing, width, height = _on_paper(drawing, placed)
-    scale = THIN if len(drawing.buses) > MOST_BUSES else 1
+    large = ' class="large"' if len(drawing.buses) > MOST_BUSES else ""
     title = f"{'Hosting capacity, and loading' if chart.hosting_mw else 'Loading'} ({chart.state})"
     if len(drawing.buses) < len(chart.buses):
         title += f"; {len(drawing.buses):,} of {len(chart.buses):,} buses, around the bottlenecks"
-    elif len(drawing.buses) > MOST_BUSES:
+    elif large:
         title += f"; all {len(chart.buses):,} buses"
     classes = _hosting_classes(chart)
     layers = [
         _halos(chart, drawing),
-        _lines(drawing, scale),
-        _buses(chart, drawing, classes, scale),
+        _lines(drawing),
+        _buses(chart, drawing, classes),
         _names(chart, drawing),
         _marks(chart, drawing),
     ]
     note = "" if placed else "The places are schematic, not geographic."
     return (
         f'<figure class="network"><div class=bar><h3>{safe(title)}</h3></div><div class=frame>'
-        f'<svg role="img" aria-label="network diagram" viewBox="0 0 {width} {height}">'
+        f'<svg{large} role="img" aria-label="network diagram" viewBox="0 0 {width} {height}">'
         f"{''.join(layers)}</svg></div><p class=legend>{_legend(chart, drawing, classes)}"
         f"<span>{note}</span></p></figure>"
     )
@@ -125,7 +124,7 @@ def _halos(chart: NetworkChart, drawing: Drawing) -> str:
     return f'<g class="lines halos" opacity=".55" style="--width:{HALO}px">{"".join(groups)}</g>'
 
 
-def _lines(drawing: Drawing, scale: float) -> str:
+def _lines(drawing: Drawing) -> str:
     """The heavier over the lighter."""
     bands = defaultdict(list)
     for branch, path in zip(drawing.branches, drawing.paths, strict=True):
@@ -134,7 +133,7 @@ def _lines(drawing: Drawing, scale: float) -> str:
         bands[_band(branch)].append(f'<path d="{_path(path)}"{dotted}>{title}</path>')
     return "".join(
         f'<g class="lines" stroke="{LOADING_COLOURS[band]}" '
-        f'style="--width:{scale * WIDTHS[band]:.2f}px">{"".join(bands[band])}</g>'
+        f'style="--width:{WIDTHS[band]}px">{"".join(bands[band])}</g>'
         for band in sorted(bands)
     )
 
@@ -152,7 +151,7 @@ def _hosting_colour(mw: float | None, classes: list[float]) -> str:
     return NOTHING_FITS if mw <= 0 else HOSTING_COLOURS[bisect_right(classes, mw)]
 
 
-def _buses(chart: NetworkChart, drawing: Drawing, classes: list[float], scale: float) -> str:
+def _buses(chart: NetworkChart, drawing: Drawing, classes: list[float]) -> str:
     by_fill = defaultdict(list)
     for number, point in zip(drawing.buses, drawing.place.tolist(), strict=True):
         bus = chart.buses[number]
@@ -161,10 +160,10 @@ def _buses(chart: NetworkChart, drawing: Drawing, classes: list[float], scale: f
         if number in chart.hosting_mw:
             fill = _hosting_colour(chart.hosting_mw[number], classes)
             radius = 6
-        shape = f'<circle r="{radius * scale:.2g}"/>{_title(bus.name, bus.facts)}'
+        shape = f'<circle r="{radius}"/>{_title(bus.name, bus.facts)}'
         by_fill[fill].append(_pin(point, shape, f' data-bus="{number:d}"'))
     return "".join(
-        f'<g class="pins" fill="{fill}" stroke="{INK}" stroke-width="{scale**2:.1g}">{"".join(pins)}</g>'
+        f'<g class="pins" fill="{fill}" stroke="{INK}">{"".join(pins)}</g>'
         for fill, pins in by_fill.items()
     )
 
