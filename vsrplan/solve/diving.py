@@ -6,10 +6,13 @@ import numpy as np
 
 from vsrplan.arrays import Floats, Ints, Mask
 from vsrplan.solve.modes import IndicatedBlock
-from vsrplan.solve.program import Outcome, Program, relative_gap
+from vsrplan.solve.program import LEAST_OBJECTIVE, Outcome, Program, relative_gap
 
 INTEGRAL = 1e-7  # the MILP solver's own tolerance
 WANTED = 0.4  # a decision that the relaxation takes this far is rounded up
+
+# Solves the LP, but may give up, with no answer, once it is proven to cost more than the argument.
+RelaxBelow = Callable[[float], Outcome]
 
 
 def dive(
@@ -18,10 +21,13 @@ def dive(
     decisions: Sequence[Ints],
     blocks: Sequence[IndicatedBlock],
     haste: float = np.inf,
+    below: RelaxBelow | None = None,
 ) -> Outcome:
     """Settle each group of `decisions` in turn, then the blocks' ways. It may find nothing.
 
     All ways are fixed at once if that raises the objective by at most the share `haste`.
+    `below` cuts the trial of a wrong way short: such an LP is often all but infeasible, and takes
+    a hundred times as long as the others.
     """
     integer = program.integer_columns
     with program.keeping_bounds(integer):
@@ -32,7 +38,7 @@ def dive(
             if group is not None:
                 outcome = _round(program, relax, outcome, group[fractional[group]])
             elif fractional[integer].any():
-                outcome = _settle_ways(program, relax, outcome, decisions, blocks, haste)
+                outcome = _settle_ways(program, relax, outcome, decisions, blocks, haste, below)
             else:
                 break
     return outcome
@@ -74,6 +80,20 @@ def _either(program: Program, relax: Callable[[], Outcome], column: Ints) -> Out
     return at_one
 
 
+def _likelier_first(
+    program: Program, relax: Callable[[], Outcome], below: RelaxBelow, column: Ints, likelier: float
+) -> Outcome:
+    """As `_either`, but the other value is followed only while it may still be the better."""
+    program.bound(column, likelier, likelier)
+    first = relax()
+    program.bound(column, 1 - likelier, 1 - likelier)
+    other = below(first.objective)
+    if other.objective < first.objective:
+        return other
+    program.bound(column, likelier, likelier)
+    return relax()
+
+
 def _settle_ways(
     program: Program,
     relax: Callable[[], Outcome],
@@ -81,6 +101,7 @@ def _settle_ways(
     decisions: Sequence[Ints],
     blocks: Sequence[IndicatedBlock],
     haste: float,
+    below: RelaxBelow | None,
 ) -> Outcome:
     """Keep the decisions, and hold every element to the way it leans now; else go one by one."""
     x = outcome.x
@@ -94,11 +115,17 @@ def _settle_ways(
         wavering = np.isin(block.indicator, undecided).any(axis=0)
         program.bound(block.indicator[~block.along(x[block.flow]) & wavering], 0.0, 0.0)
     if not np.array_equal(upper, program.upper[integer]):
-        together = relax()
+        worst = outcome.objective + haste * max(abs(outcome.objective), LEAST_OBJECTIVE)
+        together = below(worst) if below else relax()
         if together.found and relative_gap(together.objective, outcome.objective) <= haste:
             return together
         program.bound(integer, lower, upper)
     error = np.zeros(len(x))
+    leaning = np.zeros(len(x))
     for block in blocks:
         error[block.indicator] = block.unrealised(x)
-    return _either(program, relax, undecided[[error[undecided].argmax()]])
+        leaning[block.indicator] = block.along(x[block.flow])
+    column = undecided[[error[undecided].argmax()]]
+    if below is None:
+        return _either(program, relax, column)
+    return _likelier_first(program, relax, below, column, float(leaning[column[0]]))

@@ -1,8 +1,9 @@
-"""The master (Zhang 7.20-7.22): sites, base states, and cuts in place of the outage states."""
+"""The master: sites, base states, and cuts for the outage states (Zhang 2017, eq. 7.20-7.22)."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -63,7 +64,8 @@ class Master:
             self.site = site_columns(self.program, investment.rules, investment.annual_costs)
         self.blocks = {at: self._add_base(at) for at in range(len(investment.bases))}
         self.dispatch: Ints = np.array([block.network.p for block in self.blocks.values()])
-        # Until a state has a cut, the cheapest conceivable generation bounds it (7.21).
+        # Until a state has a cut, the cheapest conceivable generation bounds its cost from
+        # below (the floor of Zhang 2017, eq. 7.21).
         floors = np.array([_cheapest(block.network.circuit) for block in self.blocks.values()])
         self.outage_costs = ValueColumns(
             self.program,
@@ -122,7 +124,15 @@ class Master:
 
     def dive(self, haste: float, deadline: Deadline) -> Outcome:
         devices = [block.grid.devices for block in self.blocks.values()]
-        return dive(self.program, lambda: self.relax(deadline), [self.site], devices, haste)
+        relax = partial(self.relax, deadline)
+        below = partial(self._relax_below, deadline=deadline)
+        return dive(self.program, relax, [self.site], devices, haste, below)
+
+    def _relax_below(self, cutoff: float, deadline: Deadline) -> Outcome:
+        while True:
+            outcome = self.program.relax_below(cutoff, deadline)
+            if not (outcome.found and self.refine(outcome.x)):
+                return outcome
 
     def solve(self, solver: Solver, deadline: Deadline, start: Floats | None = None) -> Outcome:
         return solve_fully(self.program, self.refine, solver, deadline, start=start)

@@ -99,7 +99,7 @@ def _tightened(search: PlanSearch, master: Master) -> Master:
 
 
 def one_milp(search: PlanSearch) -> Status:
-    """Zhang (7.1)-(7.19) as it stands: for small studies, and as a check on the others."""
+    """All states in one MILP (Zhang 2017, eq. 7.1-7.19): for small studies, and as a check."""
     master = search.master(Refinements(embedded=set(range(len(search.investment.outages)))))
     while True:
         gap = search.target
@@ -130,9 +130,10 @@ def two_phase(search: PlanSearch) -> Status:
 
 
 def _phase(search: PlanSearch, master: Master, local: bool) -> Status | None:
-    """Zhang 7.2.3. Phase two's `local` cuts fix the flow directions, so they give no bound.
+    """One phase of the two-phase Benders method of Zhang (2017), section 7.2.3.
 
-    A status ends the method, and None only the phase.
+    Phase two's `local` cuts fix the flow directions, so they give no bound. A status ends the
+    method, and None only the phase.
     """
     worth = search.investment.outage_worth
     for _ in range(PHASE_ROUNDS):
@@ -160,7 +161,8 @@ def _phase(search: PlanSearch, master: Master, local: bool) -> Status | None:
             worth[at] * master.outage_costs.shortfall(at, cut, outcome.x)
             for at, cut in cuts.items()
         )
-        master.outage_costs.add_joint(list(cuts.values()), worth)  # (7.22), (7.28)-(7.30)
+        # One cut for all outages, each weighted by its hours (Zhang 2017, eq. 7.22, 7.28-7.30).
+        master.outage_costs.add_joint(list(cuts.values()), worth)
         if relative_gap(outcome.objective + shortfall, outcome.objective) <= target / 2:
             break
     return None
