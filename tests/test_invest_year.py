@@ -157,3 +157,27 @@ def test_a_simulation_is_judged_at_its_hours_own_ratings(tmp_path):
     found = vp.validate(ring(), plan=vp.simulate(ring(), **files, jobs=1), jobs=1).to_dict()
     assert found["state"] == "hour 3, base"
     assert found["branches"][1]["rating_mva"] == pytest.approx(55)
+
+
+@pytest.mark.parametrize("kind", ["sssc", "reactor"])
+def test_a_saving_needs_only_the_hours_in_which_the_device_acts(tmp_path, monkeypatch, kind):
+    files = profiles(tmp_path, [*LOADS, 40, 50], [*WIND, 60, 60])  # no limit binds in the last two
+    solved = []
+    run_pass = sizing.run_pass
+
+    def counted(workers, offered, built, hours, deadline):
+        solved.append(len(hours))
+        return run_pass(workers, offered, built, hours, deadline)
+
+    monkeypatch.setattr(sizing, "run_pass", counted)
+    monkeypatch.setattr(sizing.YearSearch, "_known", lambda *_: None)
+    found = invest(files, kind, device_annual_cost=0.01, **SECURE).to_dict()
+    best = [0, 0]
+    for site in found["new_devices"]:
+        best[BRANCHES.index(site["branch"])] = site.get("modules", 1)
+    assert any(best)
+    assert solved[-1] <= len(LOADS)
+    for site in found["new_devices"]:
+        without = [0 if row == site["branch"] else n for row, n in zip(BRANCHES, best, strict=True)]
+        saving = (brute(kind, without) - brute(kind, best)) * 4 / 6
+        assert site["saving"] == pytest.approx(saving, abs=1e-5)

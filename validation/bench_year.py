@@ -1,4 +1,4 @@
-"""The time and memory of a secure year, whole process.
+"""The time and memory of a secure year, and of investing over one, whole process.
 
     python validation/bench_year.py FOLDER [HOURS]
 
@@ -22,4 +22,23 @@ for name, line, seconds, megabytes in [
     findings.add(name, found, "optimal", result["status"] == "optimal")
     findings.at_most(f"{name}, time", run.seconds, seconds, " s")
     findings.at_most(f"{name}, memory", run.megabytes, megabytes, " MB")
+
+# The default candidates must give as good a plan as this list does.
+LISTED = "--candidates 26,30,32,80,81,85,98,102,103,106,108,109,110,111,112,117"
+LISTED_TOTAL = 453.923495
+GAP = 1e-5
+SSSC = f"--device sssc --voltage-kv 2 --modules 3 --device-annual-cost 0.1 --gap {GAP}"
+invest = f"{study(sys.argv[1], 'invest')} {SECURE} {SSSC} --time-limit 600"
+run = command(f"{invest} {LISTED}")
+result = run.result
+item = f"RTS-GMLC, invest in SSSCs ({result['status']})"
+findings.close_to(item, result["total_cost"], LISTED_TOTAL, GAP * LISTED_TOTAL)
+findings.at_most("proven gap", result["gap"], GAP)
+findings.at_most("time, each device's saving included", run.seconds, 120, " s")
+valued = sum(device["saving"] is not None for device in result["new_devices"])
+findings.at_least("devices with a saving", valued, len(result["sites"]))
+run = command(invest)
+total = run.result["total_cost"]
+item = f"with the default candidates ({run.result['status']}, {run.seconds:.0f} s)"
+findings.add(item, f"{total:.6f}", f"at most {LISTED_TOTAL}", total <= LISTED_TOTAL * (1 + GAP))
 findings.finish()

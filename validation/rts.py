@@ -15,6 +15,8 @@ def files(folder):
     return folder / "RTS_GMLC.m", folder / "DAY_AHEAD_regional_Load.csv", units
 
 
-def study(folder):
+def study(folder, command="simulate"):
     case, load, units = files(folder)
-    return f"simulate {case} --load-profile {load} --generation-profile {','.join(map(str, units))}"
+    return (
+        f"{command} {case} --load-profile {load} --generation-profile {','.join(map(str, units))}"
+    )

@@ -27,6 +27,7 @@ class Block:
     hours: Ints
     devices: Controls = NO_CONTROLS
     tables: bool = False  # keep each hour's dispatch, flows and prices
+    use: bool = False  # keep the table "in_use": by hour, 1 for each branch whose devices act
 
     @property
     def name(self) -> str:
@@ -182,6 +183,9 @@ def _totals(
             "flow_mw": flow * base,
             "price": table(prices, len(c.load)),
         }
+    in_use = duty[:, DUTIES.index("voltage")] > IN_USE
+    if block.use:
+        tables["in_use"] = in_use.astype(float)
     by_hour = HourTable(
         hour=hours,
         status=np.array([answer.status for answer in answers], dtype="<U10"),
@@ -202,7 +206,7 @@ def _totals(
         curtailed_mwh=np.nansum(curtailed, axis=0),
         pairs=solver.rents(answers) if solver else {},
         branches=branches,
-        hours_in_use=(duty[:, DUTIES.index("voltage")] > IN_USE).sum(axis=0),
+        hours_in_use=in_use.sum(axis=0),
         duty=duty.max(axis=0),
         duty_hour=hours[duty.argmax(axis=0)],
         tables=tables,

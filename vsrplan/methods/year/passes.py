@@ -43,6 +43,13 @@ class Pass:
     def of(self, at: Ints) -> "Pass":
         return Pass(self.share, *(getattr(self, name)[at] for name in BY_HOUR))
 
+    def with_hours(self, at: Ints, part: "Pass") -> "Pass":
+        """`part` takes the place of these hours."""
+        columns = [getattr(self, name).copy() for name in BY_HOUR]
+        for name, column in zip(BY_HOUR, columns, strict=True):
+            column[at] = getattr(part, name)
+        return Pass(self.share, *columns)
+
 
 def try_block(year: Year, context: Context, trial: Trial) -> Pass:
     """Runs on a worker."""

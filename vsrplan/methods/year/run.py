@@ -11,5 +11,5 @@ from vsrplan.run.workers import Workers
 
 
 def run_year(workers: Workers[Year], year: Year, devices: Controls, deadline: Deadline) -> Totals:
-    blocks = [Block(hours, devices, False) for hours in blocks_of(np.arange(len(year)))]
+    blocks = [Block(hours, devices, use=True) for hours in blocks_of(np.arange(len(year)))]
     return Totals.joined(workers.map(simulate_block, blocks, deadline))

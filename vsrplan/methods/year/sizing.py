@@ -15,7 +15,8 @@ import numpy as np
 from vsrplan.arrays import Floats, Ints, Mask
 from vsrplan.grid.year import Year
 from vsrplan.methods.year.master import NOISE, Master
-from vsrplan.methods.year.passes import Offered, Pass, run_pass
+from vsrplan.methods.year.passes import ENERGIES, Offered, Pass, run_pass
+from vsrplan.methods.year.totals import Totals
 from vsrplan.run.clock import Deadline
 from vsrplan.run.workers import Workers
 from vsrplan.solve.milp import LEAN, Solver
@@ -27,6 +28,7 @@ SAMPLE_HOURS = 300
 SAMPLE_ROUNDS = 25
 SAMPLE_GAP = 0.01  # of the saving
 SAMPLE_SHARE = 0.3  # of the time
+SAME_COST = 1e-7  # relative: as near as two solves of one hour come
 
 
 @dataclass
@@ -103,33 +105,64 @@ class YearSearch:
         if (known := self._known(built)) is not None:
             return known
         found = run_pass(self.workers, self.offered, built, self.hours, deadline)
+        return self._kept(built, found, deadline)
+
+    def _kept(self, built: Floats, found: Pass, deadline: Deadline) -> Pass:
         if not deadline.passed or np.all(np.isinf(found.cost) | np.isfinite(found.relaxed)):
             self.sizing.passes.append((built, found))
             self.keep(self.sizing)
         return found
 
-    def site_savings(self, deadline: Deadline) -> dict[int, float]:
+    def site_savings(self, operation: Totals, deadline: Deadline) -> dict[int, float] | None:
         """By its first module: what operation costs more without that site, the others staying.
 
-        A site that does not pay is dropped, and the round starts anew.
+        `operation` is that of the best choice. None if a site does not pay, and has been dropped.
         """
         sizing = self.sizing
         built = sizing.built
         if built is None:
             return {}
         candidates = self.offered.rules.candidates
-        operation = sizing.total - float(self.offered.prices @ built)
+        operating = sizing.total - float(self.offered.prices @ built)
         savings = {}
         for first in np.flatnonzero(built * (candidates.module_number == 0)).tolist():
             others = built * (candidates.site_number != candidates.site_number[first])
-            found = self.pass_at(others, deadline)
+            found = self._known(others) or self._pass_without(
+                int(candidates.branch[first]), others, operation, deadline
+            )
             if self.solver.edit is None:
                 self._offer(others, found)
             if sizing.built is not built:
-                return self.site_savings(deadline)
+                return None
             if np.isfinite(cost := float(found.cost[sizing.servable].sum())):
-                savings[first] = max(cost - operation, 0.0)
+                savings[first] = max(cost - operating, 0.0)
         return savings
+
+    def _pass_without(
+        self, branch: int, others: Floats, operation: Totals, deadline: Deadline
+    ) -> Pass:
+        """An hour whose best operation leaves this branch's devices idle is not solved again.
+
+        That operation stays feasible, and with fewer modules the best's bound and cut still hold.
+        """
+        best = self.sizing.best
+        assert best is not None
+        hours = operation.hours
+        idle = ~operation.tables["in_use"][:, operation.branches == branch].any(axis=1)
+        idle &= np.isclose(hours.total_cost, best.cost, rtol=SAME_COST, atol=0.0)
+        share = self.offered.shares() @ others
+        found = Pass(
+            share,
+            cost=hours.total_cost,
+            bound=best.bound,
+            relaxed=best.relaxed + best.slopes @ (share - best.share),
+            slopes=best.slopes,
+            energy=np.column_stack([getattr(hours, f"{name}_mw") for name in ENERGIES]),
+        )
+        if len(at := np.flatnonzero(~idle)):
+            part = run_pass(self.workers, self.offered, others, self.hours[at], deadline)
+            found = found.with_hours(at, part)
+        return self._kept(others, found, deadline)
 
     def _close_gap(
         self,

@@ -14,6 +14,7 @@ from vsrplan.methods.year.candidates import congested
 from vsrplan.methods.year.passes import BY_HOUR, Offered, Pass, run_pass
 from vsrplan.methods.year.run import run_year
 from vsrplan.methods.year.sizing import Accuracy, Sizing, YearSearch
+from vsrplan.methods.year.totals import Totals
 from vsrplan.problem.conditions import HOURS
 from vsrplan.problem.problem import Problem
 from vsrplan.problem.profiles import read_profiles
@@ -22,6 +23,7 @@ from vsrplan.problem.soundness import warn_if_cut
 from vsrplan.problem.year import year_of
 from vsrplan.records.invest_year import YearInvestRecord
 from vsrplan.run.checkpoint import Arrays, Checkpoint
+from vsrplan.run.clock import Deadline
 from vsrplan.run.context import Context
 from vsrplan.run.workers import Workers
 from vsrplan.solve.milp import Solver
@@ -33,7 +35,7 @@ log = logging.getLogger(__name__)
 YEARS = (8760, 8784)  # hours
 CANDIDATES_SHARE = 0.15  # of the time limit
 SEARCH_SHARE = 0.75  # of what is left; the rest is for the savings and the plan's operation
-SAVINGS_SHARE = 0.6  # of that rest
+SAVINGS_SHARE = 0.6  # of what the plan's operation leaves
 NOT_WITH_PROFILES = {
     "levels": "the profiles' hours take the place of load levels; give one or the other",
     "scenario": "with profiles, give the available output in --generation-profile",
@@ -62,19 +64,31 @@ def invest_in_year(problem: Problem, context: Context, solver: Solver) -> YearIn
     with Workers(year, context.with_empty_cache()) as workers:
         search = YearSearch(workers, offered, hours, solver, accuracy, sizing, keep)
         search.run(deadline.share(SEARCH_SHARE))
-        savings = search.site_savings(deadline.share(SAVINGS_SHARE))
-        answer = YearAnswer(year, scale, sizing, savings)
+        answer = YearAnswer(year, scale, sizing, {})
         if sizing.built is not None:
             installed = search.pass_at(np.zeros(len(prices)), deadline)
-            devices = investment.devices_with(sizing.built)
-            log.info("the plan's operation")
-            totals = run_year(workers, year, devices, deadline)
+            totals, savings = _operated(search, investment, year, deadline)
             bare = installed
             if len(investment.installed):
                 nothing = Offered(NO_CONTROLS, SiteRules(NO_CONTROLS), np.zeros(0))
                 bare = run_pass(workers, nothing, np.zeros(0), hours, deadline)
-            answer = replace(answer, installed=installed, bare=bare, totals=totals)
+            answer = YearAnswer(year, scale, sizing, savings, installed, bare, totals)
     return year_invest_record(investment, context, answer)
+
+
+def _operated(
+    search: YearSearch, investment: Investment, year: Year, deadline: Deadline
+) -> tuple[Totals, dict[int, float]]:
+    """The plan's operation and each site's saving; both anew once a site has been dropped."""
+    while True:
+        assert search.sizing.built is not None
+        log.info("the plan's operation")
+        devices = investment.devices_with(search.sizing.built)
+        totals = run_year(search.workers, year, devices, deadline)
+        log.info("each device's saving")
+        savings = search.site_savings(totals, deadline.share(SAVINGS_SHARE))
+        if savings is not None:
+            return totals, savings
 
 
 def _check_options(problem: Problem, context: Context) -> None:
