@@ -67,6 +67,7 @@ class Callbacks:
     def __init__(self, model: Model, watched: Mask) -> None:
         self.model = model
         self.watched = watched
+        self.damping = 0.0  # added to the Hessian's diagonal
         c = self._circuit = model.circuit
         # A tap is a local variable only if one can move: it adds half to the derivatives' work.
         self._tapped = bool(c.adjustable.on_branch.any())
@@ -179,6 +180,7 @@ class Callbacks:
             second = self._injections.hessian()[self._first, self._second]
             local[:, self._injecting] += multipliers[self._injection_rows] * second
         curvature = objective_factor * polynomial.polyval(x, self._curvature, tensor=False)
+        curvature += self.damping
         shunt = 2 * (price * self._shunt).real
         giving = -rating * self._give**2 / self._limit
         parts = (local, shunt, -2 * price.imag * self._vm, curvature, giving)
@@ -380,8 +382,8 @@ class Callbacks:
         put(vm, self._columns("susceptance"), by_bus + buses)
         bus, switched = self._adjusted(on_branch=False)
         put(vm[bus], switched, by_bus[bus] + buses)
-        curved = np.flatnonzero(self._curvature.any(axis=0))
-        put(curved, curved, source.size + 2 * buses + curved)
+        every = np.arange(len(self.lower))
+        put(every, every, source.size + 2 * buses + every)
         last = source.size + 2 * buses + len(self.lower)
         excess = self._excess_columns()
         put(excess, excess, last + np.arange(len(excess)))

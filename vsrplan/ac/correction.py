@@ -66,16 +66,19 @@ def correct(
     effort: float = 1.0,
     elastic: bool = False,
     held: Held | None = None,
+    near: bool = False,
 ) -> Solution:
     """Minimise shed load and, at `effort` times their prices, the changes.
 
     `elastic` adds a source and a sink of reactive power at each bus, and a sink of real power, all
     priced as shed load. The objective then measures how far any state is from holding.
+    `near` expects the answer close to `start`: that is quicker, and may fail where there is one.
     """
     held = held or {}
 
     def goal(model: Model) -> None:
         _allow_shedding(model, elastic)
+        model.starts_near = near
         _follow_schedule(model, planned)
         _pin_units(model, planned)
         if planned.loss_rule is not None:

@@ -54,6 +54,9 @@ class Model:
         self.variables: dict[str, Variables] = {}
         self.rows: dict[str, Rows] = {}
         self.scale = 1.0  # of the objective, as the solver sees it
+        self.starts_near = (
+            False  # the start is a power flow, and the answer is a small change to it
+        )
         # Blocks named after a kind of limit say how far it is passed, in these units.
         self.excess_unit: dict[str, float] = {}
         size = len(c.load)

@@ -8,7 +8,8 @@ import numpy as np
 
 from vsrplan.ac.branch import ANGLE, SETTING
 from vsrplan.ac.callbacks import Callbacks, Multipliers
-from vsrplan.ac.ipopt_options import ADAPTIVE, CAREFUL, STANDARD, warm_start
+from vsrplan.ac.damping import next_damping
+from vsrplan.ac.ipopt_options import ADAPTIVE, CAREFUL, FROM_NEAR, STANDARD, warm_start
 from vsrplan.ac.model import Model
 from vsrplan.ac.point import Point
 from vsrplan.ac.start import level_voltages
@@ -32,6 +33,7 @@ SCREEN_FROM = 100  # branches; on a smaller grid every limit is handed to Ipopt 
 WIDEST_ANGLE_BAND = np.pi / 3  # a one-sided angle limit is approached as if its band were this
 NARROWEST_ANGLE_BAND = 1e-9  # keeps the loading of a fixed angle finite
 WATCH_ABOVE = 0.6  # loading at which a limit is handed to Ipopt
+WATCH_NEARBY_ABOVE = 0.8  # likewise at the start, if that is near the answer already
 # An iterate's flows mean something below this error, or this late.
 STOP_ERROR = 0.05
 STOP_COUNT = 30
@@ -71,9 +73,14 @@ class Solution:
 def solve(
     model: Model, deadline: Deadline, warm: Solution | None = None, barrier: float = WARM_BARRIER
 ) -> Solution:
-    """`barrier` is where a warm start resumes: the smaller, the closer `warm` is trusted to be."""
+    """`barrier` is where a warm start resumes: the smaller, the closer `warm` is trusted to be.
+
+    A model that `starts_near` gets one short try: its caller must try afresh if that fails.
+    """
     watched = first_watched(model, warm)
     solution = _solve_screened(model, deadline, watched, warm, barrier, {})
+    if warm is None and model.starts_near:
+        return solution
     if warm is not None and _worth_retrying(solution):
         solution = _solve_screened(model, deadline, watched | solution.watched, None, barrier, {})
     if _worth_retrying(solution):
@@ -99,10 +106,14 @@ def first_watched(model: Model, warm: Solution | None) -> Mask:
         return limited(c)
     if warm is not None:
         point = replace(warm.point, circuit=c)
-        near = _loading(c, point.flows.power, point.va) > WATCH_ABOVE
-        # In the same state a limit that was needed once tends to be needed again.
-        kept = _same_state(warm, model) or _point_loading(warm.point) > WATCH_ABOVE
-        return limited(c) & (near | (warm.watched & kept))
+        loading = _loading(c, point.flows.power, point.va)
+        if _same_state(warm, model):  # a limit that was needed once tends to be needed again
+            return limited(c) & (warm.watched | (loading > WATCH_ABOVE))
+        loading = np.maximum(loading, _point_loading(warm.point) * warm.watched)
+        return limited(c) & (loading > WATCH_NEARBY_ABOVE)
+    if model.starts_near:
+        start = model.point({name: block.start for name, block in model.variables.items()})
+        return limited(c) & (_point_loading(start) > WATCH_NEARBY_ABOVE)
     return np.zeros((3, len(c.x)), dtype=bool)
 
 
@@ -139,8 +150,11 @@ def _loading(c: Circuit, power: Complexes, va: Floats) -> Floats:
 class _Run(Callbacks):
     """Stops Ipopt as soon as a nearly balanced iterate breaks a limit it was not given."""
 
-    def __init__(self, model: Model, watched: Mask, deadline: Deadline) -> None:
+    def __init__(
+        self, model: Model, watched: Mask, deadline: Deadline, damped: bool = False
+    ) -> None:
         super().__init__(model, watched)
+        self._damped = damped
         self.deadline = deadline
         self.iterations = 0
         self.barrier = 0.1
@@ -151,6 +165,8 @@ class _Run(Callbacks):
     def proceed(self, iteration: ipopt.Iteration) -> bool:
         self.iterations = iteration.count
         self.barrier = iteration.barrier
+        if self._damped:
+            self.damping = next_damping(self.damping, iteration)
         if self.deadline.passed:
             return False
         unbalanced = iteration.error > STOP_ERROR and iteration.count < STOP_COUNT
@@ -169,7 +185,7 @@ def _solve_screened(
 ) -> Solution:
     iterations = 0
     while True:
-        run = _Run(model, watched, deadline)
+        run = _Run(model, watched, deadline, damped=options is not CAREFUL)
         adapt = ADAPTIVE if not iterations and barrier < AFRESH and _adapts(model, warm) else {}
         outcome = _call_ipopt(run, warm, barrier, {**adapt, **options})
         iterations += run.iterations
@@ -199,6 +215,8 @@ def _call_ipopt(
     options = {**STANDARD, **options}
     if warm is not None and barrier < AFRESH:
         options = {**options, **warm_start(barrier)}
+    elif warm is None and run.model.starts_near:
+        options = {**options, **FROM_NEAR}
     with np.errstate(all="ignore"):  # Ipopt backs off from a trial point that overflows
         return ipopt.solve(run, _start(run, warm), options)
 
@@ -211,7 +229,8 @@ def _start(run: _Run, warm: Solution | None) -> ipopt.Iterate:
     cold = {name: block.start for name, block in run.model.variables.items()}
     x = np.clip(known({} if warm is None else warm.values, cold), run.lower, run.upper)
     if warm is None:
-        return ipopt.Iterate(x, np.zeros(len(run.row_lower)), np.zeros(len(x)), np.zeros(len(x)))
+        slope = run.gradient(x)  # where no row binds, the bounds alone hold the variables
+        return ipopt.Iterate(x, np.zeros(len(run.row_lower)), slope.clip(0), (-slope).clip(0))
     zero = {name: np.zeros(len(values)) for name, values in cold.items()}
     scale = run.model.scale
     return ipopt.Iterate(

@@ -96,6 +96,11 @@ def _least_change(
     held: dict[str, Floats],
     warm: Solution | None = None,
 ) -> Solution:
+    if flow is not None and warm is None:
+        # Most states need a small change. None is said to fail on the strength of this try.
+        found = correct(planned, deadline, flow, held=held, near=True)
+        if holds(found):
+            return found
     found = correct(planned, deadline, flow, warm, held=held)
     if found.solved and not holds(found):
         # A little shedding may have been cheaper than a great deal of redispatch.

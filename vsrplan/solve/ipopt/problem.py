@@ -45,6 +45,14 @@ class Iteration:
     restoring: bool  # Ipopt has set the objective aside to look for a feasible point
     error: float  # the largest violation of a constraint
     barrier: float
+    dual_error: float  # the largest slope that the multipliers leave unexplained
+    added_curvature: float  # what Ipopt put on the Hessian's diagonal to make the last step descend
+
+    @classmethod
+    def reported(cls, mode: int, count: int, *figures: float) -> "Iteration":
+        """From the arguments of Ipopt's intermediate callback."""
+        _, error, dual_error, barrier, _, added_curvature = figures[:6]
+        return cls(count, bool(mode), error, barrier, dual_error, added_curvature)
 
 
 class Problem(Protocol):

@@ -203,10 +203,8 @@ class _Calls:
         _write_pattern(rows, columns, self.hessian_pattern)
         return True
 
-    def intermediate(
-        self, mode: int, count: int, _: float, error: float, __: float, barrier: float, *rest: float
-    ) -> bool:
-        iteration = Iteration(count, bool(mode), error, barrier)
+    def intermediate(self, mode: int, count: int, *figures: float) -> bool:
+        iteration = Iteration.reported(mode, count, *figures)
         return bool(self._guard.attempt(lambda: self._problem.proceed(iteration)))
 
     def _fill(self, out: _Numbers, length: int, compute: Callable[[], Vector | float]) -> bool:

@@ -102,10 +102,8 @@ def _callbacks(problem: Problem, guard: Guard, failure: type[Exception]) -> Simp
 
         return call
 
-    def intermediate(
-        mode: int, count: int, _: float, error: float, __: float, barrier: float, *rest: float
-    ) -> bool:
-        iteration = Iteration(count, bool(mode), error, barrier)
+    def intermediate(mode: int, count: int, *figures: float) -> bool:
+        iteration = Iteration.reported(mode, count, *figures)
         return bool(guard.attempt(lambda: problem.proceed(iteration)))
 
     jacobian_pattern = problem.jacobianstructure()

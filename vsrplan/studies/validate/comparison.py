@@ -10,6 +10,7 @@ from vsrplan.dc.flow import balanced, power_flow
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.devices import Controls
 from vsrplan.grid.goal import Goal
+from vsrplan.grid.state import Outage, State
 from vsrplan.methods.one_state.ac import AcSolver
 from vsrplan.methods.one_state.dc import solve_dc
 from vsrplan.methods.planned import plan_network
@@ -62,7 +63,7 @@ def optima(problem: Problem, context: Context, task: StateToJudge, goal: Goal) -
         return {}
     devices = task.validation.plan.devices(task.state.stage)
     dc = _in_dc(context, circuit, goal, devices)
-    ac = _in_ac(problem, context, circuit, goal, devices)
+    ac = _in_ac(problem, context, task, circuit, goal, devices)
     if goal is Goal.COST:
         return {
             "dc_least_cost": dc.value,
@@ -102,19 +103,31 @@ def _in_dc(context: Context, circuit: Circuit, goal: Goal, devices: Controls) ->
 
 
 @dataclass
-class _Near:
-    """A base state's optimum, for the next state to start from; by goal and stage."""
+class _Intact:
+    """The optimum of each state with nothing out, by goal."""
 
-    solutions: dict[tuple[Goal, int], Solution] = field(default_factory=dict)
+    solutions: dict[tuple[Goal, State], Solution] = field(default_factory=dict)
 
 
 def _in_ac(
-    problem: Problem, context: Context, circuit: Circuit, goal: Goal, devices: Controls
+    problem: Problem,
+    context: Context,
+    task: StateToJudge,
+    circuit: Circuit,
+    goal: Goal,
+    devices: Controls,
 ) -> _Optimum:
-    kept = context.cache.of(_Near).solutions
-    key = (goal, circuit.state.stage)
-    ac = AcSolver(problem, context, circuit, goal, kept.get(key))
-    if ac.baseline.solved and not circuit.state.outage:
-        kept[key] = ac.baseline
+    """An outage starts from its intact state's optimum, whichever states this worker has had."""
+    kept = context.cache.of(_Intact).solutions
+    intact = replace(task.state, outage=Outage(), weight=1.0)
+    if not task.state.outage:
+        ac = AcSolver(problem, context, circuit, goal)
+        kept[goal, intact] = ac.baseline
+    else:
+        if (goal, intact) not in kept:
+            whole = _free_to_dispatch(problem, context, replace(task, state=intact))
+            kept[goal, intact] = AcSolver(problem, context, whole, goal).baseline
+        near = kept[goal, intact]
+        ac = AcSolver(problem, context, circuit, goal, near if near.solved else None)
     answer = ac.answer(ac.with_devices(devices, context.deadline))
     return _Optimum(goal.reported(answer.objective), goal.reported(answer.baseline))
