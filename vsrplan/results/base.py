@@ -123,7 +123,7 @@ class Result:
     ) -> "Figure":
         """A matplotlib Figure: network, sweep, states, loadings, settings, costs or convergence.
 
-        Of a run of hours: duration, congestion or months.
+        Of a run of hours: duration, congestion or months. Also limits, and a transfer's hosting.
         """
         from vsrplan.report.plots import CHARTS, draw
         from vsrplan.studies.report import bus_places
