@@ -175,5 +175,8 @@ def hosting_record(
     record = without_answer(problem, security, "dc", "optimal")
     record["hosting"] = rows
     limits = find_limits(states, context.deadline.at_least(LISTING_SECONDS))
-    record["existing_overloads"] = existing_overloads(security, limits)
+    # Each bus has a factor of its own on them.
+    record["existing_overloads"] = [
+        {**overload, "factor": None} for overload in existing_overloads(security, limits)
+    ]
     return with_grid(record, _bypassed(states, INTACT, 0.0))
