@@ -170,7 +170,7 @@ def test_each_kind_is_shown_in_its_own_terms(tmp_path):
     (site,), _ = shown(allocated(SHIFTER), "New devices")
     assert site["Most, deg"] == "+1.146"
     (site,), _ = shown(allocated(REACTOR), "New devices")
-    assert list(site) == ["Row", "Branch", "Least", "Most"]
+    assert list(site) == ["Branch", "Row", "Added reactance, from", "to"]
 
 
 def test_a_move_is_shown_in_kv_before_and_after():

@@ -225,7 +225,7 @@ def test_one_dispatch_costs_more_and_names_what_binds():
     assert {(*pair["outage"], pair["branch"]) for pair in binding} <= {(1, 2), (2, 1)}
     assert sum(pair["multiplier"] for pair in binding) == pytest.approx(50 - 10)
     assert "one dispatch survives 2 outages" in str(result)
-    assert "Not studied: 1 outage that splits the grid (branch 3)" in str(result)
+    assert "Not studied: 1 outage that splits the grid: 2-3 (row 3)" in str(result)
     confirm(two_areas(), result)
 
 

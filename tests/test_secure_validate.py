@@ -238,14 +238,16 @@ def test_an_outage_that_the_plan_leaves_out_whole_is_named():
     plan = vp.dispatch(network, secure=True, outages=[1, "gen:1"], skip_insecure=True)
     result = vp.validate(network, plan=plan, rating_factor=1.1)
     assert list(states(result)) == ["base", "1 out"]
-    assert "NOT JUDGED, as the plan skips them: 1 state (gen:1 out)" in words(result)
+    assert "NOT JUDGED, as the plan skips them: 1 state (unit at bus 1 (gen 1) out)" in words(
+        result
+    )
 
 
 @pytest.mark.parametrize("secure", [False, True])
 def test_outages_that_split_the_grid_are_named(secure):
     result = vp.validate("case9", outages=["all", 4], secure=secure, margins=False)
     assert result.splitting_outages == [1, 7]
-    assert "splitting the grid: 2 outages (branch 1, 7)" in words(result)
+    assert "2 outages that split the grid: 1-4 (row 1), 8-2 (row 7)" in words(result)
     assert states(result)["4 out"]["verdict"].startswith("holds")
 
 

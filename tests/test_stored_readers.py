@@ -25,7 +25,7 @@ def test_a_result_is_validated_on_the_branches_and_units_it_meant(tmp_path):
     assert result["options"]["redispatch"] == ["1", "4"]
     assert any("0.1.0" in warning for warning in result["warnings"])
     vp.report(saved, validation=validation, out=tmp_path / "page.html")
-    assert "0.1.0&#x27;s reading" in (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "0.1.0's reading" in (tmp_path / "page.html").read_text(encoding="utf-8")
 
 
 def test_an_ac_result_validates_and_gives_a_warm_start():

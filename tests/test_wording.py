@@ -157,6 +157,10 @@ def test_a_state_is_named_by_what_it_loses(state, shown):
     assert Names(run("dispatch")).state(state) == shown
 
 
+def test_the_bus_that_sheds_most_is_named():
+    assert Names(run("dispatch")).where("most at bus 9 (Point)") == "most at Point (bus 9)"
+
+
 def test_a_name_cannot_steer_the_terminal(capsys):
     result = json.loads(json.dumps(run("dispatch")).replace("Lakeside", "[red]\\u001b[2J"))
     terminal.show(result)
@@ -172,7 +176,7 @@ def test_a_name_cannot_steer_the_terminal(capsys):
     ("name", "heading", "words"),
     [
         ("flow", "Model", "even beyond its reactive limits"),
-        ("secure", "Ratings", "rate A with all in service, rate C after an outage"),
+        ("secure", "Ratings", "rate A with the grid intact, rate C after an outage"),
         ("secure", "Load", "times 0.7"),
         ("secure", "After an outage", "units keep their output"),
         ("secure", "Devices", "0% to 20% of the branch's reactance on North Town - Lakeside"),

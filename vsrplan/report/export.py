@@ -56,7 +56,7 @@ def _sheets(result: AnyResult) -> dict[str, Rows]:
         for name, columns in result.get("hourly", {}).items()
         if name.isidentifier()
     }
-    apart = {*tables, "hourly"}
+    apart = {*tables, "hourly", "names"}
     summary += [[key, _cell(value)] for key, value in result.items() if key not in apart]
     sheets = {name: _sheet(records) for name, records in tables.items()}
     return {"summary": summary} | sheets | hourly

@@ -17,6 +17,7 @@ Element = Literal["buses", "branches", "generators"]
 _KEYS: dict[Element, str] = {"buses": "bus", "branches": "branch", "generators": "generator"}
 _OUTAGE = re.compile(r"(.*, )?((?:gen:)?[0-9]+(?:\+(?:gen:)?[0-9]+)*) out")
 _PLACE = re.compile(r"(bus|branch|generator) ([0-9]+)(?: .*)?", re.DOTALL)
+_MOST = "most at "  # of load that is shed at several buses
 _BRANCH = re.compile(r"branch ([0-9]+) \([0-9]+-[0-9]+[^()]*\)")
 
 
@@ -85,6 +86,8 @@ class Names:
 
     def where(self, place: str) -> str:
         """From the `where` of a limit, which already has the bus's name if there is one."""
+        if place.startswith(_MOST):
+            return _MOST + self.where(place.removeprefix(_MOST))
         parts = _PLACE.fullmatch(place)
         if not parts:
             return place

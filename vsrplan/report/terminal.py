@@ -31,7 +31,11 @@ def show(result: AnyResult) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = PIPED_WIDTH
-    _say(console, Text(printable(f"{result['case']}: {question(result)}".rstrip())))
+    asked = question(result)
+    if not asked:
+        _say(console, Text(printable(f"{result['case']}: {answer(result)}"), style="bold"))
+        return
+    _say(console, Text(printable(f"{result['case']}: {asked}")))
     first = alarms(result)
     for sentence in [*first, answer(result)]:
         _say(console, Text(printable(sentence), style="bold"))

@@ -81,7 +81,7 @@ class _Study:
     def ratings(self) -> str:
         o = self.options
         factor = o["rating_factor"]
-        parts = [f"rate {o['rating']} with all in service"]
+        parts = [f"rate {o['rating']} with the grid intact"]
         if self.count or self.result.get("outage") or self.result.get("generator_outage"):
             after = o["emergency_rating"] or o["rating"]
             blank = "" if after == "A" else " (rate A where it is blank)"
@@ -302,11 +302,10 @@ class _Study:
         parts = [f"{size} on {self.names.branches(rows)}" for size, rows in by_size.items()]
         if len(parts) > MOST_NAMED:
             parts[MOST_NAMED:] = [f"and {len(parts) - MOST_NAMED} more sizes"]
-        if not parts and self.command == "operator" and r["sites"]:
-            parts.append(f"on {self.names.branches(r['sites'])}")
         offered = any(o[key] for key in ("sites", *CHOOSING)) or r.get("candidates")
         if offered and not self.sites:
-            parts.append(self._offered())
+            where = f", on {self.names.branches(r['sites'])}" if r.get("sites") else ""
+            parts.append(self._offered() + where)
         if candidates := r.get("candidates"):
             how = ", shortlisted by their effect" if r.get("candidates_chosen") else ""
             parts.append(f"chosen among {plural(len(set(candidates)), 'line')}{how}")

@@ -13,11 +13,12 @@ def comparison_table(rows: Sequence[Row], values: Sequence[Column], cost_unit: s
         STATUS,
         *values,
         SITES,
-        Column("Devices or modules", "modules", "d"),
+        Column("Modules", "modules", "d"),
         Column("Size", "size"),
         Column(f"Capital cost, {cost_unit}", "capital_cost", ",.4f"),
     ]
-    return Table("The kinds compared", columns, rows, "The same study, once for each kind.")
+    note = "The same study, once for each kind. A reactor or phase shifter counts as one module."
+    return Table("The kinds compared", columns, rows, note)
 
 
 def allocation_tables(result: Row, rows: Sequence[Row], style: str) -> list[Table]:

@@ -65,7 +65,7 @@ def capital(words: str) -> str:
 def in_states(states: Sequence[Row]) -> str:
     """The end of a question about these states."""
     lost = any(state["outage"] or state["generator_outage"] for state in states)
-    return ", with all in service and after each outage" if lost else ""
+    return ", with the grid intact and after each outage" if lost else ""
 
 
 def quality(model: Model, status: Status, gap: float | None) -> str:

@@ -29,14 +29,15 @@ class InfoView(View[InfoRecord]):
 
     def findings(self) -> list[str]:
         r = self.result
+        problems = plural(len(r["problems"]), "problem") if r["problems"] else "no problem"
         return [
             f"{plural(r['buses'], 'bus')}, {plural(r['generators'], 'generator')}, "
-            f"{plural(r['branches'], 'branch')} and {r['load_mw']:,.1f} MW of load."
+            f"{plural(r['branches'], 'branch')} and {r['load_mw']:,.1f} MW of load.",
+            f"The check of the data found {problems}.",
         ]
 
     def banner(self, unchecked: str) -> Banner:
-        problems = plural(len(self.result["problems"]), "problem")
-        return Banner("open", f"Nothing was solved. The check of the data found {problems}.")
+        return Banner("open", "Nothing was solved.")
 
     def tables(self) -> list[Table]:
         return [

@@ -34,15 +34,15 @@ class SimulateView(View[SimulateRecord]):
         if r["hours_served"] < len(r["hours"]):
             served = f"{r['hours_served']:,} of {_hours(len(r['hours']))}"
         quality = words.quality(r["model"], r["status"], r["gap"])
-        cost = (
-            f"The cost of {served} is {self._money(r['total_cost'])} {quality}, of which "
-            f"congestion is {self._money(r['congestion_cost'])}."
-        )
+        total = self._money(r["total_cost"])
+        congestion = f"of which congestion is {self._money(r['congestion_cost'])}"
+        cost = f"The cost of {served} is {total} {quality}, {congestion}."
         if not r["sites"]:
             return [cost]
         if r["hours_compared"] == r["hours_served"] == r["baseline_hours_served"]:
             against = f"against a cost of {self._money(r['baseline_cost'])} with none"
-            return [f"{self._saves()} in {served}, {against} {quality}.", cost]
+            left = f"The cost with devices is {total}, {congestion}."
+            return [f"{self._saves()} in {served}, {against} {quality}.", left]
         return [cost, *self._partial_saving()]
 
     def unserved(self) -> list[str]:

@@ -55,7 +55,7 @@ class TransferView(View[TransferRecord]):
 
     def question(self) -> str:
         r = self.result
-        outages = ", with all in service and after each outage" if r["outage_count"] else ""
+        outages = ", with the grid intact and after each outage" if r["outage_count"] else ""
         if "hosting" in r:
             return f"How much {self._what()} can connect at each bus{outages}?"
         sites = ", and where do new devices raise that most" if "new_devices" in r else ""

@@ -76,6 +76,7 @@ class ValidateView(View[ValidateRecord]):
             load = f", at its loadability of {r['load_factor']:.4f}"
         states = plural(len(r["states"]), "state")
         sentences = [f"{subject} {outcome} in AC{load} (of {states}: {counts})."]
+        sentences += [failures] if (failures := self._failures()) else []
         sentences += self._secure_moves() if r.get("secure") else self._corrective_moves()
         return sentences + ([] if "chosen_hours" in r else self._remedy())  # which knows no hours
 
@@ -113,7 +114,7 @@ class ValidateView(View[ValidateRecord]):
 
     def banner_of_plan(self) -> Banner:
         """For the page of the study that made the plan, whose headline is another."""
-        return Banner(self.banner("").tone, " ".join([*self.findings(), self._failures()]).strip())
+        return Banner(self.banner("").tone, " ".join(self.findings()))
 
     def tables(self) -> list[Table]:
         r = self.result
@@ -227,10 +228,7 @@ class ValidateView(View[ValidateRecord]):
 
     def _failures(self) -> str:
         names = [state["name"] for state in self.result["states"] if state["verdict"] == "fails"]
-        if not names:
-            return ""
-        more = " ..." if len(names) > MOST_FAILING else ""
-        return f"It fails in: {'; '.join(map(self.names.state, names[:MOST_FAILING]))}{more}"
+        return f"It fails in: {self.names.states(names, MOST_FAILING)}." if names else ""
 
 
 def _site_flags(sites: list[SiteRecord]) -> str | None:
