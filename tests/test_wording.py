@@ -323,3 +323,10 @@ def test_a_validation_with_fewer_load_levels_than_its_plan_is_not_green():
     plan = vp.invest("corridor", levels=[low, peak], device_cost=1, candidates=[4], outages=[])
     fewer = vp.validate("corridor", plan=plan, levels=[low]).to_dict()
     require_said_and_not_green(fewer, "though the plan has it: state peak, base")
+
+
+def test_a_validation_of_a_screened_plan_says_what_the_screening_dropped():
+    checked = vp.validate("corridor", plan=run("screened"), margins=False).to_dict()
+    require_said_and_not_green(checked, "9 outages that the plan's own study took or screened")
+    with pytest.raises(vp.InputError, match="its screening does not fit"):
+        vp.validate("corridor", plan=run("screened") | {"screening": {"ranking": [{"branch": 99}]}})

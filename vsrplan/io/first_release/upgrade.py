@@ -48,6 +48,11 @@ class Upgrade:
         moved = result | {"options": self._options(result.get("options", {}))}
         if "states" in result:
             moved["states"] = [self._state(state) for state in result["states"]]
+        if "screening" in result:
+            ranked = (entry["branch"] for entry in result["screening"]["ranking"])
+            moved["screening"] = {
+                "ranking": [{"branch": row} for old in ranked for row in self.rows(old)]
+            }
         if "branches" in result:
             ratings: list[float | None] = [None] * len(self.case.branches)
             for record, rows in zip(result["branches"], self.then.branches, strict=False):

@@ -86,6 +86,7 @@ def run(problem: Problem, context: Context) -> ValidateRecord:
     validation = held_to_own_rules(problem, given, validation_of(problem, given, case))
     if "outages" not in problem.overridden:
         states = states.with_outages(outage_of(operation) for operation in operations.values())
+    unjudged = outages_not_judged(problem, context, network, given.result, states.outages)
     assess_state = partial(assess, _wants_margins(problem, given, validation))
     checkpoint, done = open_checkpoint(problem, given, operations, validation)
     parts = problems_by_hour(problem, given) if is_of_a_year(given) else [(problem, states.bases)]
@@ -97,9 +98,7 @@ def run(problem: Problem, context: Context) -> ValidateRecord:
             judged += judge_all(own, apart, validation, bases, states.outages, operations, judge)
     coverage = Coverage(
         inherited=inherited,
-        plan_outages_not_judged=outages_not_judged(
-            problem, context, network, given.result, states.outages
-        ),
+        plan_outages_not_judged=unjudged,
         plan_bases_not_judged=bases_not_judged(
             given.result, {state["name"] for _, state in judged}
         ),

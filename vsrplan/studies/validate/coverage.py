@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from vsrplan.errors import InputError
+from vsrplan.grid.naming import find_branch
 from vsrplan.grid.network import Network
 from vsrplan.grid.state import Outage
 from vsrplan.grid.switched import as_switched
@@ -23,8 +24,11 @@ def outages_not_judged(
 ) -> list[str]:
     """As states' names. Those that the plan only screened count too: nothing has shown they hold."""
     planned = [outage_of(state) for state in plan.get("states", [])]
-    for entry in plan.get("screening", {}).get("ranking", []):
-        planned.append(as_switched(network, Outage((entry["branch"] - 1,))))
+    try:
+        for entry in plan.get("screening", {}).get("ranking", []):
+            planned.append(as_switched(network, Outage((find_branch(network, entry["branch"]),))))
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        problem.refuse("plan", f"its screening does not fit the case ({error})")
     stored = {key: value for key, value in plan.get("options", {}).items() if key in _OF_OUTAGES}
     if plan.get("command") == "transfer":
         stored["secure"] = True
