@@ -6,6 +6,7 @@ import pytest
 from vsrplan.run.clock import Deadline
 from vsrplan.runner import open_study
 from vsrplan.solve.diving import dive
+from vsrplan.studies.invest import master
 from vsrplan.studies.invest.master import Master, Refinements
 from vsrplan.studies.invest.problem import read_investment
 
@@ -25,6 +26,7 @@ def test_trials_that_are_cut_short_change_nothing(monkeypatch):
         return trials[-1]
 
     monkeypatch.setattr(short.program, "relax_below", noted)
+    monkeypatch.setattr(master, "QUICK_TRIALS", 0)
     found = short.dive(0.0, deadline)
     assert any(not trial.found and np.isfinite(trial.bound) for trial in trials)
     assert found.objective == pytest.approx(expected.objective, rel=1e-7)

@@ -23,6 +23,7 @@ from vsrplan.studies.invest.states import DispatchBlock
 HOURLY = 1000.0  # $/h in one unit of an outage state's cost variable
 FEASIBILITY_SCALE = 10  # so that the master's tolerance stays within the ramps' room for rounding
 WIDEST_OUTPUT = 10  # times the load: stands in for the limit of a unit that has none
+QUICK_TRIALS = 500  # buses; up to here a dive can afford to solve even its wrong ways to the end
 
 
 @dataclass
@@ -125,7 +126,8 @@ class Master:
     def dive(self, haste: float, deadline: Deadline) -> Outcome:
         devices = [block.grid.devices for block in self.blocks.values()]
         relax = partial(self.relax, deadline)
-        below = partial(self._relax_below, deadline=deadline)
+        small = len(self._investment.problem.network.buses) <= QUICK_TRIALS
+        below = None if small else partial(self._relax_below, deadline=deadline)
         return dive(self.program, relax, [self.site], devices, haste, below)
 
     def _relax_below(self, cutoff: float, deadline: Deadline) -> Outcome:
