@@ -64,6 +64,18 @@ def test_damping_saves_steps_and_keeps_the_optimum(steps, monkeypatch):
     assert quick < len(steps)
 
 
+def test_redispatch_of_a_state_that_sheds_load_is_not_cut_short(monkeypatch):
+    def cost():
+        result = vp.validate("corridor", sites="4", outages="8", load_scale=1.3, ramp=0.3, jobs=1)
+        state = result.to_dict()["states"][1]
+        assert state["shed_mw"] > 1
+        return state["ac_cost"]
+
+    damped = cost()
+    monkeypatch.setattr(solver, "next_damping", lambda *_: 0.0)
+    assert damped == pytest.approx(cost(), abs=0.1)
+
+
 def test_damping_dies_away_until_only_the_balance_is_lacking():
     step = ipopt.Iteration(9, False, error=1e-4, barrier=1e-7, dual_error=1e-3, added_curvature=0.0)
     damping = next_damping(0.0, replace(step, added_curvature=1.0))

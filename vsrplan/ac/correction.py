@@ -79,6 +79,7 @@ def correct(
     def goal(model: Model) -> None:
         _allow_shedding(model, elastic)
         model.starts_near = near
+        model.faint_costs = effort < 1
         _follow_schedule(model, planned)
         _pin_units(model, planned)
         if planned.loss_rule is not None:

@@ -57,6 +57,7 @@ class Model:
         self.starts_near = (
             False  # the start is a power flow, and the answer is a small change to it
         )
+        self.faint_costs = False  # some slopes are as small as the solver's tolerance, yet count
         # Blocks named after a kind of limit say how far it is passed, in these units.
         self.excess_unit: dict[str, float] = {}
         size = len(c.load)

@@ -184,8 +184,9 @@ def _solve_screened(
     options: ipopt.Options,
 ) -> Solution:
     iterations = 0
+    damped = options is not CAREFUL and not model.faint_costs
     while True:
-        run = _Run(model, watched, deadline, damped=options is not CAREFUL)
+        run = _Run(model, watched, deadline, damped)
         adapt = ADAPTIVE if not iterations and barrier < AFRESH and _adapts(model, warm) else {}
         outcome = _call_ipopt(run, warm, barrier, {**adapt, **options})
         iterations += run.iterations
