@@ -118,7 +118,7 @@ def new_devices(
     if unknown:
         context.warn(
             f"no saving is given for branch {listing(unknown)}: "
-            "time ran out, or the grid cannot do without it"
+            "no operation without it was found in the time left; the grid may have none"
         )
     return devices
 
