@@ -28,8 +28,9 @@ def mask(size: int, where: Iterable[Index]) -> Mask:
 def total_at(where: Ints, values: NDArray[_Scalar], size: int) -> NDArray[_Scalar]:
     """Sum real or complex values by position."""
     total: NDArray[Any] = np.bincount(where, values.real, size)  # NumPy's stubs say integers
-    if np.iscomplexobj(values):
-        total = total + 1j * np.bincount(where, values.imag, size)
+    if values.dtype.kind == "c":
+        total = total.astype(complex)
+        total.imag = np.bincount(where, values.imag, size)
     return total
 
 

@@ -112,7 +112,8 @@ class Newton:
         """Past the limit of angle or of voltage stability."""
         point = flow.point
         c = point.circuit
-        if np.any(c.closed & (np.cos(point.va[c.from_bus] - point.va[c.to_bus] - c.shift) < 0)):
+        across = point.va[c.from_bus] - point.va[c.to_bus] - c.shift
+        if np.any(np.cos(across[c.closed & (np.abs(across) > np.pi / 2)]) < 0):
             return True
         low = c.live & (point.vm < HEALTHY_VOLTAGE)
         return bool(low.any() and self._sags_with_support(flow)[low].any())

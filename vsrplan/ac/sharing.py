@@ -49,7 +49,8 @@ class SlackSharing:
 def reactive_output(c: Circuit, made: Floats, controlled: Mask) -> Floats:
     """Units on one bus work at the same point of their ranges, as in MATPOWER."""
     qmin, qmax = c.regulating_range()
-    finite_limits = np.nan_to_num([qmin, qmax], posinf=0, neginf=0)
+    limits = np.array([qmin, qmax])
+    finite_limits = np.where(np.isfinite(limits), limits, 0.0)
     wide = 2 * (np.abs(made) + c.at_buses(np.abs(finite_limits).sum(axis=0)))
     low = np.where(np.isfinite(qmin), qmin, -wide[c.unit_bus])
     span = np.where(np.isfinite(qmax), qmax, wide[c.unit_bus]) - low

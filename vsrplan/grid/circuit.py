@@ -238,10 +238,13 @@ class Circuit:
 
     def opened(self, branches: Ints) -> "Circuit":
         """Without these branches and their shunts. The grid must stay whole."""
+        closed = self.closed & ~mask(len(self.x), branches)
+        if self.network.details.branch_shunts is None:
+            return replace(self, closed=closed)
         lost = shunts_of(self.network, branches[self.closed[branches]]) / self.base_mva * self.live
         return replace(
             self,
-            closed=self.closed & ~mask(len(self.x), branches),
+            closed=closed,
             shunt=self.shunt - lost,
             own_shunt=self.own_shunt - lost,
             lost_conductance=self.lost_conductance + lost.real,

@@ -15,7 +15,7 @@ from vsrplan.controls.positions import positions_record
 from vsrplan.dc.flow import TOLERANCE, DcPoint, balanced, power_flow
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.deviation import deviations
-from vsrplan.grid.limits import Band, Violation
+from vsrplan.grid.limits import Band, Violation, ViolationRecords
 from vsrplan.grid.state import State
 from vsrplan.methods.case_flows import CaseFlows, energised, slack_shares
 from vsrplan.methods.records import grid_tables, state_record, unsolved_record
@@ -55,7 +55,8 @@ def run(problem: Problem, context: Context) -> PowerflowRecord:
     base, *outages = read_states(problem, context).each()
     record, point = _solve(problem, context, model, energised(problem, base), None)
     broken = point.violations() if point else []
-    states = [_with_violations(problem, record, broken, len(broken)) if point else record]
+    words = ViolationRecords(problem.network)
+    states = [_with_violations(words, record, broken, len(broken)) if point else record]
     before = _Before(
         {band.kinds: _beyond(band, _tolerance(point)) for band in point.bands()} if point else {},
         point.vm if isinstance(point, Point) else None,
@@ -83,6 +84,8 @@ def _after_outages(
 ) -> list[FlowState]:
     if context.deadline.passed:
         return [_out_of_time(context, state) for state in block.items]
+    kept = context.cache.of(_Kept)
+    kept.words = kept.words or ViolationRecords(problem.network)
     flows: Sequence[PowerFlow | None] = [None] * len(block.items)
     if model == "ac":
         sweep = _sweep(problem, context)
@@ -93,7 +96,7 @@ def _after_outages(
     return [
         _out_of_time(context, c.state)
         if context.deadline.passed
-        else _compared(problem, before, *_solve(problem, context, model, c, flow))
+        else _compared(kept.words, before, *_solve(problem, context, model, c, flow))
         for c, flow in zip(circuits, flows, strict=True)
     ]
 
@@ -104,7 +107,7 @@ def _out_of_time(context: Context, state: State) -> FlowState:
 
 
 def _compared(
-    problem: Problem, before: _Before, record: FlowState, point: Point | DcPoint | None
+    words: ViolationRecords, before: _Before, record: FlowState, point: Point | DcPoint | None
 ) -> FlowState:
     """What the base state breaks as badly is not listed again: it would bury what the outage does."""
     if point is None:
@@ -120,7 +123,7 @@ def _compared(
         moved = deviations(point.circuit, point.vm, before.vm, WITHIN_LIMIT)
         worse += moved
         broken += len(moved)
-    return _with_violations(problem, record, worse, broken)
+    return _with_violations(words, record, worse, broken)
 
 
 def _worse(band: Band, broken: Ints, before: _Before) -> Ints:
@@ -142,9 +145,9 @@ def _tolerance(point: Point | DcPoint) -> float:
 
 
 def _with_violations(
-    problem: Problem, record: FlowState, listed: list[Violation], broken: int
+    words: ViolationRecords, record: FlowState, listed: list[Violation], broken: int
 ) -> FlowState:
-    violations = [violation.record(problem.network) for violation in listed]
+    violations = [words.of(violation) for violation in listed]
     return {**record, "violations": violations, "limits_broken": broken}
 
 
@@ -177,6 +180,7 @@ def _solve(
 @dataclass
 class _Kept:
     sweep: CaseFlows | None = None
+    words: ViolationRecords | None = None
 
 
 def _sweep(problem: Problem, context: Context) -> CaseFlows:

@@ -54,7 +54,7 @@ class ManyFlows:
         for first in range(0, len(fitting), AT_ONCE):
             block = fitting[first : first + AT_ONCE]
             states = [(variants[at], supply) for at, supply in block]
-            columns = stacked(self._base, jacobian.layout, states)
+            columns = stacked(self._base, jacobian.elements, jacobian.layout, states)
             start = starts(self._base, jacobian.layout, states)
             solved = solve_side_by_side(jacobian, columns, start, self._limits)
             for column in np.flatnonzero(solved.converged).tolist():

@@ -19,6 +19,7 @@ MOST_ROUNDS = 16  # of reactive limits
 SWITCH_BELOW = 1e-3  # per unit of mismatch: by then it is plain which units are past a limit
 ASTRAY = 1e3  # per unit of mismatch
 NOTHING = 1e-6  # per unit of mismatch, in a first step
+ROWS_END_TO_END = 64
 DROPPED_AT = 0.25  # share of states that are done; they go along until then, to save copies
 
 
@@ -151,7 +152,7 @@ def _iterate(
     for step in range(MOST_STEPS + 1):
         wrong, injected = _mismatch(jacobian, states, at_limit, x)
         residual = wrong.astype(np.float32)
-        error = np.abs(residual).max(axis=0)
+        error = _largest(residual)
         astray = ~(error < ASTRAY)
         done = (error < tolerance[which]) | astray | (step == MOST_STEPS)
         if done.mean() > DROPPED_AT or astray.any():
@@ -171,6 +172,15 @@ def _iterate(
         only_ends = not step and _is_only_at(residual, matrix.rows[:, which])
         x -= mixing.step(matrix.solve(residual, which, only_ends))
     return reached
+
+
+def _largest(values: Singles) -> Singles:
+    """In size, by column. NumPy is slow on short rows, so several are laid end to end."""
+    sizes = np.abs(values)
+    whole = len(sizes) // ROWS_END_TO_END * ROWS_END_TO_END
+    folded = sizes[:whole].reshape(-1, ROWS_END_TO_END * sizes.shape[1]).max(axis=0, initial=0.0)
+    largest: Singles = np.vstack([folded.reshape(ROWS_END_TO_END, -1), sizes[whole:]]).max(axis=0)
+    return largest
 
 
 def _is_only_at(residual: Singles, rows: Ints) -> bool:

@@ -19,6 +19,7 @@ class BaseJacobian:
         self.base = base
         self.size = len(c.load)
         self.layout = layout_of(c, supply)
+        self.elements = admittances(c, base.point.setting, np.arange(len(c.x)))
         self.bus_admittance = self._admittance_matrix()
         self.gradient = self._local_gradients()
         self._shared = supply.sharing.shared
@@ -64,13 +65,12 @@ class BaseJacobian:
         return np.ascontiguousarray(rows.reshape(-1, 2 * self.size).T)
 
     def _admittance_matrix(self) -> sparse.csr_array:
-        point = self.base.point
-        c = point.circuit
+        c = self.base.point.circuit
         ends = np.array([c.from_bus, c.to_bus])
         bus = np.arange(self.size)
         rows = np.append(np.repeat(ends, 2, axis=0), bus)
         columns = np.append(np.tile(ends, (2, 1)), bus)
-        values = np.append(admittances(c, point.setting, np.arange(len(c.x))), c.shunt)
+        values = np.append(self.elements, c.shunt)
         return sparse.csr_array((values, (rows, columns)), (self.size,) * 2)
 
     def _local_gradients(self) -> Floats:

@@ -127,10 +127,13 @@ def layout_of(base: Circuit, supply: Supply) -> Layout:
     return Layout(plants, supply.slack, makers, base.island[makers])
 
 
-def stacked(base: PowerFlow, layout: Layout, states: Sequence[tuple[Variant, Supply]]) -> Columns:
+def stacked(
+    base: PowerFlow, elements: Complexes, layout: Layout, states: Sequence[tuple[Variant, Supply]]
+) -> Columns:
+    """`elements` are the admittances of the base state's branches."""
     before = base.point.circuit
     supplies = [supply for _, supply in states]
-    changes = [_changes(base, variant) for variant, _ in states]
+    changes = [_changes(base, elements, variant) for variant, _ in states]
     opened = [np.flatnonzero(before.closed & ~variant.circuit.closed) for variant, _ in states]
     every = np.arange(len(states))
 
@@ -149,9 +152,13 @@ def stacked(base: PowerFlow, layout: Layout, states: Sequence[tuple[Variant, Sup
 
 def starts(base: PowerFlow, layout: Layout, states: Sequence[tuple[Variant, Supply]]) -> Start:
     """The slack makes up whatever a state is given less than its start."""
-    unknowns = []
-    at_limits = []
-    for variant, supply in states:
+    unknowns: list[Floats] = []
+    at_limits: list[Ints] = []
+    for at, (variant, supply) in enumerate(states):
+        if at and supply is states[at - 1][1] and variant.start is states[at - 1][0].start:
+            unknowns.append(unknowns[-1])
+            at_limits.append(at_limits[-1])
+            continue
         near = variant.start or base
         c = near.point.circuit
         x = np.append(near.point.va, near.point.vm)
@@ -168,7 +175,7 @@ def _side_by_side(rows: list[Floats]) -> Floats:
     return np.ascontiguousarray(np.array(rows).T)
 
 
-def _changes(base: PowerFlow, variant: Variant) -> tuple[Ints, Complexes]:
+def _changes(base: PowerFlow, elements: Complexes, variant: Variant) -> tuple[Ints, Complexes]:
     """The ends of each branch or shunt that differs, and the change in its admittances."""
     before = base.point.circuit
     c = variant.circuit
@@ -178,7 +185,9 @@ def _changes(base: PowerFlow, variant: Variant) -> tuple[Ints, Complexes]:
             differs |= now != was
     k = np.flatnonzero(differs)
     ends = np.array([c.from_bus[k], c.to_bus[k]])
-    change = admittances(c, variant.setting, k) - admittances(before, base.point.setting, k)
+    change = -elements[:, :, k]
+    if c.closed[k].any():
+        change += admittances(c, variant.setting, k)
     buses = np.flatnonzero(c.shunt != before.shunt)
     if not len(buses):
         return ends, change
