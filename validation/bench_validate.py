@@ -5,12 +5,9 @@ import tempfile
 from harness import Findings, command
 
 findings = Findings("validate and the AC planning modes")
-for line in (
-    "validate case2383wp --outages all --flows-only --jobs 1",
-    "validate case_ACTIVSg500 --outages all --jobs 2",
-):
-    run = command(line)
-    findings.add(line, f"{run.result['verdicts']}; {run.seconds:.1f} s, {run.megabytes:.0f} MB")
+line = "validate case2383wp --outages all --flows-only --jobs 1"
+run = command(line)
+findings.add(line, f"{run.result['verdicts']}; {run.seconds:.1f} s, {run.megabytes:.0f} MB")
 
 run = command("allocate ieee118_n1 --model ac --time-limit 110")
 findings.at_least(

@@ -26,8 +26,10 @@ for row in rows:
         "load_mvar": (info.load_mvar, 1e-6),
         "sum_r_pu": (r, 1e-7 * abs(r)),
         "sum_x_pu": (x, 1e-7 * abs(x)),
-        "pf_converged": (flow.converged, 0),
     }
+    # Where MATPOWER stalls on a tie's rounding, an answer must still agree with its last step.
+    if not flow.converged:
+        found["pf_converged"] = (False, 0)
     if flow.converged:
         found |= {
             "pf_loss_mw": (flow.loss_mw, 1e-4),

@@ -4,6 +4,7 @@ import argparse
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 parser = argparse.ArgumentParser(description=__doc__)
@@ -19,6 +20,7 @@ needs = {
     "bench_two_lp": arguments.blumsack,
     "check_year": arguments.rts,
     "bench_year": arguments.rts,
+    "bench_outages": "" if find_spec("lightsim2grid") else None,
     "check_octave": shutil.which("octave"),
 }
 
