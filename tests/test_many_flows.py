@@ -8,10 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from peers import pypower_case, pypower_flow
 from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 import vsrplan as vp
 from vsrplan.ac import many
-from vsrplan.ac.many import ManyFlows, Variant
+from vsrplan.ac.many import ManyFlows, Variant, jacobian
+from vsrplan.ac.many.variants import supply_of
 from vsrplan.ac.newton import Newton
 from vsrplan.arrays import phasors
 from vsrplan.grid.circuit import energise
@@ -131,6 +133,49 @@ def test_many_solves_match_a_dense_solve():
     right = rng.normal(size=(size, 5)).astype(np.float32)
     expected = np.linalg.solve(matrix.toarray(), right)
     np.testing.assert_allclose(ManySolves(matrix).solve(right), expected, atol=1e-4)
+
+
+def test_many_solves_keep_their_digits_on_a_grid_whose_rows_differ_in_size(monkeypatch):
+    c = energise(vp.read_case("case2383wp"))
+    matrices = []
+    monkeypatch.setattr(jacobian, "ManySolves", matrices.append)
+    jacobian.BaseJacobian(Newton(c).solve(c), supply_of([Variant(c, 0 * c.x, None)])[0])
+    right = np.random.default_rng(0).normal(size=(2 * len(c.load), 8)).astype(np.float32)
+    expected = spsolve(matrices[0], right.astype(float))
+    error = ManySolves(matrices[0]).solve(right) - expected
+    assert np.abs(error).max() < 1e-4 * np.abs(expected).max()
+
+
+@pytest.mark.parametrize("limits", [False, True])
+def test_low_voltages_on_the_upper_root_need_no_factorisation(network, limits, monkeypatch):
+    c = energise(network)
+    weak = np.arange(len(c.load)) == 116  # bus 117, at the end of one line
+    sagged = replace(c, load=c.load + 1.2j * weak)
+    newton = Newton(c)
+    base = newton.solve(sagged, None, limits)
+    assert base.converged and base.point.vm.min() < 0.8
+    lost = np.flatnonzero(~network.is_bridge)[100:112]
+    variants = [Variant(sagged.opened(np.array([k])), 0 * c.x, None) for k in lost]
+    alone = [newton.solve(variant.circuit, None, limits, None, base) for variant in variants]
+    monkeypatch.delattr(Newton, "_factorise")
+    for flow, other in zip(ManyFlows(newton, base, limits).solve(variants), alone, strict=True):
+        np.testing.assert_allclose(flow.point.vm, other.point.vm, atol=1e-6)
+
+
+def test_low_voltages_on_the_lower_root_are_left_to_newton(network):
+    c = energise(network)
+    weak = np.arange(len(c.load)) == 116
+    sagged = replace(c, load=c.load + 1.2j * weak)
+    newton = Newton(c)
+    upper = newton.solve(sagged)
+    below = replace(upper, point=replace(upper.point, vm=np.where(weak, 0.2, upper.point.vm)))
+    lower = newton._solve(
+        sagged, below.point.va, below.point.vm, upper.at_limit, 0 * c.x, False, None
+    )
+    assert lower.converged and lower.point.vm[116] < 0.4
+    lost = np.flatnonzero(~network.is_bridge)[100:112]
+    variants = [Variant(sagged.opened(np.array([k])), 0 * c.x, None) for k in lost]
+    assert ManyFlows(newton, lower, False).solve(variants) == [None] * 12
 
 
 def test_phasors_are_exact_at_any_angle():

@@ -24,6 +24,7 @@ TIE_TOLERANCE = 1e-7  # per unit, at the ends of a tie
 MAX_ITERATIONS = 30
 MOST_STALLED = 10  # steps that do not lower the least mismatch so far
 DIVERGED = 1e12  # per unit of mismatch
+SAME_START = np.radians(1)  # two starts whose angles differ by less are not both tried
 HEALTHY_VOLTAGE = 0.8  # per unit; only below it can a power flow be called a low-voltage root
 KEPT_FACTORS_GAIN = 0.1  # a factorisation is kept while each step leaves this share of the error
 PIVOT_THRESHOLD = 0.01  # low, so that SuperLU keeps to the fill-reducing order
@@ -91,7 +92,9 @@ class Newton:
         # Stored voltages near the nose may belong to the lower root, however healthy they look.
         if usable and not self._sags_with_support(stored).any():
             return stored
-        flat = attempt(circuit, flat_angles(circuit), np.ones(len(circuit.vm)), no_limit)
+        level = flat_angles(circuit)
+        tried = np.all(circuit.vm == 1) and np.allclose(level, case_angles(circuit), 0, SAME_START)
+        flat = stored if tried else attempt(circuit, level, np.ones(len(circuit.vm)), no_limit)
         if flat.converged and not self.is_low_root(flat):
             return flat
         if usable:
@@ -108,15 +111,20 @@ class Newton:
         point = start.point
         return self._solve(c, point.va, point.vm, start.at_limit, setting, True, shares)
 
-    def is_low_root(self, flow: PowerFlow) -> bool:
-        """Past the limit of angle or of voltage stability."""
+    def is_low_root(self, flow: PowerFlow, rise: Floats | None = None) -> bool:
+        """Past the limit of angle or of voltage stability.
+
+        `rise` estimates how each voltage answers support. If none sags, it saves a factorisation.
+        """
         point = flow.point
         c = point.circuit
         across = point.va[c.from_bus] - point.va[c.to_bus] - c.shift
         if np.any(np.cos(across[c.closed & (np.abs(across) > np.pi / 2)]) < 0):
             return True
         low = c.live & (point.vm < HEALTHY_VOLTAGE)
-        return bool(low.any() and self._sags_with_support(flow)[low].any())
+        if not low.any() or (rise is not None and not _sagging(c, rise)[low].any()):
+            return False
+        return bool(self._sags_with_support(flow)[low].any())
 
     def _sags_with_support(self, flow: PowerFlow) -> Mask:
         """The buses whose voltage would fall if every bus got more reactive power."""
@@ -130,11 +138,7 @@ class Newton:
             rise = self._factorise(c, point.flows, point.vm, free, sharing)(support)[1::2]
         except RuntimeError:  # singular: on the nose itself
             return np.zeros(len(floating), dtype=bool)
-        # Beside a series capacitor or a star leg it falls on the upper root too.
-        negative = c.closed & (c.x < 0)
-        beside = mask(len(c.vm), np.append(c.from_bus[negative], c.to_bus[negative]))
-        sagging: Mask = (rise < -TOLERANCE) & ~beside
-        return sagging
+        return _sagging(c, rise)
 
     def _solve(
         self,
@@ -201,7 +205,9 @@ class Newton:
             error = float(np.abs(residual * weight).max(initial=0.0))
             errors.append(error)
             stalled = step - np.argmin(errors) >= MOST_STALLED
-            if error < TOLERANCE or not error < DIVERGED or stalled or step == MAX_ITERATIONS:
+            # Worse than its start and with a voltage below zero, it does not come back.
+            lost = not error < DIVERGED or (error > errors[0] and np.any(vm[c.live] <= 0))
+            if error < TOLERANCE or lost or stalled or step == MAX_ITERATIONS:
                 break
             if step_for is None or error > KEPT_FACTORS_GAIN * previous:
                 try:
@@ -270,6 +276,14 @@ class Newton:
 
 def controlled_buses(c: Circuit) -> Mask:
     return c.regulated | mask(len(c.load), c.reference)
+
+
+def _sagging(c: Circuit, rise: Floats) -> Mask:
+    """Beside a series capacitor or a star leg the voltage falls on the upper root too."""
+    negative = c.closed & (c.x < 0)
+    beside = mask(len(c.vm), np.append(c.from_bus[negative], c.to_bus[negative]))
+    sagging: Mask = (rise < -TOLERANCE) & ~beside
+    return sagging
 
 
 def _raise_load(attempt: Callable[..., PowerFlow], c: Circuit) -> PowerFlow:

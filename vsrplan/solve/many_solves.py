@@ -17,7 +17,7 @@ from vsrplan.arrays import Ints
 
 Singles: TypeAlias = NDArray[np.float32]
 
-PIVOT_THRESHOLD = 0.01  # low, so that the fill-reducing order is kept
+PIVOT_THRESHOLD = 0.001  # low, so that the fill-reducing order is kept
 DENSE_TOP = 220  # rows at the end of the elimination, which fill in nearly whole
 STAGE_ENDS = (2, 4, 8, 14, 22, 34, 50, 80, 130, 200, 300, 500)  # depths of elimination
 
@@ -25,13 +25,16 @@ STAGE_ENDS = (2, 4, 8, 14, 22, 34, 50, 80, 130, 200, 300, 500)  # depths of elim
 class ManySolves:
     def __init__(self, matrix: sparse.csc_array) -> None:
         """Raises RuntimeError if it is singular."""
+        # Unscaled, a row of small entries loses its pivot, which costs both fill and digits.
+        size = abs(matrix).max(axis=1).toarray().ravel()
+        size[size == 0] = 1.0
         lu = splu(
-            matrix,
+            sparse.csc_array(sparse.diags_array(1 / size) @ matrix),
             permc_spec="MMD_AT_PLUS_A",
             diag_pivot_thresh=PIVOT_THRESHOLD,
             options={"SymmetricMode": True},
         )
-        lower = sparse.csr_array(lu.L)
+        lower = sparse.csr_array(sparse.diags_array(size[np.argsort(lu.perm_r)]) @ lu.L)
         upper = sparse.csr_array(lu.U)
         depth = _depths(sparse.csr_array(sparse.tril(abs(lower) + abs(upper).T, -1)))
         order = np.argsort(depth, kind="stable")

@@ -59,7 +59,7 @@ class ManyFlows:
             solved = solve_side_by_side(jacobian, columns, start, self._limits)
             for column in np.flatnonzero(solved.converged).tolist():
                 flow = _flow(*states[column], solved, column)
-                if flow.converged and not self._newton.is_low_root(flow):
+                if flow.converged and not self._newton.is_low_root(flow, solved.rise.get(column)):
                     flows[block[column][0]] = flow
         return flows
 

@@ -1,13 +1,13 @@
 """Iterating many states side by side, each with a fixed matrix, through rounds of reactive limits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from vsrplan.ac.many.jacobian import BaseJacobian, Corrected
 from vsrplan.ac.many.variants import Columns, Start
-from vsrplan.ac.newton import TOLERANCE
+from vsrplan.ac.newton import HEALTHY_VOLTAGE, TOLERANCE
 from vsrplan.ac.switching import BEYOND, WRONG_SIDE
 from vsrplan.arrays import Complexes, Floats, Ints, Mask, phasors
 from vsrplan.solve.many_solves import Singles
@@ -19,6 +19,9 @@ MOST_ROUNDS = 16  # of reactive limits
 SWITCH_BELOW = 1e-3  # per unit of mismatch: by then it is plain which units are past a limit
 ASTRAY = 1e3  # per unit of mismatch
 NOTHING = 1e-6  # per unit of mismatch, in a first step
+SUPPORT = 1e-6  # per unit of reactive power at every bus, to see which way the voltages go
+SUPPORT_WITHIN = 0.05 * SUPPORT
+SAME_ROOT = 1e-3  # per unit of voltage; a greater answer to that support may be a jump to another
 ROWS_END_TO_END = 64
 DROPPED_AT = 0.25  # share of states that are done; they go along until then, to save copies
 
@@ -34,6 +37,7 @@ class Solved:
     vm: Floats
     injected: Complexes  # by bus: what the units supply, less the load at 1 pu
     at_limit: Ints
+    rise: dict[int, Floats]  # of the voltages under support, for some states that have a low one
 
 
 class _Reached(NamedTuple):
@@ -89,12 +93,35 @@ def solve_side_by_side(
             todo = todo[~converged[todo]]
             if not len(todo):
                 break
+        is_low = (x[size:] < HEALTHY_VOLTAGE)[jacobian.base.point.circuit.live].any(axis=0)
+        rise = _rises(jacobian, states, response, at_limit, x, np.flatnonzero(converged & is_low))
     va = _angles(jacobian, x)
     limited = np.zeros((count, size), dtype=np.intp)
     limited[:, plants] = at_limit.T
     return Solved(
-        converged, steps, error, va.T.copy(), x[size:].T.copy(), injected.T.copy(), limited
+        converged, steps, error, va.T.copy(), x[size:].T.copy(), injected.T.copy(), limited, rise
     )
+
+
+def _rises(
+    jacobian: BaseJacobian, states: Columns, response: Singles, at_limit: Ints, x: Floats, low: Ints
+) -> dict[int, Floats]:
+    """Solves the states `low` again with a little more reactive power at every bus."""
+    if not len(low):
+        return {}
+    size = jacobian.size
+    states = states.take(low)
+    at_limit = at_limit[:, low]
+    x = x.take(low, axis=1)
+    vm = x[size:].copy()
+    given = states.given.copy()
+    given[size:] += SUPPORT
+    helped = replace(states, given=given, least=states.least + SUPPORT, most=states.most + SUPPORT)
+    matrix = Corrected(jacobian, states.lost, at_limit, response.take(low, axis=2))
+    found = _iterate(jacobian, matrix, helped, at_limit, x, np.full(len(low), SUPPORT_WITHIN))
+    moved = (found.x[size:] - vm).T.copy()
+    trusted = (found.error < SUPPORT_WITHIN) & (np.abs(moved).max(axis=1) < SAME_ROOT)
+    return dict(zip(low[trusted].tolist(), moved[trusted] / SUPPORT, strict=True))
 
 
 def _angles(jacobian: BaseJacobian, x: Floats) -> Floats:
