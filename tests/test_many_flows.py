@@ -18,6 +18,7 @@ from vsrplan.ac.newton import Newton
 from vsrplan.arrays import phasors
 from vsrplan.grid.circuit import energise
 from vsrplan.grid.state import Outage, State
+from vsrplan.methods.verdict import alike
 from vsrplan.solve.many_solves import ManySolves
 
 
@@ -181,3 +182,19 @@ def test_low_voltages_on_the_lower_root_are_left_to_newton(network):
 def test_phasors_are_exact_at_any_angle():
     angle = np.append(np.linspace(-20, 20, 1001), np.pi * np.arange(-3, 4))
     np.testing.assert_allclose(phasors(angle, 1.1), 1.1 * np.exp(1j * angle), rtol=0, atol=2e-15)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"secure": True, "emergency_factor": 1.2},
+        {"sites": [21, 31], "ramp": 0.1, "voltage_band": 0.01, "load_scale": 0.9},
+    ],
+)
+def test_outages_that_share_a_set_up_are_judged_as_each_alone(monkeypatch, options):
+    outages = [*range(1, 70), "gen:5", "3+40"]
+    run = {"outages": outages, "jobs": 1, "flows_only": True, **options}
+    shared = vp.validate("pglib_opf_case118_ieee", **run).to_dict()["states"]
+    monkeypatch.setattr(alike, "_only_opens", lambda *_: False)
+    assert vp.validate("pglib_opf_case118_ieee", **run).to_dict()["states"] == shared

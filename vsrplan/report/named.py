@@ -18,15 +18,16 @@ TERMS = {
 }
 
 
-def named(table: Table, names: Names) -> Table:
+def named(table: Table, names: Names, most: int | None = None) -> Table:
+    """Rows beyond the first `most` are left blank, to be counted."""
     columns = [column for column in table.columns if column.holds]
     if not columns:
         return table
     records = [
         {**record, **{column.key: _cell(column, record, names) for column in columns}}
-        for record in table.records
+        for record in table.records[:most]
     ]
-    return replace(table, records=records)
+    return replace(table, records=records + [{}] * (len(table.records) - len(records)))
 
 
 def term(word: str) -> str:

@@ -87,10 +87,12 @@ def ac_verdict(result: AnyResult, validation: AnyResult | None, unchecked: str) 
     return Banner(tone, " ".join([*unserved, words, *omissions]))
 
 
-def tables(result: AnyResult) -> list[Table]:
+def tables(result: AnyResult, brief: bool = False) -> list[Table]:
+    """With `brief`, only the rows that a terminal shows get their names: there may be a million."""
     view = view_of(result)
     shared = [duty_table(result, view.names), positions_table(result), left_out.table(result)]
-    return [named(table, view.names) for table in [*view.tables(), *shared] if table.records]
+    found = [table for table in [*view.tables(), *shared] if table.records]
+    return [named(table, view.names, table.brief if brief else None) for table in found]
 
 
 def charts(result: AnyResult) -> list[Chart]:

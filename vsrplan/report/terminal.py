@@ -41,7 +41,7 @@ def show(result: AnyResult) -> None:
         _say(console, Text(printable(sentence), style="bold"))
     for sentence in caveats(result)[len(first) :]:
         _say(console, Text(printable(sentence)))
-    for table in [assumptions(result), *tables(result)]:
+    for table in [assumptions(result), *tables(result, brief=True)]:
         if table.records and table.brief:
             _show_table(console, table)
 

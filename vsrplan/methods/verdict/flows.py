@@ -15,6 +15,7 @@ from vsrplan.arrays import Floats
 from vsrplan.grid.circuit import Circuit
 from vsrplan.grid.state import Outage
 from vsrplan.methods.planned import plan_cache
+from vsrplan.methods.verdict.alike import set_up_outages
 from vsrplan.methods.verdict.mending import NO_SHED
 from vsrplan.methods.verdict.schedule import reshared
 from vsrplan.methods.verdict.setup import SetUp, StateToJudge, holds_positions, set_up_from
@@ -99,7 +100,7 @@ def _of_outages(problem: Problem, context: Context, tasks: Sequence[StateToJudge
         base = _base_flow(problem, context, tasks[0])
         kept.many = {condition: ManyFlows(kept.newton_for(base.point.circuit), base, True)}
     many = kept.many[condition]
-    setups = [set_up_from(problem, context, task) for task in tasks]
+    setups = set_up_outages(problem, context, tasks)
     plans = [setup.planned for setup in setups]
     flows = many.solve([Variant(each.circuit, each.setting, each.shares) for each in plans])
     again = {
