@@ -260,3 +260,27 @@ def test_a_plan_that_ctrl_c_kept_from_its_ac_check_is_no_answer(monkeypatch, tmp
     assert (result.status, result.ok, result.ac_secure) == ("time_limit", False, False)
     vp.report(result, out=tmp_path / "plan.html")
     assert "NOT SHOWN to hold" in (tmp_path / "plan.html").read_text(encoding="utf-8")
+
+
+def test_ac_turns_down_a_unit_that_an_outage_cuts_off_before_it_builds_a_line():
+    """At the DC dispatch its ramp just reaches its own load, and leaves none for its losses."""
+    buses = [bus(1, 3, 200, 20), bus(2, 2, 50, 5), bus(3, 1, 100, 10)]
+    branches = [line(1, 2, 0.1, 300), line(1, 3, 0.1, 300), line(1, 3, 0.1, 300)]
+    network = grid(buses, [gen(1, 600), gen(2, 200)], branches, [20, 19.9])
+    second = {"from_bus": 1, "to_bus": 2, "x_pu": 0.1, "r_pu": 0.01, "rating_mw": 300, "cost": 50}
+    levels = [{"name": "all", "load_scale": 1, "hours": 8760}]
+    result = vp.expand(
+        network, model="ac", lines=[second], outages=[1], ramp=0.2, levels=levels, jobs=1
+    )
+    assert (result.ac_secure, len(result.lines)) == (True, 0)
+    assert result.to_dict()["states"][0]["dispatch_mw"][1] <= 50 + 0.2 * 200 + 1e-3
+
+
+def test_ac_buys_a_small_bank_where_a_large_step_would_overshoot():
+    buses = [bus(1, 3, vmin=1.05, vmax=1.05), bus(2, 1, 100, 40, vmin=0.95, vmax=1.0)]
+    network = grid(buses, [gen(1, 900, qmax=900, v=1.05)], [line(1, 2, 0.25, 300)], [10])
+    second = feeder(cost=100)[1]
+    banks = [{"bus": 2, "mvar": 80, "cost": 1}, {"bus": 2, "mvar": 35, "cost": 3}]
+    result = vp.expand(network, model="ac", lines=[second], banks=banks, jobs=1)
+    assert (result.ac_secure, len(result.lines)) == (True, 0)
+    assert 35 in result.banks.mvar.tolist()

@@ -15,7 +15,12 @@ from vsrplan.run.workers import Workers
 from vsrplan.studies.expand.ac_check import AcPlan, AcStudy, check_in_ac
 from vsrplan.studies.expand.dc import plan_in_dc
 from vsrplan.studies.expand.feedback import Feedback, InformedMaster
-from vsrplan.studies.expand.learning import learn_bank_cost, learn_deficits, learn_flows
+from vsrplan.studies.expand.learning import (
+    learn_bank_cost,
+    learn_deficits,
+    learn_flows,
+    learn_ramps,
+)
 from vsrplan.studies.expand.methods import DcOutcome
 from vsrplan.studies.expand.problem import Expansion
 from vsrplan.studies.expand.reactive import Deficit, candidate_banks, lacking_states, size_banks
@@ -86,7 +91,8 @@ class AcPlanner:
             return "rounds"
 
         learn_flows(self._study, self._feedback, ac)
-        learn_deficits(self._study, self._feedback, dc, stubborn)
+        others = learn_ramps(self._study, self._feedback, ac, stubborn)
+        learn_deficits(self._study, self._feedback, dc, others)
         again = self._replanned()
         if again.best is None:
             late = again.status == "time_limit" or self._context.deadline.passed
@@ -118,8 +124,10 @@ class AcPlanner:
         context = self._context.share(REPLANNING_SHARE)
         build = partial(InformedMaster, self._feedback)
         found = plan_in_dc(study.problem, context, study.expansion, study.workers, build)
-        if found.status == "infeasible" and self._feedback.usable:  # the derating was too careful
-            self._feedback.usable.clear()
+        feedback = self._feedback
+        if found.status == "infeasible" and (feedback.usable or feedback.reserved):  # too careful
+            feedback.usable.clear()
+            feedback.reserved = {key: 0 * kept for key, kept in feedback.reserved.items()}
             found = plan_in_dc(study.problem, context, study.expansion, study.workers, build)
         return found
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from vsrplan.arrays import Floats, Ints
-from vsrplan.grid.circuit import Circuit
+from vsrplan.grid.circuit import Circuit, Room
 from vsrplan.grid.state import Outage, State
 from vsrplan.problem.problem import Problem
 from vsrplan.run.context import Context
@@ -49,6 +49,8 @@ class Feedback:
     loss_price: float = 0.0
     solved: dict[State, list[AcFlow]] = field(default_factory=dict)
     usable: dict[tuple[State, Outage], Floats] = field(default_factory=dict)  # shares of ratings
+    # By condition's name: the part of each unit's downward ramp that is kept for its losses.
+    reserved: dict[tuple[str, Outage], Floats] = field(default_factory=dict)
     covers: list[Cover] = field(default_factory=list)
     trades: list[Trade] = field(default_factory=list)
 
@@ -76,10 +78,15 @@ class InformedMaster(Master):
         self._usable = {
             (c.condition, outage): share for (c, outage), share in feedback.usable.items()
         }
+        self._reserved = feedback.reserved
         super().__init__(problem, context, expansion, conditions)
         for condition, outage in feedback.usable:
             if outage and condition in self.bases:
                 self.add_outage(condition, outage)
+        for condition in self.bases:
+            for name, outage in feedback.reserved:
+                if name == condition.condition and (condition, outage) not in self.outage_states:
+                    self.add_outage(condition, outage)
         for cover in feedback.covers:
             if cover.stage <= max(condition.stage for condition in conditions):
                 stage = max(cover.stage - 1, 0)
@@ -96,6 +103,11 @@ class InformedMaster(Master):
     def circuit(self, state: State) -> Circuit:
         c = super().circuit(state)
         return replace(c, rating=c.rating * self._usable.get((state.condition, state.outage), 1.0))
+
+    def room(self, after: Circuit, before: Circuit) -> Room:
+        room = super().room(after, before)
+        kept = self._reserved.get((after.state.condition, after.state.outage), 0.0)
+        return Room(np.maximum(room.down - kept, 0.0), room.up)
 
     def _price_banks(self, trades: list[Trade]) -> None:
         self.bank_cost = self.program.variables(np.zeros(1), np.inf, 1.0)

@@ -13,6 +13,7 @@ from vsrplan.studies.expand.relief import try_additions
 from vsrplan.studies.expand.security import CheckedPlan
 
 STATES_FED_BACK = 4  # in one round
+LOSS_MARGIN = 1.5  # a unit that is turned down has more headroom, and so takes more of the losses
 
 
 def learn_flows(study: AcStudy, feedback: Feedback, ac: AcPlan) -> None:
@@ -23,6 +24,33 @@ def learn_flows(study: AcStudy, feedback: Feedback, ac: AcPlan) -> None:
             flow = np.zeros(len(built))
             flow[built] = solution.flow
             feedback.solved.setdefault(case.state, []).append(AcFlow(flow, solution.vm))
+
+
+def learn_ramps(
+    study: AcStudy, feedback: Feedback, ac: AcPlan, lacking: list[tuple[StateToJudge, Deficit]]
+) -> list[tuple[StateToJudge, Deficit]]:
+    """Units that an outage cuts off must shed their share of the losses too, which DC does not know.
+
+    Another dispatch is tried once. Returns the states that are left for other cures.
+    """
+    expansion = study.expansion
+    place = np.flatnonzero(expansion.positions(ac.line_stage) >= 0)
+    records = {case.state: found.record for case, found in ac.assessed.items()}
+    bases = {state.condition: record for state, record in records.items() if not state.outage}
+    others = []
+    for case, deficit in lacking:
+        lost = case.state.outage
+        outage = Outage(tuple(place[list(lost.branches)].tolist()), lost.units)
+        key = (case.state.condition, outage)
+        found = records[case.state]["violations"]
+        surplus = any(violation["kind"] == "generation_surplus" for violation in found)
+        losses_mw = bases[case.state.condition].get("unit_losses_mw")
+        if surplus and losses_mw and outage in expansion.outages and key not in feedback.reserved:
+            losses = np.maximum(losses_mw, 0.0) / expansion.network.base_mva
+            feedback.reserved[key] = LOSS_MARGIN * losses
+        else:
+            others.append((case, deficit))
+    return others
 
 
 def learn_deficits(

@@ -12,7 +12,7 @@ from vsrplan.dc.interfaces import Waiver
 from vsrplan.dc.lines import branch_limits
 from vsrplan.dc.ramps import limit_ramps, unmoved_outputs
 from vsrplan.dc.sites import keep_rules
-from vsrplan.grid.circuit import Circuit
+from vsrplan.grid.circuit import Circuit, Room
 from vsrplan.grid.plan import Plan
 from vsrplan.grid.security import INTACT
 from vsrplan.grid.site_rules import SiteRules
@@ -116,6 +116,9 @@ class Master:
     def circuit(self, state: State) -> Circuit:
         return self.problem.free_circuit(state, "all", self.expansion.network)
 
+    def room(self, after: Circuit, before: Circuit) -> Room:
+        return self.problem.coupling.room(after, before)
+
     def stranded(self, condition: State, outage: Outage) -> Mask:
         """The units that trip with an outage, whatever is built."""
         key = (condition, outage)
@@ -218,7 +221,7 @@ class Master:
         if rules:
             circuit = without_units(circuit, self.stranded(condition, outage))
         base = self.bases[condition].grid
-        room = self.problem.coupling.room(circuit, base.circuit)
+        room = self.room(circuit, base.circuit)
         before = base.network
         grid = self._grid(condition, circuit, unmoved_outputs(circuit, before.p, room), base)
         network = grid.network

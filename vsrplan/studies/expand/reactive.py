@@ -6,9 +6,11 @@ import numpy as np
 
 from vsrplan.ac.binding import binding_limits
 from vsrplan.ac.correction import SHED_PRICE, correct
+from vsrplan.ac.solver import Solution
 from vsrplan.arrays import Complexes, Floats, Ints
 from vsrplan.grid.naming import find_bus
 from vsrplan.grid.plan import Bank, Plan
+from vsrplan.methods.verdict.mending import mend
 from vsrplan.methods.verdict.setup import StateToJudge, set_up
 from vsrplan.problem.problem import Problem
 from vsrplan.run.context import Context
@@ -69,9 +71,19 @@ def _deficit(problem: Problem, context: Context, case: StateToJudge) -> Deficit 
         return None
     planned = set_up(problem, context, case)
     found = correct(planned, context.deadline, effort=MOVE_EFFORT, elastic=True)
-    if not found.solved:
+    return _deficit_of(found) if found.solved else None
+
+
+def _deficit_on_steps(problem: Problem, context: Context, case: StateToJudge) -> Deficit | None:
+    """A state may hold only with some bank between two steps."""
+    if context.deadline.passed:
         return None
-    slack = np.concatenate([found.values[name] for name in SLACKS])
+    found = mend(set_up(problem, context, case), context.deadline, None)
+    return _deficit_of(found) if found.solved else None
+
+
+def _deficit_of(found: Solution) -> Deficit:
+    slack = np.concatenate([found.values[name] for name in SLACKS if name in found.values])
     point = found.point
     price = found.multipliers.balance / SHED_PRICE
     real = np.abs(point.flows.power.real).min(axis=0)
@@ -115,12 +127,10 @@ def size_banks(
     chosen = np.zeros(steps.shape, dtype=np.intp)
     for _ in range(SIZING_ROUNDS):
         trial = replace(plan, banks=_bought(offered, chosen))
-        found = deficits(study, [with_plan(case, trial) for case in cases])
-        lacking = [
-            (stage_index(case.state), deficit)
-            for case, deficit in zip(cases, found, strict=True)
-            if deficit is not None and not deficit.holds
-        ]
+        tried = [with_plan(case, trial) for case in cases]
+        lacking = _by_stage(tried, deficits(study, tried)) or _by_stage(
+            tried, study.workers.map(_deficit_on_steps, tried, study.context.deadline)
+        )
         if not lacking:
             return trial
         for stage, deficit in lacking:
@@ -131,6 +141,15 @@ def size_banks(
             break
         chosen = np.round(outcome.x[steps]).astype(np.intp)
     return replace(plan, banks=offered)
+
+
+def _by_stage(cases: list[StateToJudge], found: list[Deficit | None]) -> list[tuple[int, Deficit]]:
+    """Of the states that do not hold."""
+    return [
+        (stage_index(case.state), deficit)
+        for case, deficit in zip(cases, found, strict=True)
+        if deficit is not None and not deficit.holds
+    ]
 
 
 def _step_columns(problem: Problem, program: Program, offered: tuple[Bank, ...]) -> Ints:
