@@ -23,6 +23,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from peers import pypower_case
 
 CASES = ("case2383wp", "case_ACTIVSg2000", "pglib_opf_case9241_pegase")
+NO_VOLTAGE = 1e-3  # per unit; a bus without load meets its power balance at 0 too
 
 
 def peer(network, rows, start):
@@ -57,12 +58,22 @@ def compare(name):
     start = np.array([b["vm_pu"] * np.exp(1j * np.radians(b["va_deg"])) for b in result["buses"]])
     vm, theirs = peer(network, np.array([state["outage"][0] - 1 for state in states]), start)
     solved = np.array([state["converged"] for state in states])
-    both = solved & (vm.min(axis=1) > 0)
+    answered = vm.min(axis=1) > 0
+    at_zero = answered & (vm.min(axis=1) < NO_VOLTAGE)
+    both = solved & answered & ~at_zero
     extremes = np.array([[state["vmin_pu"], state["vmax_pu"]] for state in states], dtype=float)
-    apart = np.abs(extremes - np.column_stack([vm.min(axis=1), vm.max(axis=1)]))[both].max()
-    counts = f"{len(states)}, {solved.sum()}, {(vm.min(axis=1) > 0).sum()}"
+    apart = np.abs(extremes - np.column_stack([vm.min(axis=1), vm.max(axis=1)])).max(axis=1)
+    counts = f"{len(states)}, {solved.sum()}, {answered.sum()}"
     findings.add("outages, solved here, by the peer", counts)
-    findings.at_most("lowest and highest voltage, greatest difference", apart, 1e-6, " pu")
+    findings.add("the peer's answers with a bus at no voltage, not compared", at_zero.sum())
+    low = np.array(["low-voltage" in state.get("message", "") for state in states])
+    findings.add("solved by the peer alone", (answered & ~solved).sum())
+    findings.add("of these, refused here as a low-voltage root", (answered & low).sum())
+    findings.at_most(
+        "lowest and highest voltage, greatest difference", apart[both].max(), 1e-6, " pu"
+    )
+    differing = [states[at]["name"] for at in np.flatnonzero(both & (apart > 1e-6))]
+    findings.add("states that differ by more", ", ".join(differing) or "none")
     findings.at_most(
         f"time, as a share of the peer's ({ours:.1f} s, {theirs:.1f} s)", ours / theirs, 1
     )
