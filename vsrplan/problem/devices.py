@@ -14,6 +14,7 @@ from vsrplan.grid.naming import branch_label, find_branch
 from vsrplan.grid.network import Network
 from vsrplan.io.entries import DeviceEntry
 from vsrplan.problem.problem import Problem
+from vsrplan.records.choosing import CHOOSING
 
 Entries = dict[tuple[int, str], DeviceEntry]  # by branch and kind
 
@@ -24,16 +25,7 @@ def installed(problem: Problem, network: Network | None = None) -> Controls:
 
 
 def wants_candidates(problem: Problem) -> bool:
-    keys = (
-        "candidates",
-        "candidate_kv",
-        "candidate_areas",
-        "budget",
-        "count",
-        "total_modules",
-        "sweep",
-    )
-    return any(getattr(problem.options, key) is not None for key in keys)
+    return any(getattr(problem.options, key) is not None for key in CHOOSING)
 
 
 def candidate_entries(problem: Problem, network: Network | None = None) -> Entries:

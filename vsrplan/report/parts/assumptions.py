@@ -5,13 +5,13 @@ from pathlib import PurePath
 from typing import Any
 
 from vsrplan.errors import listing
+from vsrplan.records.choosing import CHOOSING
 from vsrplan.records.invest import SHED_COST
 from vsrplan.report.blocks import plural
 from vsrplan.report.named import term
 from vsrplan.report.names import MOST_NAMED, Names
 from vsrplan.report.parts import left_out
 from vsrplan.report.parts.devices import DEFAULT_KIND, kind_of
-from vsrplan.report.parts.words import CHOOSING
 
 AnyResult = Mapping[str, Any]
 PLANNING = ("invest", "expand")

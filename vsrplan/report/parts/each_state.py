@@ -4,6 +4,7 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import TypeVar
 
+from vsrplan.records.choosing import CHOOSING
 from vsrplan.records.common import BindingRecord, EachStateRecord, OptimumRecord
 from vsrplan.report.blocks import Column, Row, Table, number
 from vsrplan.report.charts import Chart
@@ -77,7 +78,7 @@ class EachStateView(View[R]):
         """The end of the question."""
         options = self.options()
         states = words.in_states(self.result["states"])
-        if any(options.get(key) is not None for key in words.CHOOSING):
+        if any(options.get(key) is not None for key in CHOOSING):
             return f"{states}, and where do devices help most?"
         return (
             f"{states}, with these devices and without?" if options.get("sites") else f"{states}?"

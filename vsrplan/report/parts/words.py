@@ -9,16 +9,6 @@ from vsrplan.report.view import Banner
 
 CLOSED_GAP = 1e-4  # the solvers' own tolerance: an optimal answer's gap up to this is no news
 LEAST_SHED_MW = 1e-6  # less is the solver's rounding
-# The options with which a study of one state chooses its sites.
-CHOOSING = (
-    "candidates",
-    "candidate_kv",
-    "candidate_areas",
-    "budget",
-    "count",
-    "total_modules",
-    "sweep",
-)
 BOUND = (
     "Proven bound: no choice among the candidates does better. Gap: how far the answer is from it."
 )

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from vsrplan.records.choosing import CHOOSING
 from vsrplan.records.secure import SecureRecord
 from vsrplan.report.blocks import Column, Row, Table, facts, number
 from vsrplan.report.charts import Chart, SweepChart
@@ -44,7 +45,7 @@ class SecureView(View[SecureRecord]):
     def question(self) -> str:
         r = self.result
         aim = AIMS[self._measure().key]
-        if "new_devices" in r or any(self.options().get(key) is not None for key in words.CHOOSING):
+        if "new_devices" in r or any(self.options().get(key) is not None for key in CHOOSING):
             return f"Which sites for new devices give {aim} that survives every outage?"
         devices = ", with these devices" if r["sites"] else ""
         return f"What is {aim} that survives every outage{devices}?"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vsrplan.arrays import Floats
+from vsrplan.arrays import Floats, Ints
 from vsrplan.grid.state import Outage
 from vsrplan.methods.verdict.setup import StateToJudge
 from vsrplan.studies.expand.ac_check import AcFlow, AcPlan, AcStudy
@@ -39,8 +39,7 @@ def learn_ramps(
     bases = {state.condition: record for state, record in records.items() if not state.outage}
     others = []
     for case, deficit in lacking:
-        lost = case.state.outage
-        outage = Outage(tuple(place[list(lost.branches)].tolist()), lost.units)
+        outage = _in_master(case.state.outage, place)
         key = (case.state.condition, outage)
         found = records[case.state]["violations"]
         surplus = any(violation["kind"] == "generation_surplus" for violation in found)
@@ -62,8 +61,7 @@ def learn_deficits(
     conditions = {condition.condition: condition for condition in expansion.conditions}
     seen: set[Outage] = set()
     for case, deficit in lacking:
-        lost = case.state.outage
-        outage = Outage(tuple(place[list(lost.branches)].tolist()), lost.units)
+        outage = _in_master(case.state.outage, place)
         if (outage.branches and outage in seen) or len(seen) == STATES_FED_BACK:
             continue
         seen.add(outage)
@@ -75,6 +73,11 @@ def learn_deficits(
                 feedback.derate(key, expansion, int(place[branch]), share)
         if not (first and deficit.usable) and (cover := _cover(study, dc, case, deficit)):
             feedback.covers.append(cover)
+
+
+def _in_master(lost: Outage, place: Ints) -> Outage:
+    """`place` is each built branch's position among all that may be built."""
+    return Outage(tuple(place[list(lost.branches)].tolist()), lost.units)
 
 
 def _cover(study: AcStudy, dc: CheckedPlan, case: StateToJudge, deficit: Deficit) -> Cover | None:

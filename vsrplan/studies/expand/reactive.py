@@ -128,9 +128,10 @@ def size_banks(
     for _ in range(SIZING_ROUNDS):
         trial = replace(plan, banks=_bought(offered, chosen))
         tried = [with_plan(case, trial) for case in cases]
-        lacking = _by_stage(tried, deficits(study, tried)) or _by_stage(
-            tried, study.workers.map(_deficit_on_steps, tried, study.context.deadline)
-        )
+        lacking = _by_stage(tried, deficits(study, tried))
+        if not lacking:
+            on_steps = study.workers.map(_deficit_on_steps, tried, study.context.deadline)
+            lacking = _by_stage(tried, on_steps)
         if not lacking:
             return trial
         for stage, deficit in lacking:
